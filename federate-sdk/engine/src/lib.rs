@@ -1,0 +1,1 @@
+//! A SPEEDES-style discrete-event engine with six synchronization protocols.

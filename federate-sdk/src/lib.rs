@@ -1,0 +1,1 @@
+//! Write Tidewarp federates: HLA services, and models that run optimistically or conservatively.

@@ -1,0 +1,1 @@
+//! Models and tool federates for Tidewarp.

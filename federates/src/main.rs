@@ -1,0 +1,3 @@
+//! The `federate` program.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Reads, merges and checks HLA object models, and encodes their data types.

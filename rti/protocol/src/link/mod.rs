@@ -1,0 +1,1 @@
+//! The link: numbered frames, acknowledgements, heartbeats and credit.

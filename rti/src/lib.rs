@@ -1,0 +1,1 @@
+//! An HLA-style run-time infrastructure for optimistic and conservative federates.

@@ -1,0 +1,3 @@
+//! The `rti` program.
+
+fn main() {}
