@@ -1,0 +1,1 @@
+//! Models: entities and typed events, run by the engine under any protocol.
