@@ -1,0 +1,210 @@
+//! From a [`Value`] to bytes.
+
+use super::layout::{Enumeration, Factor, Field, Layouts, Shape, TypeId, Variant};
+use super::wire::{Array, Result, Writer, sum_of_products};
+use crate::error::did_you_mean;
+use crate::module::declarations::{Basic, BasicKind};
+use crate::{CodecError, Value};
+
+impl Layouts {
+    pub fn encode(&self, id: TypeId, value: &Value, out: &mut Writer) -> Result<()> {
+        let layout = self.resolve(id);
+        match &layout.shape {
+            Shape::Basic(basic) => put_basic(*basic, value, out),
+            Shape::Character(bytes) => {
+                let (mut characters, most) =
+                    (value.as_str().unwrap_or("").chars(), if *bytes == 1 { 0x7F } else { 0xFFFF });
+                let code = match (characters.next(), characters.next()) {
+                    (Some(only), None) if u32::from(only) <= most => Value::from(u32::from(only)),
+                    _ if value.as_str().is_some() => return Err(value.is_not(&format!("one `{}`", layout.name))),
+                    _ => value.clone(),
+                };
+                put_basic(Basic { kind: BasicKind::Unsigned, bytes: *bytes, little_endian: false }, &code, out)
+            }
+            Shape::Enumeration(enumeration) => put_integer(enumeration.basic, number(enumeration, value)?, out),
+            Shape::Array { .. } => self.encode_array(id, None, value, out),
+            Shape::Padding(boundary) => out.composite(*boundary, |_| Ok(())),
+            Shape::Record(fields) => out.composite(layout.boundary, |out| self.encode_record(fields, value, out)),
+            Shape::Variant(variant) => out.composite(layout.boundary, |out| self.encode_variant(variant, value, out)),
+            Shape::Alias(_) | Shape::Flawed(..) => unreachable!("only usable types are encoded"),
+        }
+    }
+
+    /// An array type's element and encoding, with the length that its record gives, if any.
+    pub(super) fn sized(&self, id: TypeId, length: Option<i128>) -> Result<(TypeId, Array)> {
+        let (element, array) = self.array(id).expect("the type is an array");
+        Ok((element, length.map_or(Ok(array), |length| array.of_length(length))?))
+    }
+
+    /// The length that the values of earlier fields give to a field, if it is a lengthless array with a formula.
+    pub(super) fn length(&self, field: &Field, earlier: impl Fn(usize) -> Option<i128>) -> Option<i128> {
+        let terms = field.length.as_ref().filter(|_| self.array(field.id).is_some())?;
+        let factor = |factor: &Factor| match *factor {
+            Factor::Number(number) => number,
+            Factor::Field(index) => earlier(index).unwrap_or(0),
+        };
+        Some(sum_of_products(&terms.iter().map(|term| term.iter().map(factor).collect()).collect::<Vec<Vec<_>>>()))
+    }
+
+    fn encode_array(&self, id: TypeId, length: Option<i128>, value: &Value, out: &mut Writer) -> Result<()> {
+        let (element, array) = self.sized(id, length)?;
+        let (text, octets) = (matches!(self.resolve(element).shape, Shape::Character(_)), self.is_octet(element));
+        match value {
+            Value::Text(string) if text => out.text(array, string),
+            Value::Text(string) if octets => out.filled(array, string.as_bytes().to_vec()),
+            Value::Bytes(bytes) if octets || text && array.boundary == 1 => out.octets(array, bytes),
+            Value::Bytes(bytes) if !text => {
+                out.array(array, bytes, |out, byte| self.encode(element, &(*byte).into(), out))
+            }
+            Value::Array(elements) => out.array(array, elements, |out, value| self.encode(element, value, out)),
+            Value::Null => out.array(array, 0..array.min, |out, _| self.encode(element, value, out)),
+            _ => Err(value.is_not(if text { "a text" } else { "an array" })),
+        }
+    }
+
+    fn encode_record(&self, fields: &[Field], value: &Value, out: &mut Writer) -> Result<()> {
+        let is_padding = |field: &Field| matches!(self.resolve(field.id).shape, Shape::Padding(_));
+        let names = || fields.iter().filter(|field| !is_padding(field)).map(|field| field.name.as_str());
+        let listed = || names().collect::<Vec<_>>().join(", ");
+        match value {
+            Value::Record(given) => check_names(given, || fields.iter().map(|field| field.name.as_str()))?,
+            Value::Array(given) if given.len() == names().count() => {}
+            Value::Null => {}
+            _ => return Err(value.is_not(&format!("a record of {}", listed()))),
+        }
+        let (mut values, mut position): (Vec<&Value>, _) = (Vec::with_capacity(fields.len()), 0);
+        for field in fields {
+            let given = match value {
+                _ if is_padding(field) => Some(&Value::Null),
+                Value::Array(given) => given.get(position),
+                // By position first, as a record may have two fields of one name.
+                Value::Record(given) => (given.get(position).filter(|it| it.0 == field.name).map(|it| &it.1))
+                    .or_else(|| value.get(&field.name))
+                    .or(field.name.to_lowercase().starts_with("padding").then_some(&Value::Null)),
+                _ => Some(value),
+            };
+            let missing =
+                || CodecError::new(format!("the field `{}` is missing; the fields are {}", field.name, listed()));
+            let given = given.ok_or_else(missing)?;
+            let outcome = match self.length(field, |index| values[index].integer()) {
+                Some(length) => self.encode_array(field.id, Some(length), given, out),
+                None => self.encode(field.id, given, out),
+            };
+            outcome.map_err(|error| error.inside(&field.name))?;
+            values.push(given);
+            position += usize::from(!is_padding(field));
+        }
+        Ok(())
+    }
+
+    fn encode_variant(&self, variant: &Variant, value: &Value, out: &mut Writer) -> Result<()> {
+        let Shape::Enumeration(tags) = &self.resolve(variant.tag).shape else {
+            unreachable!("a usable variant has tags")
+        };
+        let (key, given) = match value {
+            Value::Record(given) => (&variant.discriminant, &given[..]),
+            Value::Null => (&variant.discriminant, &[][..]),
+            _ => return Err(value.is_not(&format!("a record of `{}` and an alternative", variant.discriminant))),
+        };
+        check_names(given, || variant.alternatives.iter().map(|it| it.0.as_str()).chain([key.as_str()]))?;
+        // The discriminant is the first field of its name, since an alternative may have that name too.
+        let tag_at = given.iter().position(|(name, _)| name == key);
+        let mut rest = given.iter().enumerate().filter(|(index, _)| Some(*index) != tag_at).map(|(_, field)| field);
+        let data = rest.next();
+        if let Some((second, _)) = rest.next() {
+            return Err(CodecError::new(format!("a variant record holds one alternative; `{second}` is a second")));
+        }
+        let tag = match (tag_at, data) {
+            (Some(index), _) => number(tags, &given[index].1).map_err(|error| error.inside(key))?,
+            (None, None) => number(tags, &Value::Null)?,
+            (None, Some((name, _))) => {
+                let mut tags = variant.by_value.iter().filter(|(_, index)| variant.alternatives[**index].0 == *name);
+                let only = tags.next().filter(|_| tags.next().is_none());
+                *only.ok_or_else(|| CodecError::new(format!("`{name}` does not settle `{key}`; give that too")))?.0
+            }
+        };
+        put_integer(tags.basic, tag, out)?;
+        let selected = match (variant.select(tag), data) {
+            (None, None | Some((_, Value::Null))) => None,
+            (Some((name, id)), Some((given, data))) if name == given => Some((name, id, data)),
+            (Some((name, id)), None) if *value == Value::Null => Some((name, id, value)),
+            (Some((name, _)), _) => {
+                return Err(CodecError::new(format!("this `{key}` needs the alternative `{name}`")));
+            }
+            (None, Some((name, _))) => {
+                return Err(CodecError::new(format!("this `{key}` has no alternative `{name}`")));
+            }
+        };
+        let write = |out: &mut Writer| {
+            let Some((name, id, data)) = selected else { return Ok(()) };
+            out.align(self.alternative_boundary(variant));
+            self.encode(id, data, out).map_err(|error| error.inside(name))
+        };
+        if variant.extendable { out.extension(write) } else { write(out) }
+    }
+}
+
+fn check_names<'a, I: Iterator<Item = &'a str>>(given: &[(String, Value)], known: impl Fn() -> I) -> Result<()> {
+    match given.iter().find(|(name, _)| !known().any(|known| known == name)) {
+        Some((name, _)) => Err(CodecError::new(format!("there is no field `{name}`{}", did_you_mean(name, known())))),
+        None => Ok(()),
+    }
+}
+
+/// Any number that fits is taken, since real federations use values that their FOM does not list.
+fn number(enumeration: &Enumeration, value: &Value) -> Result<i128> {
+    let names = || enumeration.enumerators.iter().map(|(name, _)| name.as_str());
+    match value {
+        Value::Null if enumeration.by_value.contains_key(&0) => Ok(0),
+        Value::Null => Ok(enumeration.enumerators.first().map_or(0, |(_, values)| values[0])),
+        Value::Bool(truth) if enumeration.boolean => Ok((*truth).into()),
+        Value::Text(name) => enumeration.by_name.get(name).copied().ok_or_else(|| {
+            let hint = match did_you_mean(name, names()) {
+                _ if enumeration.boolean => "; write true or false".into(),
+                none if none.is_empty() => format!("; try {}", names().take(8).collect::<Vec<_>>().join(", ")),
+                hint => hint,
+            };
+            CodecError::new(format!("there is no enumerator `{name}`{hint}"))
+        }),
+        _ => value
+            .integer()
+            .ok_or_else(|| value.is_not(if enumeration.boolean { "true or false" } else { "an enumerator" })),
+    }
+}
+
+fn put_basic(basic: Basic, value: &Value, out: &mut Writer) -> Result<()> {
+    match (basic.kind, value) {
+        (_, Value::Null) => out.put(&vec![0; basic.bytes]),
+        (BasicKind::Opaque, _) => {
+            let bytes = Vec::<u8>::try_from(value.clone()).ok().filter(|bytes| bytes.len() == basic.bytes);
+            out.put(&bytes.ok_or_else(|| value.is_not(&format!("{} octets", basic.bytes)))?)
+        }
+        (BasicKind::Float, _) => {
+            let special =
+                value.as_str().filter(|text| ["NaN", "inf", "-inf"].contains(text)).and_then(|t| t.parse().ok());
+            let number = value.as_f64().or(special).ok_or_else(|| value.is_not("a number"))?;
+            if basic.bytes == 4 && number.is_finite() && !(number as f32).is_finite() {
+                return Err(value.is_not("a number that fits a 32-bit float"));
+            }
+            put_bits(basic, if basic.bytes == 4 { (number as f32).to_bits().into() } else { number.to_bits() }, out)
+        }
+        _ => put_integer(basic, value.integer().ok_or_else(|| value.is_not("a whole number"))?, out),
+    }
+}
+
+fn put_integer(basic: Basic, number: i128, out: &mut Writer) -> Result<()> {
+    let span = 1_i128 << (8 * basic.bytes);
+    let min = if basic.kind == BasicKind::Signed { -span / 2 } else { 0 };
+    if number < min || number >= min + span {
+        return Err(CodecError::new(format!("{number} is outside the type's range of {min} to {}", min + span - 1)));
+    }
+    put_bits(basic, number as u64, out)
+}
+
+fn put_bits(basic: Basic, bits: u64, out: &mut Writer) -> Result<()> {
+    if basic.little_endian {
+        out.put(&bits.to_le_bytes()[..basic.bytes])
+    } else {
+        out.put(&bits.to_be_bytes()[8 - basic.bytes..])
+    }
+}

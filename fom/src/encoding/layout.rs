@@ -1,0 +1,315 @@
+//! Data types with their references resolved and their octet boundaries worked out: what encoding needs.
+
+use std::collections::HashMap;
+
+use super::wire::{Array, Length};
+use crate::error::did_you_mean;
+use crate::model::DataTypes;
+use crate::module::declarations::{self as decl, ArrayEncoding, Basic, BasicKind, Definition, Name};
+use crate::{CodecError, limits};
+
+/// A position in [`Layouts`], the same as in [`DataTypes`].
+pub type TypeId = usize;
+
+pub struct Layouts {
+    list: Vec<Layout>,
+    by_name: HashMap<String, TypeId>,
+}
+
+pub struct Layout {
+    pub name: String,
+    pub shape: Shape,
+    pub boundary: usize,
+    /// The type, this one or one of its parts, that is [`Shape::Flawed`].
+    pub flawed_by: Option<TypeId>,
+}
+
+#[derive(Clone)]
+pub enum Shape {
+    Basic(Basic),
+    /// `HLAASCIIchar` or `HLAunicodeChar`, by its size.
+    Character(usize),
+    /// Another name for a type, which is no alias itself.
+    Alias(TypeId),
+    Enumeration(Enumeration),
+    Array {
+        element: TypeId,
+        length: Length,
+        min: usize,
+        max: usize,
+    },
+    Padding(usize),
+    Record(Vec<Field>),
+    Variant(Variant),
+    /// Why it cannot be encoded, and whether that is because a part of it is undefined.
+    Flawed(String, bool),
+}
+
+#[derive(Clone)]
+pub struct Enumeration {
+    pub basic: Basic,
+    pub enumerators: Vec<(String, Vec<i128>)>,
+    pub by_name: HashMap<String, i128>,
+    pub by_value: HashMap<i128, usize>,
+    /// Whether it has just false = 0 and true = 1.
+    pub boolean: bool,
+}
+
+#[derive(Clone)]
+pub struct Field {
+    pub name: String,
+    pub id: TypeId,
+    /// The length of a lengthless array, as a sum of products.
+    pub length: Option<Vec<Vec<Factor>>>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Factor {
+    Number(i128),
+    /// The value of an earlier field.
+    Field(usize),
+}
+
+#[derive(Clone)]
+pub struct Variant {
+    pub discriminant: String,
+    pub tag: TypeId,
+    pub extendable: bool,
+    pub alternatives: Vec<(String, Option<TypeId>)>,
+    pub by_value: HashMap<i128, usize>,
+    /// The alternative for `HLAother`.
+    pub other: Option<usize>,
+}
+
+impl Variant {
+    /// The name and type of the alternative that a discriminant selects, if that has data.
+    pub fn select(&self, discriminant: i128) -> Option<(&str, TypeId)> {
+        let (name, id) = &self.alternatives[self.by_value.get(&discriminant).copied().or(self.other)?];
+        Some((name, (*id)?))
+    }
+}
+
+impl Layout {
+    /// What is wrong with the type's own definition.
+    pub fn own_flaw(&self) -> Option<&str> {
+        if let Shape::Flawed(why, false) = &self.shape { Some(why) } else { None }
+    }
+}
+
+impl Shape {
+    pub fn parts(&self) -> Vec<TypeId> {
+        match self {
+            Self::Alias(id) | Self::Array { element: id, .. } => vec![*id],
+            Self::Record(fields) => fields.iter().map(|field| field.id).collect(),
+            Self::Variant(variant) => variant.alternatives.iter().filter_map(|it| it.1).chain([variant.tag]).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// The boundary that it needs apart from its parts.
+    fn own_boundary(&self) -> usize {
+        match self {
+            Self::Basic(basic) | Self::Enumeration(Enumeration { basic, .. }) => basic.bytes.next_power_of_two().min(8),
+            Self::Character(bytes) => *bytes,
+            Self::Array { length: Length::Counted, .. } => 4,
+            Self::Variant(Variant { extendable: true, .. }) => 8,
+            _ => 1,
+        }
+    }
+}
+
+impl Layouts {
+    pub fn new(types: &DataTypes) -> Self {
+        let resolver = Resolver { types, declared: types.iter().map(|known| &known.declared).collect() };
+        let mut list: Vec<Layout> = Vec::new();
+        for (id, declared) in resolver.declared.iter().enumerate() {
+            let shape = resolver.shape(id).unwrap_or_else(|(why, undefined)| Shape::Flawed(why, undefined));
+            let flawed_by = matches!(shape, Shape::Flawed(..)).then_some(id);
+            list.push(Layout { name: declared.name.text.clone(), boundary: shape.own_boundary(), flawed_by, shape });
+        }
+        // Boundaries and flaws spread from parts to wholes. Each only rises, so recursive types settle too.
+        let mut wholes = vec![Vec::new(); list.len()];
+        list.iter()
+            .enumerate()
+            .for_each(|(id, it)| it.shape.parts().into_iter().for_each(|part| wholes[part].push(id)));
+        let mut changed: Vec<TypeId> = (0..list.len()).collect();
+        while let Some(part) = changed.pop() {
+            let (boundary, flawed_by) = (list[part].boundary, list[part].flawed_by);
+            for &id in &wholes[part] {
+                let whole = &mut list[id];
+                if boundary > whole.boundary || flawed_by.is_some() && whole.flawed_by.is_none() {
+                    (whole.boundary, whole.flawed_by) = (whole.boundary.max(boundary), whole.flawed_by.or(flawed_by));
+                    changed.push(id);
+                }
+            }
+        }
+        Self { by_name: list.iter().enumerate().map(|(id, layout)| (layout.name.clone(), id)).collect(), list }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Layout> {
+        self.list.iter()
+    }
+
+    /// The type of that name, if it can be encoded.
+    pub fn usable(&self, name: &str) -> Result<TypeId, CodecError> {
+        let id = *self.by_name.get(name).ok_or_else(|| {
+            let hint = did_you_mean(name, self.iter().map(|layout| layout.name.as_str()));
+            let hint = if hint.is_empty() { "; load the module that does" } else { &hint };
+            CodecError::new(format!("no module defines the data type `{name}`{hint}"))
+        })?;
+        match self.list[id].flawed_by.map(|culprit| &self.list[culprit]) {
+            Some(Layout { name, shape: Shape::Flawed(why, _), .. }) => {
+                Err(CodecError::new(format!("the data type `{name}` cannot be encoded: {why}")))
+            }
+            _ => Ok(id),
+        }
+    }
+
+    /// A type's layout, seen through an alias.
+    pub fn resolve(&self, id: TypeId) -> &Layout {
+        if let Shape::Alias(target) = self.list[id].shape { &self.list[target] } else { &self.list[id] }
+    }
+
+    /// An array type's element and encoding.
+    pub fn array(&self, id: TypeId) -> Option<(TypeId, Array)> {
+        let Shape::Array { element, length, min, max } = self.resolve(id).shape else { return None };
+        Some((element, Array { length, boundary: self.list[element].boundary, min, max }))
+    }
+
+    pub fn is_octet(&self, id: TypeId) -> bool {
+        matches!(self.resolve(id).shape, Shape::Basic(Basic { kind: BasicKind::Unsigned, bytes: 1, .. }))
+    }
+
+    /// The boundary on which a variant's alternative starts: the greatest of them all.
+    pub fn alternative_boundary(&self, variant: &Variant) -> usize {
+        variant.alternatives.iter().filter_map(|it| Some(self.list[it.1?].boundary)).max().unwrap_or(1)
+    }
+}
+
+/// The fields of [`Shape::Flawed`].
+type Flaw = (String, bool);
+
+struct Resolver<'a> {
+    types: &'a DataTypes,
+    declared: Vec<&'a decl::DataType>,
+}
+
+impl Resolver<'_> {
+    fn id(&self, name: &Name) -> Result<TypeId, Flaw> {
+        self.types.get(&name.text).ok_or_else(|| (format!("no module defines the data type `{}`", name.text), true))
+    }
+
+    fn character(&self, id: TypeId) -> Option<usize> {
+        ["HLAASCIIchar", "HLAunicodeChar"].iter().position(|name| *name == self.declared[id].name.text).map(|i| i + 1)
+    }
+
+    /// The type at the end of a chain of simple types.
+    fn target(&self, name: &Name) -> Result<TypeId, Flaw> {
+        let mut id = self.id(name)?;
+        for _ in 0..limits::VALUE_NESTING {
+            match &self.declared[id].definition {
+                Definition::Simple(next) if self.character(id).is_none() => id = self.id(next)?,
+                _ => return Ok(id),
+            }
+        }
+        Err((format!("`{}` is represented by itself", name.text), false))
+    }
+
+    fn integer(&self, name: &Name) -> Result<Basic, Flaw> {
+        match &self.declared[self.target(name)?].definition {
+            Definition::Basic(basic) if matches!(basic.kind, BasicKind::Signed | BasicKind::Unsigned) => Ok(*basic),
+            Definition::Simple(character) => self.integer(character),
+            _ => Err((format!("`{}` is not an integer type", name.text), false)),
+        }
+    }
+
+    fn shape(&self, id: TypeId) -> Result<Shape, Flaw> {
+        Ok(match &self.declared[id].definition {
+            Definition::Unusable(why) => return Err((why.clone(), false)),
+            Definition::Basic(basic) => Shape::Basic(*basic),
+            Definition::Simple(name) => self.character(id).map_or(Shape::Alias(self.target(name)?), Shape::Character),
+            Definition::Enumerated { representation, enumerators } => {
+                let by_name: HashMap<_, _> =
+                    enumerators.iter().map(|(name, values)| (name.clone(), values[0])).collect();
+                // Reversed, so that the first of two enumerators with one value names it.
+                let numbered = enumerators.iter().enumerate().rev();
+                let by_value = numbered.flat_map(|(index, it)| it.1.iter().map(move |value| (*value, index))).collect();
+                let truth = |(name, values): &(String, Vec<i128>)| {
+                    matches!(
+                        (name.to_lowercase().trim_start_matches("hla"), &values[..]),
+                        ("false", [0]) | ("true", [1])
+                    )
+                };
+                let boolean = enumerators.len() == 2 && enumerators.iter().all(truth);
+                let (basic, enumerators) = (self.integer(representation)?, enumerators.clone());
+                Shape::Enumeration(Enumeration { basic, enumerators, by_name, by_value, boolean })
+            }
+            Definition::Array { element, encoding, min, max } => {
+                let length = match encoding {
+                    ArrayEncoding::PaddingTo(boundary) => return Ok(Shape::Padding(*boundary)),
+                    ArrayEncoding::Fixed => Length::Known(*min),
+                    ArrayEncoding::Lengthless if min == max => Length::Known(*min),
+                    ArrayEncoding::Variable => Length::Counted,
+                    ArrayEncoding::Lengthless => Length::Rest,
+                    ArrayEncoding::NullTerminated => self.integer(element).map(|_| Length::Terminated)?,
+                };
+                Shape::Array { element: self.id(element)?, length, min: *min, max: *max }
+            }
+            Definition::Record(fields) => {
+                let resolve = |(index, field): (usize, &decl::Field)| {
+                    let length = field.length.as_ref().map(|formula| self.formula(formula, &fields[..index]));
+                    Ok(Field { name: field.name.clone(), id: self.id(&field.data_type)?, length: length.transpose()? })
+                };
+                Shape::Record(fields.iter().enumerate().map(resolve).collect::<Result<_, Flaw>>()?)
+            }
+            Definition::Variant { discriminant, tag, extendable, alternatives } => {
+                Shape::Variant(self.variant(discriminant, tag, *extendable, alternatives)?)
+            }
+        })
+    }
+
+    fn formula(&self, formula: &str, earlier: &[decl::Field]) -> Result<Vec<Vec<Factor>>, Flaw> {
+        let factor = |word: &str| {
+            let field = earlier.iter().position(|it| it.name == word.trim() && self.integer(&it.data_type).is_ok());
+            (word.trim().parse().ok().map(Factor::Number).or(field.map(Factor::Field))).ok_or_else(|| {
+                (format!("in the length `{formula}`, `{word}` is no number or earlier integer field"), false)
+            })
+        };
+        formula.split('+').map(|term| term.split('*').map(factor).collect()).collect()
+    }
+
+    fn variant(&self, name: &str, tag: &Name, extendable: bool, given: &[decl::Alternative]) -> Result<Variant, Flaw> {
+        let tag_id = self.target(tag)?;
+        let Definition::Enumerated { enumerators, .. } = &self.declared[tag_id].definition else {
+            return Err((format!("its discriminant's type `{}` is not an enumeration", tag.text), false));
+        };
+        let positions: HashMap<_, _> =
+            enumerators.iter().enumerate().map(|(index, it)| (it.0.as_str(), index)).collect();
+        let position = |name: &str| {
+            positions.get(name.trim()).copied().ok_or_else(|| {
+                let hint = did_you_mean(name, positions.keys().copied());
+                (format!("`{}` has no enumerator `{name}`{hint}", tag.text), false)
+            })
+        };
+        let (mut alternatives, mut by_value, mut other) = (Vec::new(), HashMap::new(), None);
+        for (index, alternative) in given.iter().enumerate() {
+            let id = alternative.data_type.as_ref().map(|name| self.id(name)).transpose()?;
+            alternatives.push((alternative.name.clone(), id));
+            for written in &alternative.enumerators {
+                if written == "HLAother" {
+                    other = Some(index);
+                    continue;
+                }
+                // A range runs in the order in which the enumerators are listed.
+                let (first, last) = written.trim_matches(['[', ']']).split_once("..").unwrap_or((written, written));
+                let (first, last) = (position(first)?, position(last)?);
+                for (name, values) in &enumerators[first.min(last)..=first.max(last)] {
+                    if values.iter().any(|value| by_value.insert(*value, index).is_some_and(|old| old != index)) {
+                        return Err((format!("two of its alternatives are for `{name}`"), false));
+                    }
+                }
+            }
+        }
+        Ok(Variant { discriminant: name.into(), tag: tag_id, extendable, alternatives, by_value, other })
+    }
+}

@@ -1,0 +1,185 @@
+//! The merged model.
+//!
+//! Handles are given out in the order in which things first appear in the modules. So they depend on the list of
+//! modules alone, however it was split into merges, and a later module never changes one.
+
+mod classes;
+mod data_types;
+mod items;
+mod lookup;
+mod merge;
+mod tables;
+
+use std::fmt;
+use std::ops::Index;
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::encoding::layout::Layouts;
+use crate::{Diagnostic, FomError, Format, Module};
+pub(crate) use data_types::DataTypes;
+pub use items::*;
+use merge::Merged;
+use tables::Tables;
+
+/// A federation's object model: the built-in classes and types, and any number of modules. Clones share their data.
+///
+/// It serializes as its list of modules.
+#[derive(Clone)]
+pub struct Fom(Arc<Inner>);
+
+struct Inner {
+    merged: Merged,
+    tables: Tables,
+    layouts: Layouts,
+}
+
+/// The size of a model, without the roots, their members and the management classes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Object classes.
+    pub object_classes: usize,
+    /// Attributes, each counted once, in the class that declares it.
+    pub attributes: usize,
+    /// Interaction classes.
+    pub interaction_classes: usize,
+    /// Parameters, each counted once, in the class that declares it.
+    pub parameters: usize,
+}
+
+impl Fom {
+    /// The model that every federation starts from: the roots, the management classes and the standard data types.
+    pub fn new() -> Self {
+        static STANDARD: LazyLock<Fom> = LazyLock::new(|| {
+            let module = Module::parse("the built-in model", include_str!("standard.xml"));
+            module.and_then(|module| Merged::standard(&module)).map(Fom::seal).expect("the built-in model is valid")
+        });
+        STANDARD.clone()
+    }
+
+    fn seal(merged: Merged) -> Self {
+        Self(Arc::new(Inner { tables: Tables::new(&merged), layouts: Layouts::new(&merged.types), merged }))
+    }
+
+    /// Reads and merges files.
+    ///
+    /// # Errors
+    /// Those of [`Module::read`] and [`Fom::merge`].
+    pub fn load(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, FomError> {
+        Self::from_modules(&paths.into_iter().map(Module::read).collect::<Result<Vec<_>, _>>()?)
+    }
+
+    /// Merges modules. The same list gives the same handles, in any process.
+    ///
+    /// # Errors
+    /// Those of [`Fom::merge`].
+    pub fn from_modules(modules: &[Module]) -> Result<Self, FomError> {
+        let mut fom = Self::new();
+        fom.merge(modules)?;
+        Ok(fom)
+    }
+
+    /// Adds the modules that the model does not have yet, and tells whether there were any. Every handle keeps its
+    /// meaning.
+    ///
+    /// # Errors
+    /// Two definitions conflict, or the model would exceed one of the [`limits`](crate::limits). Nothing changes then.
+    pub fn merge(&mut self, modules: &[Module]) -> Result<bool, FomError> {
+        if modules.iter().all(|module| self.modules().contains(module)) {
+            return Ok(false);
+        }
+        *self = Self::seal(self.0.merged.with(modules)?);
+        Ok(true)
+    }
+
+    /// The modules in the order of merging, without the built-in one.
+    pub fn modules(&self) -> &[Module] {
+        &self.0.merged.modules
+    }
+
+    /// The newest format among the modules.
+    pub fn format(&self) -> Option<Format> {
+        self.modules().iter().map(Module::format).max()
+    }
+
+    /// What a handle stands for, or `None` if it is not of this model. Indexing does the same, and panics instead.
+    pub fn get<H: Handle>(&self, handle: H) -> Option<&H::Item> {
+        handle.find(self)
+    }
+
+    /// Whether `class` is `ancestor` or descends from it.
+    pub fn is_subclass<H: ClassHandle>(&self, class: H, ancestor: H) -> bool {
+        std::iter::successors(Some(class), |class| class.parent(self)).any(|class| class == ancestor)
+    }
+
+    /// The initial settings that the modules ask for.
+    pub fn switches(&self) -> &Switches {
+        &self.0.merged.switches
+    }
+
+    /// A named update rate, in hertz.
+    pub fn update_rate(&self, name: &str) -> Option<f64> {
+        self.0.merged.update_rates.get(name).map(|(hertz, _)| *hertz)
+    }
+
+    /// How many classes and members the modules declare.
+    pub fn counts(&self) -> Counts {
+        let (object_classes, attributes) = self.0.merged.objects.counts();
+        let (interaction_classes, parameters) = self.0.merged.interactions.counts();
+        Counts { object_classes, attributes, interaction_classes, parameters }
+    }
+
+    /// What is amiss but does not keep the model from use, such as a data type that no module defines. At most 100.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        self.0.merged.warnings(&self.0.layouts)
+    }
+
+    pub(crate) fn layouts(&self) -> &Layouts {
+        &self.0.layouts
+    }
+}
+
+impl Default for Fom {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<H: Handle> Index<H> for Fom {
+    type Output = H::Item;
+
+    #[track_caller]
+    fn index(&self, handle: H) -> &H::Item {
+        self.get(handle).expect("the handle belongs to this FOM")
+    }
+}
+
+/// Two models are equal if they have the same modules in the same order, and hence the same handles.
+impl PartialEq for Fom {
+    fn eq(&self, other: &Self) -> bool {
+        self.modules() == other.modules()
+    }
+}
+
+impl Eq for Fom {}
+
+impl fmt::Debug for Fom {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Fom").field(&self.modules()).finish()
+    }
+}
+
+impl Serialize for Fom {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.modules().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Fom {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_modules(&Vec::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}

@@ -1,0 +1,169 @@
+//! What a module declares, in one shape for all formats. `at` is a byte offset into the module's text.
+
+use super::Mistake;
+use crate::error::did_you_mean;
+use crate::{Order, ResignAction, Transportation, limits};
+
+#[derive(Default)]
+pub struct Declarations {
+    /// The top-level classes: the root, or its subclasses if the module leaves the root out.
+    pub objects: Vec<Class>,
+    pub interactions: Vec<Class>,
+    pub dimensions: Vec<Dimension>,
+    pub types: Vec<DataType>,
+    pub switches: Vec<(&'static str, bool, usize)>,
+    pub resign_action: Option<(ResignAction, usize)>,
+    pub update_rates: Vec<(Name, f64)>,
+    pub warnings: Vec<Mistake>,
+}
+
+/// A name, and where it stands.
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub text: String,
+    pub at: usize,
+}
+
+impl Name {
+    pub fn new(text: &str, at: usize) -> Result<Self, Mistake> {
+        if text.len() > limits::NAME_BYTES {
+            return Err(Mistake(at, format!("a name may have at most {} bytes", limits::NAME_BYTES)));
+        }
+        if text.is_empty() || text.contains(char::is_control) {
+            return Err(Mistake(at, "a name may not be empty, or hold a line break or control character".into()));
+        }
+        Ok(Self { text: text.into(), at })
+    }
+}
+
+/// How an attribute or an interaction travels.
+#[derive(Default)]
+pub struct Delivery {
+    pub order: Option<(Order, usize)>,
+    pub transportation: Option<(Transportation, usize)>,
+    pub dimensions: Vec<Name>,
+}
+
+pub struct Class {
+    pub name: Name,
+    pub semantics: String,
+    pub delivery: Delivery,
+    pub members: Vec<Member>,
+    pub children: Vec<Class>,
+}
+
+pub struct Member {
+    pub name: Name,
+    pub semantics: String,
+    pub data_type: Option<Name>,
+    pub delivery: Delivery,
+}
+
+pub struct Dimension {
+    pub name: Name,
+    pub upper_bound: Option<u64>,
+}
+
+#[derive(Clone)]
+pub struct DataType {
+    pub name: Name,
+    #[expect(dead_code, reason = "for the documentation of generated code")]
+    pub semantics: String,
+    pub definition: Definition,
+}
+
+/// Names compare by their text, so that definitions compare by their meaning.
+impl PartialEq for Name {
+    fn eq(&self, other: &Self) -> bool {
+        self.text == other.text
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Definition {
+    Basic(Basic),
+    Simple(Name),
+    Enumerated {
+        representation: Name,
+        enumerators: Vec<(String, Vec<i128>)>,
+    },
+    Array {
+        element: Name,
+        encoding: ArrayEncoding,
+        min: usize,
+        max: usize,
+    },
+    Record(Vec<Field>),
+    Variant {
+        discriminant: String,
+        tag: Name,
+        extendable: bool,
+        alternatives: Vec<Alternative>,
+    },
+    /// The module loads, but nothing can be encoded with this type, for the reason given.
+    Unusable(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Basic {
+    pub kind: BasicKind,
+    pub bytes: usize,
+    pub little_endian: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BasicKind {
+    Signed,
+    Unsigned,
+    Float,
+    Opaque,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ArrayEncoding {
+    Fixed,
+    Variable,
+    Lengthless,
+    NullTerminated,
+    PaddingTo(usize),
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Field {
+    pub name: String,
+    pub data_type: Name,
+    /// For a lengthless array, RPR's formula for its length, such as `Order*Order+2*Order+1`.
+    pub length: Option<String>,
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Alternative {
+    /// Enumerators, ranges of them as `[first .. last]`, or `HLAother`.
+    pub enumerators: Vec<String>,
+    pub name: String,
+    pub data_type: Option<Name>,
+}
+
+/// A keyword in lower case and without separators, as files spell them in many ways.
+pub fn keyword(text: &str) -> String {
+    text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+pub fn order(text: &str, at: usize) -> Result<(Order, usize), Mistake> {
+    match keyword(text).trim_start_matches("hla") {
+        "receive" | "receiveorder" | "ro" => Ok((Order::Receive, at)),
+        "timestamp" | "timestamporder" | "tso" => Ok((Order::Timestamp, at)),
+        _ => {
+            let hint = did_you_mean(text, ["Receive", "TimeStamp"]);
+            Err(Mistake(at, format!("the order is Receive or TimeStamp, not `{text}`{hint}")))
+        }
+    }
+}
+
+pub fn transportation(text: &str) -> Option<Transportation> {
+    match keyword(text).trim_start_matches("hla") {
+        "reliable" => Some(Transportation::Reliable),
+        "besteffort" => Some(Transportation::BestEffort),
+        _ => None,
+    }
+}

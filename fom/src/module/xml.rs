@@ -1,0 +1,152 @@
+//! Reads the XML of IEEE 1516.2, in its editions of 2000, 2010 and 2025.
+
+use std::collections::HashMap;
+
+use super::declarations::{self as decl, Class, Declarations, Delivery, Dimension, Member, Name, keyword};
+use super::xml_tree::{self, Element};
+use super::{Format, Mistake, xml_types};
+use crate::error::did_you_mean;
+use crate::{ResignAction, Switches, Transportation};
+
+pub fn parse(text: &str) -> Result<(Format, Declarations), Mistake> {
+    let root = xml_tree::parse(text)?;
+    if !root.tag.eq_ignore_ascii_case("objectModel") {
+        return Err(Mistake(root.at, format!("this is no FOM: expected <objectModel>, found <{}>", root.tag)));
+    }
+    let mut reader = Reader::default();
+    for kind in root.within("transportations", "transportation") {
+        let lossy = ["no", "false"].contains(&keyword(kind.string("reliable")).as_str());
+        let meaning = if lossy { Transportation::BestEffort } else { Transportation::Reliable };
+        reader.transportations.insert(kind.string("name").into(), meaning);
+    }
+    reader.check(&root, &["objects", "interactions", "dimensions", "dataTypes", "switches"]);
+    for (section, tag, member) in
+        [("objects", "objectClass", "attribute"), ("interactions", "interactionClass", "parameter")]
+    {
+        root.all(section).for_each(|section| reader.check(section, &[tag]));
+        let classes = root.within(section, tag).chain(root.all(tag));
+        let classes = classes.map(|class| reader.class(class, member)).collect::<Result<_, _>>()?;
+        if member == "attribute" { reader.out.objects = classes } else { reader.out.interactions = classes }
+    }
+    let mut out = reader.out;
+    for dimension in root.within("dimensions", "dimension") {
+        let upper_bound = dimension.get("upperBound").map(|(bound, at)| {
+            let bound = xml_types::integer(bound).and_then(|bound| u64::try_from(bound).ok());
+            bound.ok_or_else(|| Mistake(at, "a dimension's upper bound is a whole number, such as 100".into()))
+        });
+        out.dimensions.push(Dimension { name: dimension.name()?, upper_bound: upper_bound.transpose()? });
+    }
+    for rate in root.within("updateRates", "updateRate") {
+        if let Some((hertz, at)) = rate.get("rate") {
+            let hertz = hertz.parse().ok().filter(|hertz: &f64| hertz.is_finite() && *hertz >= 0.0);
+            let mistake = || Mistake(at, "an update rate is a number of hertz, such as 2.5".into());
+            out.update_rates.push((rate.name()?, hertz.ok_or_else(mistake)?));
+        }
+    }
+    root.all("switches").try_for_each(|element| switches(element, &mut out))?;
+    out.types = xml_types::read(&root)?;
+    Ok((format(&root), out))
+}
+
+/// The shape of the content decides first, since namespaces go missing or are copied from other files.
+fn format(root: &Element) -> Format {
+    fn any(element: &Element, test: &impl Fn(&Element) -> bool) -> bool {
+        test(element) || element.children.iter().any(|child| any(child, test))
+    }
+    let marked = |key: &str, part: &str| root.attributes.iter().any(|a| a.0.ends_with(key) && a.1.contains(part));
+    let says =
+        |edition: &str| marked("", &format!("1516-{edition}")) || marked("schemaLocation", &format!("-{edition}"));
+    let newest = ["directedInteraction", "referenceDataTypes", "inputDataTypes", "valueRequired"];
+    let named_by_child = any(root, &|element| element.tag == "name");
+    if !named_by_child && (marked("DTDversion", "") || any(root, &|e| e.attributes.iter().any(|a| a.0 == "name"))) {
+        Format::Ieee2000
+    } else if says("202") || !says("2010") && any(root, &|element| newest.contains(&element.tag)) {
+        Format::Ieee2025
+    } else {
+        Format::Ieee2010
+    }
+}
+
+fn switches(element: &Element, out: &mut Declarations) -> Result<(), Mistake> {
+    for name in Switches::NAMES {
+        let setting = element.all(name).find_map(|switch| switch.get("isEnabled"));
+        let Some((value, at)) = setting.or_else(|| element.get(name)) else { continue };
+        match keyword(value).as_str() {
+            "true" | "1" | "enabled" | "yes" => out.switches.push((name, true, at)),
+            "false" | "0" | "disabled" | "no" => out.switches.push((name, false, at)),
+            _ => return Err(Mistake(at, format!("the switch {name} is true or false, not `{value}`"))),
+        }
+    }
+    let action = element.all("automaticResignAction").find_map(|switch| switch.get("resignAction").or(switch.text()));
+    if let Some((value, at)) = action {
+        let known = ResignAction::NAMES.iter().find(|(name, _)| keyword(name) == keyword(value));
+        let (_, action) = known.ok_or_else(|| {
+            let hint = did_you_mean(value, ResignAction::NAMES.map(|(name, _)| name));
+            Mistake(at, format!("`{value}` is no resign action{hint}"))
+        })?;
+        out.resign_action = Some((*action, at));
+    }
+    Ok(())
+}
+
+#[derive(Default)]
+struct Reader {
+    out: Declarations,
+    transportations: HashMap<String, Transportation>,
+}
+
+impl Reader {
+    /// Unknown elements are skipped, but not in silence if they look like a misspelling.
+    fn check(&mut self, parent: &Element, expected: &[&str]) {
+        for child in &parent.children {
+            if expected.iter().any(|tag| tag.eq_ignore_ascii_case(child.tag)) {
+                continue;
+            }
+            let near =
+                |tag: &&&str| tag.len().abs_diff(child.tag.len()) <= 1 && strsim::osa_distance(tag, child.tag) <= 1;
+            if let Some(meant) = expected.iter().find(near) {
+                let message = format!("the unknown element <{}> is skipped; did you mean <{meant}>?", child.tag);
+                self.out.warnings.push(Mistake(child.at, message));
+            }
+        }
+    }
+
+    fn class(&mut self, element: &Element, member: &str) -> Result<Class, Mistake> {
+        self.check(element, &[element.tag, member, "order", "transportation", "dimensions"]);
+        let (mut members, mut children) = (Vec::new(), Vec::new());
+        for member in element.all(member) {
+            self.check(member, &["dataType", "order", "transportation", "dimensions"]);
+            members.push(Member {
+                name: member.name()?,
+                semantics: member.string("semantics").into(),
+                data_type: member.reference("dataType")?,
+                delivery: self.delivery(member)?,
+            });
+        }
+        for child in element.all(element.tag) {
+            children.push(self.class(child, member)?);
+        }
+        let semantics = element.string("semantics").into();
+        Ok(Class { name: element.name()?, semantics, delivery: self.delivery(element)?, members, children })
+    }
+
+    fn delivery(&mut self, element: &Element) -> Result<Delivery, Mistake> {
+        let order = element.get("order").map(|(order, at)| decl::order(order, at)).transpose()?;
+        let transportation = element.get("transportation").and_then(|(name, at)| {
+            let known = decl::transportation(name).or_else(|| self.transportations.get(name).copied());
+            if known.is_none() {
+                let hint = did_you_mean(name, ["HLAreliable", "HLAbestEffort"]);
+                let message = format!("this module has no transportation `{name}`, so HLAreliable is used{hint}");
+                self.out.warnings.push(Mistake(at, message));
+            }
+            Some((known?, at))
+        });
+        let listed = element.within("dimensions", "dimension").filter_map(Element::text);
+        let inline = element
+            .values("dimensions")
+            .flat_map(|(names, at)| names.split(|c: char| c.is_whitespace() || c == ',').map(move |name| (name, at)));
+        let dimensions = listed.chain(inline).filter(|(name, _)| !["", "NA", "N/A"].contains(name));
+        let dimensions = dimensions.map(|(name, at)| Name::new(name, at)).collect::<Result<_, _>>()?;
+        Ok(Delivery { order, transportation, dimensions })
+    }
+}
