@@ -1,7 +1,45 @@
 //! Logical time, wire messages and the link of the Tidewarp RTI.
+//!
+//! Federates use these through `tidewarp-sdk`. A frame is a batch of [`Call`]s towards the RTI, or of [`Notice`]s
+//! from it:
+//!
+//! ```
+//! use tidewarp_protocol::{Advance, Call, Request, Time};
+//!
+//! let call = Call::Advance { advance: Advance::Tar, time: Time::from_secs(5), retractions_seen: 0 };
+//! let mut frame = Vec::new();
+//! call.write(7, &mut frame);
+//! assert_eq!(Request::read_all(frame.into()).next(), Some(Ok(Request { ticket: 7, call })));
+//! ```
 
+mod arguments;
+mod call;
+mod clock;
+mod codec;
+mod exception;
+mod handle;
 pub mod link;
+mod notice;
 pub mod part;
+pub mod status;
 mod time;
+mod values;
 
+pub use arguments::{
+    Advisory, AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, LossPolicy, Module, Order,
+    Origin, Pace, ResignAction, RestoreStatus, Restored, SaveStatus, Stamp, Steering, Transportation,
+};
+pub use call::{Call, Request};
+pub use clock::{Advance, Clock};
+pub use codec::{MAX_LIST, MAX_NESTING, Malformed};
+pub use exception::{Exception, ExceptionKind};
+pub use handle::{
+    AttributeHandle, DimensionHandle, FederateHandle, InteractionClassHandle, MessageRetractionHandle,
+    ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, RegionHandle,
+};
+pub use notice::{Answer, Notice};
 pub use time::{Interval, Tag, Tick, Time, TimeError};
+pub use values::Values;
+
+/// The version of the messages, which [`Call::Hello`] names. New calls, notices and trailing fields do not change it.
+pub const VERSION: u32 = 1;

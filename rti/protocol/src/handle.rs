@@ -1,0 +1,86 @@
+//! The numbers by which a federation names things. A handle stays valid while its federation exists.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::codec::{Malformed, Reader, Wire, wire_struct};
+
+macro_rules! handles {
+    ($($(#[$doc:meta])* $name:ident($int:ty);)*) => {$(
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(#[doc(hidden)] pub $int);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+
+        impl From<$int> for $name {
+            fn from(number: $int) -> Self {
+                Self(number)
+            }
+        }
+
+        impl From<$name> for $int {
+            fn from(handle: $name) -> Self {
+                handle.0
+            }
+        }
+
+        impl Wire for $name {
+            #[inline]
+            fn put(&self, out: &mut Vec<u8>) {
+                self.0.put(out);
+            }
+
+            #[inline]
+            fn take(reader: &mut Reader) -> Result<Self, Malformed> {
+                Wire::take(reader).map(Self)
+            }
+        }
+    )*};
+}
+
+handles! {
+    /// A joined federate. Handle 0 is the RTI itself.
+    FederateHandle(u32);
+    /// An object class.
+    ObjectClassHandle(u32);
+    /// An attribute. Every class that inherits it uses the same handle.
+    AttributeHandle(u32);
+    /// An interaction class.
+    InteractionClassHandle(u32);
+    /// A parameter. Every class that inherits it uses the same handle.
+    ParameterHandle(u32);
+    /// A dimension of the routing space.
+    DimensionHandle(u32);
+    /// An object instance.
+    ObjectInstanceHandle(u64);
+    /// A region.
+    RegionHandle(u64);
+}
+
+impl FederateHandle {
+    /// The sender and owner of the management objects.
+    pub const RTI: Self = Self(0);
+}
+
+/// A message that was sent in timestamp order. The sender numbers its own, so it needs no answer to know the handle.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct MessageRetractionHandle {
+    /// The sender.
+    pub federate: FederateHandle,
+    /// The sender's number for the message.
+    pub serial: u64,
+}
+wire_struct!(MessageRetractionHandle { federate, serial });
+
+impl fmt::Display for MessageRetractionHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.federate, self.serial)
+    }
+}
