@@ -2,49 +2,18 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::{messages, wire_choice, wire_serde, wire_struct};
 use crate::part::{Part, Rank};
 use crate::{
     AttributeHandle, Clock, DimensionHandle, FederateHandle, InteractionClassHandle, Interval, MessageRetractionHandle,
-    ObjectClassHandle, ObjectInstanceHandle, RegionHandle, Tick, Time,
+    Module, ObjectClassHandle, ObjectInstanceHandle, Order, RegionHandle, ResignAction, Tick, Time, Transportation,
 };
 
-/// The order in which a message is sent or received.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Order {
-    /// As it comes.
-    #[default]
-    Receive,
-    /// By timestamp, and never in the receiver's past.
-    Timestamp,
-}
 wire_choice!(Order { Receive = 0, Timestamp = 1 });
-
-/// How a message asks to be carried. Tidewarp carries both kinds reliably, and tells the receiver which was asked.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Transportation {
-    /// `HLAreliable`.
-    #[default]
-    Reliable,
-    /// `HLAbestEffort`.
-    BestEffort,
-}
 wire_choice!(Transportation { Reliable = 0, BestEffort = 1 });
-
-/// A FOM module as its file holds it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Module {
-    /// What errors call it, such as its path.
-    pub name: String,
-    /// Its bytes.
-    pub source: Bytes,
-}
-wire_struct!(Module { name, source });
+wire_serde!(Module);
 
 /// What a federation does when it loses a federate. The loss of a model's part always stops it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -127,8 +96,7 @@ pub struct Restored {
 }
 
 /// An object as one federate knows it.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct KnownObject {
     /// Its handle.
     pub object: ObjectInstanceHandle,
@@ -194,23 +162,6 @@ wire_struct!(Extent { dimension, lower, upper });
 /// Attributes, and the regions that go with each of them.
 pub type AttributeRegions = Vec<(Vec<AttributeHandle>, Vec<RegionHandle>)>;
 
-/// What becomes of a resigning federate's attributes and objects.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum ResignAction {
-    /// Gives up every attribute.
-    UnconditionallyDivestAttributes,
-    /// Deletes the objects that it may delete.
-    DeleteObjects,
-    /// Cancels its pending acquisitions.
-    CancelPendingOwnershipAcquisitions,
-    /// Deletes, then divests.
-    DeleteObjectsThenDivest,
-    /// Cancels, deletes, then divests.
-    #[default]
-    CancelThenDeleteThenDivest,
-    /// Nothing; it must own nothing.
-    NoAction,
-}
 wire_choice!(ResignAction {
     UnconditionallyDivestAttributes = 0,
     DeleteObjects = 1,
@@ -220,7 +171,7 @@ wire_choice!(ResignAction {
     NoAction = 5
 });
 
-/// A kind of advisory callback. All start off.
+/// A kind of advisory callback. Each starts as the FOM's switches say.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Advisory {
     /// Start and Stop Registration For Object Class.

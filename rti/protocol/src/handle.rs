@@ -3,8 +3,26 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+pub use tidewarp_fom::{AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ParameterHandle};
 
 use crate::codec::{Malformed, Reader, Wire, wire_struct};
+
+macro_rules! wire_handles {
+    ($($name:ident),*) => {$(
+        impl Wire for $name {
+            #[inline]
+            fn put(&self, out: &mut Vec<u8>) {
+                self.0.put(out);
+            }
+
+            #[inline]
+            fn take(reader: &mut Reader) -> Result<Self, Malformed> {
+                Wire::take(reader).map(Self)
+            }
+        }
+    )*};
+}
+wire_handles!(ObjectClassHandle, AttributeHandle, InteractionClassHandle, ParameterHandle, DimensionHandle);
 
 macro_rules! handles {
     ($($(#[$doc:meta])* $name:ident($int:ty);)*) => {$(
@@ -19,45 +37,14 @@ macro_rules! handles {
             }
         }
 
-        impl From<$int> for $name {
-            fn from(number: $int) -> Self {
-                Self(number)
-            }
-        }
 
-        impl From<$name> for $int {
-            fn from(handle: $name) -> Self {
-                handle.0
-            }
-        }
-
-        impl Wire for $name {
-            #[inline]
-            fn put(&self, out: &mut Vec<u8>) {
-                self.0.put(out);
-            }
-
-            #[inline]
-            fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-                Wire::take(reader).map(Self)
-            }
-        }
+        wire_handles!($name);
     )*};
 }
 
 handles! {
     /// A joined federate. Handle 0 is the RTI itself.
     FederateHandle(u32);
-    /// An object class.
-    ObjectClassHandle(u32);
-    /// An attribute. Every class that inherits it uses the same handle.
-    AttributeHandle(u32);
-    /// An interaction class.
-    InteractionClassHandle(u32);
-    /// A parameter. Every class that inherits it uses the same handle.
-    ParameterHandle(u32);
-    /// A dimension of the routing space.
-    DimensionHandle(u32);
     /// An object instance.
     ObjectInstanceHandle(u64);
     /// A region.

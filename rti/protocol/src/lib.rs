@@ -26,8 +26,8 @@ mod time;
 mod values;
 
 pub use arguments::{
-    Advisory, AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, LossPolicy, Module, Order,
-    Origin, Pace, ResignAction, RestoreStatus, Restored, SaveStatus, Stamp, Steering, Transportation,
+    Advisory, AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, LossPolicy, Origin, Pace,
+    RestoreStatus, Restored, SaveStatus, Stamp, Steering,
 };
 pub use call::{Call, Request};
 pub use clock::{Advance, Clock};
@@ -38,8 +38,9 @@ pub use handle::{
     ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, RegionHandle,
 };
 pub use notice::{Answer, Notice};
+pub use tidewarp_fom::{Module, Order, ResignAction, Transportation};
 pub use time::{Interval, Tag, Tick, Time, TimeError};
-pub use values::Values;
+pub use values::{MemberNumber, Values};
 
 /// The version of the messages, which [`Call::Hello`] names. New calls, notices and trailing fields do not change it.
 pub const VERSION: u32 = 1;

@@ -4,6 +4,39 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::{Malformed, Reader, Wire};
+use crate::{AttributeHandle, ParameterHandle};
+
+/// An attribute's or a parameter's handle, or its bare number.
+pub trait MemberNumber {
+    /// The handle with this number.
+    fn from_number(number: u32) -> Self;
+
+    /// The handle's number.
+    fn number(self) -> u32;
+}
+
+macro_rules! member_numbers {
+    ($($type:ty: $number:ident => $handle:tt $(($inner:ident))?;)*) => {$(
+        impl MemberNumber for $type {
+            #[inline]
+            fn from_number($number: u32) -> Self {
+                $handle $(($inner))?
+            }
+
+            #[inline]
+            fn number(self) -> u32 {
+                let $handle $(($inner))? = self;
+                $number
+            }
+        }
+    )*};
+}
+
+member_numbers! {
+    u32: number => number;
+    AttributeHandle: number => AttributeHandle(number);
+    ParameterHandle: number => ParameterHandle(number);
+}
 
 /// Pairs of a handle and an encoded value. Each is the handle (4 bytes) and the value's length (4 bytes), both
 /// little-endian, then the value. A decoded frame holds only whole pairs.
@@ -14,8 +47,8 @@ pub struct Values(Bytes);
 impl Values {
     /// Appends one pair, with a value of less than 4 GiB, to packed pairs.
     #[inline]
-    pub fn push(packed: &mut Vec<u8>, handle: impl Into<u32>, value: &[u8]) {
-        packed.extend_from_slice(&handle.into().to_le_bytes());
+    pub fn push(packed: &mut Vec<u8>, handle: impl MemberNumber, value: &[u8]) {
+        packed.extend_from_slice(&handle.number().to_le_bytes());
         packed.extend_from_slice(&(value.len() as u32).to_le_bytes());
         packed.extend_from_slice(value);
     }
@@ -34,9 +67,9 @@ impl Values {
 
     /// The pairs, in the order of packing.
     #[inline]
-    pub fn iter<H: From<u32>>(&self) -> impl Iterator<Item = (H, &[u8])> {
+    pub fn iter<H: MemberNumber>(&self) -> impl Iterator<Item = (H, &[u8])> {
         let mut rest = &self.0[..];
-        std::iter::from_fn(move || split(&mut rest).map(|(handle, value)| (handle.into(), value)))
+        std::iter::from_fn(move || split(&mut rest).map(|(handle, value)| (H::from_number(handle), value)))
     }
 }
 
@@ -49,7 +82,7 @@ fn split<'a>(packed: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
     Some((u32::from_le_bytes(*handle), value))
 }
 
-impl<H: Into<u32>, V: AsRef<[u8]>> FromIterator<(H, V)> for Values {
+impl<H: MemberNumber, V: AsRef<[u8]>> FromIterator<(H, V)> for Values {
     fn from_iter<I: IntoIterator<Item = (H, V)>>(pairs: I) -> Self {
         let mut packed = Vec::new();
         pairs.into_iter().for_each(|(handle, value)| Self::push(&mut packed, handle, value.as_ref()));
