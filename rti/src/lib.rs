@@ -1,1 +1,25 @@
 //! An HLA-style run-time infrastructure for optimistic and conservative federates.
+//!
+//! The `rti` program runs it as a daemon. A [`Server`](server::Server) runs it inside any other program, and federates
+//! reach either through `tidewarp-sdk`.
+//!
+//! ```
+//! use tidewarp_rti::server::{Server, ServerOptions};
+//!
+//! let mut options = ServerOptions::default();
+//! options.liveness = std::time::Duration::from_secs(600);
+//! let server = Server::start(options)?;
+//! assert_eq!(server.endpoint().host(), "127.0.0.1");
+//! server.stop()?;
+//! # Ok::<(), tidewarp_rti::server::ServerError>(())
+//! ```
+
+#[doc(hidden)]
+#[path = "sessions_only.rs"]
+pub mod federation;
+#[doc(hidden)]
+pub mod operator;
+#[doc(hidden)]
+pub mod report;
+pub mod server;
+pub mod transport;

@@ -1,3 +1,59 @@
 //! The `rti` program.
 
-fn main() {}
+mod commands;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use commands::{Outcome, Target, certs, logs, serve, steer, watch};
+
+/// Tidewarp's run-time infrastructure: serve federations, watch them and steer them
+#[derive(Debug, Parser)]
+#[command(name = "rti", version)]
+struct Program {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    logs: logs::Logs,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    /// Run the RTI until SIGINT or SIGTERM
+    Serve(Box<serve::Serve>),
+    /// Show each federate's time, lookahead, LBTS and state
+    Status(watch::Status),
+    /// Explain who is waiting for whom, and why
+    Why(Target),
+    #[command(flatten)]
+    Steer(steer::Steer),
+    /// Make a CA, certificates, tokens and an access file
+    Certs(certs::MakeCerts),
+    /// Print a script that completes this program's commands in a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+fn run(command: Command) -> Outcome {
+    match command {
+        Command::Serve(serve) => serve.run(),
+        Command::Status(status) => status.run(),
+        Command::Why(target) => watch::why(&target),
+        Command::Steer(steer) => steer.run(),
+        Command::Certs(certs) => certs.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Program::command(), "rti", &mut script);
+            commands::print(&String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let Program { command, logs } = Program::parse();
+    logs.install();
+    let Err(error) = run(command) else { return ExitCode::SUCCESS };
+    let _ = writeln!(std::io::stderr(), "error: {error}");
+    ExitCode::FAILURE
+}

@@ -1,0 +1,33 @@
+//! `rti certs`.
+
+use tidewarp_rti::server::Certs;
+
+use super::{Outcome, print};
+
+#[derive(Debug, clap::Args)]
+pub struct MakeCerts {
+    #[command(flatten)]
+    certs: Certs,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl MakeCerts {
+    pub fn run(self) -> Outcome {
+        let written: Vec<_> = self.certs.make()?.iter().map(|path| path.display().to_string()).collect();
+        if self.json {
+            return print(&format!("{}\n", serde_json::json!({ "written": written })));
+        }
+        let files = if written.is_empty() { "nothing: all was there".into() } else { written.join(", ") };
+        let (dir, host) = (self.certs.dir.display(), self.certs.hosts.first().map_or("localhost", String::as_str));
+        let host = if host.contains(':') { format!("[{host}]") } else { host.to_owned() };
+        print(&format!(
+            "Wrote {files}.\n\n\
+             Start the RTI with\n    rti serve --listen 0.0.0.0:7516 --certs {dir}\n\
+             Copy ca.pem and join.token to the other hosts, and give each federate\n    \
+             --rti tls://{host}:7516 --ca ca.pem --token-file join.token\n\
+             ca.key is needed only to issue certificates; keep it to yourself.\n"
+        ))
+    }
+}

@@ -1,0 +1,187 @@
+//! Makes a CA, certificates, tokens and an access file in one folder.
+
+use std::fs::{self, DirBuilder, OpenOptions};
+use std::io::Write;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use rcgen::{
+    BasicConstraints, CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
+    KeyUsagePurpose,
+};
+use rustls::pki_types::ServerName;
+
+use super::{Access, ServerError};
+
+const DAY: Duration = Duration::from_secs(86_400);
+const CA_DAYS: u16 = 7300;
+const PUBLIC: u32 = 0o644;
+const PRIVATE: u32 = 0o600;
+
+/// What `rti certs` is to make. What the folder holds already is kept, except for certificates that are asked for.
+#[derive(Debug, Clone, clap::Args)]
+#[command(about = None, long_about = None)]
+#[non_exhaustive]
+pub struct Certs {
+    /// The folder, which is made if need be
+    #[arg(value_name = "DIR")]
+    pub dir: PathBuf,
+    /// A name or address under which federates reach the RTI; loopback is always included
+    #[arg(long = "host", value_name = "NAME")]
+    pub hosts: Vec<String>,
+    /// Also issue a client certificate with this name, and let it join
+    #[arg(long = "client", value_name = "NAME")]
+    pub clients: Vec<String>,
+    /// The federation that new grants are for
+    #[arg(long, value_name = "NAME", default_value = "*")]
+    pub federation: String,
+    /// For how many days a new certificate is valid
+    #[arg(long, value_name = "N", default_value_t = 730, value_parser = clap::value_parser!(u16).range(1..=3650))]
+    pub days: u16,
+}
+
+impl Certs {
+    /// The defaults, for this folder.
+    pub fn new(dir: impl Into<PathBuf>) -> Self {
+        Self { dir: dir.into(), hosts: Vec::new(), clients: Vec::new(), federation: "*".into(), days: 730 }
+    }
+
+    /// Makes the files, and returns those that it wrote.
+    ///
+    /// # Errors
+    /// [`ServerError::Options`] if a name cannot stand in a certificate, or a file cannot be written.
+    pub fn make(&self) -> Result<Vec<PathBuf>, ServerError> {
+        let mut folder = Folder { dir: &self.dir, written: Vec::new() };
+        self.fill(&mut folder).map_err(ServerError::Options)?;
+        Ok(folder.written)
+    }
+
+    fn fill(&self, folder: &mut Folder<'_>) -> Result<(), String> {
+        if let Some(name) = self.hosts.iter().chain(&self.clients).find(|n| ServerName::try_from(n.as_str()).is_err()) {
+            return Err(format!(
+                "{name:?} cannot stand in a certificate; use letters, digits, `-` and `.`, with no port"
+            ));
+        }
+        if let Some(name) = self.clients.iter().find(|name| ["ca", "rti"].contains(&&*name.to_ascii_lowercase())) {
+            return Err(format!("a client cannot be named {name:?}, since those files have another use"));
+        }
+        let made = DirBuilder::new().recursive(true).mode(0o700).create(&self.dir);
+        made.map_err(|error| format!("cannot make the folder {}: {error}", self.dir.display()))?;
+
+        let ca = folder.ca()?;
+        if !self.hosts.is_empty() || !folder.has("rti.pem") {
+            let names = self.hosts.iter().cloned().chain(["localhost", "127.0.0.1", "::1"].map(String::from));
+            folder.issue(&ca, "rti", names.collect(), ExtendedKeyUsagePurpose::ServerAuth, self.days)?;
+        }
+        let federation = toml::Value::from(self.federation.as_str());
+        let grant =
+            |holder: String, rights| format!("\n[[grant]]\n{holder}\nfederation = {federation}\nrights = {rights}\n");
+        let before = folder.has("access.toml").then(|| folder.read("access.toml")).transpose()?;
+        let mut access = before.clone().unwrap_or_else(|| {
+            "# Who may do what. A grant names a token_file, a token_env or a certificate; \"*\" is every federation.\n\
+             version = 1\n"
+                .into()
+        });
+        if before.is_none() {
+            for (name, rights) in
+                [("join", r#"["join"]"#), ("watch", r#"["watch"]"#), ("control", r#"["watch", "control"]"#)]
+            {
+                let file = format!("{name}.token");
+                if !folder.has(&file) {
+                    folder.write(&file, &(Access::new_token() + "\n"), PRIVATE)?;
+                }
+                access += &grant(format!("token_file = \"{file}\""), rights);
+            }
+        } else if self.clients.is_empty() && self.federation != "*" {
+            return Err("the folder has its tokens already; add a grant for the federation to its access.toml".into());
+        }
+        for name in &self.clients {
+            folder.issue(&ca, name, vec![name.clone()], ExtendedKeyUsagePurpose::ClientAuth, self.days)?;
+            let entry = grant(format!("certificate = \"{name}\""), r#"["join"]"#);
+            if !access.contains(&entry) {
+                access += &entry;
+            }
+        }
+        if before.as_ref() != Some(&access) {
+            folder.write("access.toml", &access, PUBLIC)?;
+        }
+        Ok(())
+    }
+}
+
+struct Folder<'a> {
+    dir: &'a Path,
+    written: Vec<PathBuf>,
+}
+
+impl Folder<'_> {
+    fn has(&self, name: &str) -> bool {
+        self.dir.join(name).exists()
+    }
+
+    fn read(&self, name: &str) -> Result<String, String> {
+        let path = self.dir.join(name);
+        fs::read_to_string(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))
+    }
+
+    /// Writes a new file and renames it, so that a key is never half there and never readable by others.
+    fn write(&mut self, name: &str, text: &str, mode: u32) -> Result<(), String> {
+        let (path, draft) = (self.dir.join(name), self.dir.join(format!(".{name}.new")));
+        let _ = fs::remove_file(&draft);
+        (OpenOptions::new().write(true).create_new(true).mode(mode).open(&draft))
+            .and_then(|mut file| file.write_all(text.as_bytes()))
+            .and_then(|()| fs::rename(&draft, &path))
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+        self.written.push(path);
+        Ok(())
+    }
+
+    fn ca(&mut self) -> Result<Issuer<'static, KeyPair>, String> {
+        let mut params = params("Tidewarp CA", Vec::new(), CA_DAYS)?;
+        params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+        params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+        if self.has("ca.pem") {
+            let key = self.read("ca.key").map_err(|error| error + "; the CA's key is needed to issue certificates")?;
+            let key = KeyPair::from_pem(&key).map_err(|_| "ca.key is not a key that `rti certs` made")?;
+            return Ok(Issuer::new(params, key));
+        } else if self.has("ca.key") {
+            return Err("the folder has ca.key but no ca.pem; put that back, or use a new folder".into());
+        }
+        let key = KeyPair::generate().map_err(failed)?;
+        self.write("ca.key", &key.serialize_pem(), PRIVATE)?;
+        self.write("ca.pem", &params.self_signed(&key).map_err(failed)?.pem(), PUBLIC)?;
+        Ok(Issuer::new(params, key))
+    }
+
+    fn issue(
+        &mut self,
+        ca: &Issuer<'_, KeyPair>,
+        file: &str,
+        names: Vec<String>,
+        purpose: ExtendedKeyUsagePurpose,
+        days: u16,
+    ) -> Result<(), String> {
+        let mut params = params(file, names, days)?;
+        params.extended_key_usages = vec![purpose];
+        params.use_authority_key_identifier_extension = true;
+        let key = KeyPair::generate().map_err(failed)?;
+        let certificate = params.signed_by(&key, ca).map_err(failed)?;
+        self.write(&format!("{file}.key"), &key.serialize_pem(), PRIVATE)?;
+        self.write(&format!("{file}.pem"), &certificate.pem(), PUBLIC)
+    }
+}
+
+fn params(subject: &str, names: Vec<String>, days: u16) -> Result<CertificateParams, String> {
+    let mut params = CertificateParams::new(names).map_err(failed)?;
+    params.distinguished_name = DistinguishedName::new();
+    params.distinguished_name.push(DnType::CommonName, subject);
+    // A day's grace, for hosts whose clocks are behind.
+    params.not_before = (SystemTime::now() - DAY).into();
+    params.not_after = (SystemTime::now() + DAY * u32::from(days)).into();
+    Ok(params)
+}
+
+fn failed(error: rcgen::Error) -> String {
+    format!("cannot make a certificate: {error}")
+}

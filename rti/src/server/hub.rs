@@ -1,0 +1,99 @@
+//! Joins the links to the federations. Like both, it has no socket and no clock.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::links::{Event, LinkId, Links, Order};
+use super::{Access, ServerOptions};
+use crate::federation::{Effect, Level, Rti, SessionId, StoreJob};
+use crate::transport::gate::envelope::{PeerId, Up};
+use crate::transport::printable;
+
+pub(crate) struct Hub {
+    links: Links,
+    rti: Rti,
+    /// Disk work that the federations wait for.
+    pub(super) jobs: Vec<StoreJob>,
+}
+
+impl Hub {
+    pub(crate) fn new(options: &ServerOptions, access: Access) -> Self {
+        Self { links: Links::new(options, access), rti: Rti::new(options.config()), jobs: Vec::new() }
+    }
+
+    /// Takes in news from the gate, and all that follows from it.
+    pub(crate) fn take(&mut self, kind: Up, peer: PeerId, body: Bytes, now: Duration) {
+        self.links.take(kind, peer, body, now);
+        self.settle();
+    }
+
+    /// Lets `act` work on the federations, and carries out what follows.
+    pub(super) fn with<T>(&mut self, act: impl FnOnce(&mut Rti) -> T) -> T {
+        let result = act(&mut self.rti);
+        self.drain(None);
+        self.settle();
+        result
+    }
+
+    /// Lets time pass. Call it before anything else that happens at `now`.
+    pub(crate) fn tick(&mut self, now: Duration) {
+        if now >= self.links.next_tick() {
+            self.links.tick(now);
+        }
+        self.with(|rti| rti.tick(now));
+    }
+
+    /// When [`tick`](Self::tick) is due at the latest.
+    pub(super) fn deadline(&self) -> Duration {
+        self.rti.next_deadline().unwrap_or(Duration::MAX).min(self.links.next_tick())
+    }
+
+    /// What the gate has yet to be told.
+    pub(crate) fn orders(&mut self) -> std::vec::Drain<'_, Order> {
+        self.links.orders.drain(..)
+    }
+
+    pub(super) fn shut_down(&mut self) {
+        self.links.end_all("it is shutting down");
+    }
+
+    fn settle(&mut self) {
+        loop {
+            while let Some(event) = self.links.events.pop_front() {
+                let mut cause = None;
+                match event {
+                    Event::Opened(id, rights) => self.rti.open(SessionId(id), rights),
+                    Event::Frame(id, frame) => {
+                        self.rti.receive(SessionId(id), frame);
+                        cause = Some(id);
+                    }
+                    Event::Backlog(id, bytes, slow) => self.rti.set_backlog(SessionId(id), bytes, slow),
+                    Event::Closed(id, how) => self.rti.close(SessionId(id), how),
+                }
+                self.drain(cause);
+            }
+            self.links.flush();
+            if self.links.events.is_empty() {
+                return;
+            }
+        }
+    }
+
+    fn drain(&mut self, cause: Option<LinkId>) {
+        self.rti.drain(|session, bytes| self.links.send(session.0, Bytes::copy_from_slice(bytes), cause));
+        while let Some(effect) = self.rti.next_effect() {
+            match effect {
+                Effect::Drop { session, reason } => {
+                    tracing::warn!(link = session.0, "dropped a peer: {}", printable(&reason));
+                    self.links.end(session.0, &reason);
+                }
+                Effect::Log { level: Level::Info, federation, text } => {
+                    tracing::info!(federation, "{}", printable(&text));
+                }
+                Effect::Log { federation, text, .. } => tracing::warn!(federation, "{}", printable(&text)),
+                Effect::Store(job) => self.jobs.push(job),
+            }
+        }
+    }
+}

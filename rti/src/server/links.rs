@@ -1,0 +1,355 @@
+//! The RTI's ends of all links: who is let in, who may resume, who gets credit, and who is given up.
+//!
+//! It has no socket and no clock. News from the gate and the time go in; [`Event`]s for the federations and [`Order`]s
+//! for the gate come out.
+
+use std::collections::{HashMap, VecDeque};
+use std::time::Duration;
+
+use bytes::Bytes;
+use tidewarp_protocol::link::{self, Hello, Link, Packet, Process, Secret, VERSION, WINDOW, Welcome};
+
+use super::{Access, ServerOptions};
+use crate::federation::{Closed, Rights};
+use crate::transport::gate::envelope::{Down, PeerId, Up};
+use crate::transport::{MIN_LIVENESS, process, tls};
+
+/// With this much waiting for a reader, those who add to it get no more credit.
+const SLOW: u64 = 2 * WINDOW;
+/// They get credit again at this much.
+const RECOVERED: u64 = WINDOW;
+/// A reader for which this much waits, although its senders are held back, is dropped.
+const MAX_BACKLOG: u64 = 1 << 30;
+/// How many ended links are remembered, to tell their federates why.
+const REMEMBERED: usize = 1024;
+/// How soon to look again at a process whose socket has just closed: it is not gone until a moment later.
+const EXITING: Duration = Duration::from_millis(5);
+
+/// Counts the links that the server has opened.
+pub(super) type LinkId = u64;
+pub(super) type Order = (Down, PeerId, Option<Packet>);
+
+pub(super) enum Event {
+    Opened(LinkId, Rights),
+    Frame(LinkId, Bytes),
+    /// How much waits for this link's reader, and whether that is holding senders back.
+    Backlog(LinkId, u64, bool),
+    Closed(LinkId, Closed),
+}
+
+enum Peer {
+    Stranger { address: String, certificate: Bytes },
+    Linked(LinkId),
+}
+
+struct End {
+    link: Link,
+    secret: Secret,
+    address: String,
+    peer: Option<PeerId>,
+    process: Option<Process>,
+    cut_at: Duration,
+    /// The senders that this link's backlog holds back.
+    holds: Vec<LinkId>,
+    /// By how many readers this link is held back.
+    held: usize,
+    /// The link's backlog at the last tick.
+    backlog: u64,
+    dirty: bool,
+}
+
+pub(super) struct Links {
+    access: Access,
+    liveness: Duration,
+    max_liveness: Duration,
+    max_links: usize,
+    process: Option<Process>,
+
+    peers: HashMap<PeerId, Peer>,
+    ends: HashMap<LinkId, End>,
+    opened: LinkId,
+    ended: VecDeque<(LinkId, Secret, String)>,
+    dirty: Vec<LinkId>,
+    next_tick: Duration,
+    pub(super) events: VecDeque<Event>,
+    pub(super) orders: Vec<Order>,
+}
+
+impl Links {
+    pub(super) fn new(options: &ServerOptions, access: Access) -> Self {
+        Self {
+            access,
+            liveness: options.liveness,
+            max_liveness: options.max_liveness.max(options.liveness),
+            max_links: options.max_connections,
+            process: process::this(),
+            peers: HashMap::new(),
+            ends: HashMap::new(),
+            opened: 0,
+            ended: VecDeque::new(),
+            dirty: Vec::new(),
+            next_tick: Duration::ZERO,
+            events: VecDeque::new(),
+            orders: Vec::new(),
+        }
+    }
+
+    /// Takes in news from the gate.
+    pub(super) fn take(&mut self, kind: Up, peer: PeerId, body: Bytes, now: Duration) {
+        match (kind, self.peers.get(&peer)) {
+            (Up::Opened, _) => {
+                let split = body.iter().position(|&byte| byte == 0).unwrap_or(body.len());
+                let address = String::from_utf8_lossy(&body[..split]).into_owned();
+                let certificate = Bytes::copy_from_slice(body.get(split + 1..).unwrap_or_default());
+                self.peers.insert(peer, Peer::Stranger { address, certificate });
+            }
+            (Up::Packet, Some(&Peer::Linked(id))) => self.packet(id, body),
+            (Up::Packet, Some(Peer::Stranger { .. })) => self.handshake(peer, body, now),
+            (Up::Alive, Some(Peer::Linked(id))) => self.ends.get_mut(id).into_iter().for_each(|end| end.link.hear()),
+            (Up::Broken, Some(&Peer::Linked(id))) => self.lose(id, String::from_utf8_lossy(&body).into_owned()),
+            (Up::Closed, _) => {
+                if let Some(Peer::Linked(id)) = self.peers.remove(&peer)
+                    && let Some(end) = self.ends.get_mut(&id)
+                {
+                    tracing::debug!(link = id, peer = end.address, "link cut");
+                    end.link.detach();
+                    (end.peer, end.cut_at) = (None, now);
+                    self.next_tick = self.next_tick.min(now + EXITING);
+                }
+            }
+            // What a dropped or replaced peer had still sent.
+            _ => {}
+        }
+    }
+
+    fn packet(&mut self, id: LinkId, bytes: Bytes) {
+        let Some(end) = self.touch(id) else { return };
+        let taken = match Packet::decode(bytes) {
+            Ok(Packet::Close(_)) => {
+                self.end(id, "the link was closed");
+                return self.events.push_back(Event::Closed(id, Closed::Clean));
+            }
+            packet => packet.and_then(|packet| end.link.receive(packet)),
+        };
+        match taken {
+            Ok(frame) => self.events.extend(frame.map(|frame| Event::Frame(id, frame))),
+            Err(violation) => self.lose(id, format!("it broke the protocol: {violation}")),
+        }
+    }
+
+    fn handshake(&mut self, peer: PeerId, bytes: Bytes, now: Duration) {
+        let Some(Peer::Stranger { address, certificate }) = self.peers.remove(&peer) else { return };
+        let admitted = match Packet::decode(bytes) {
+            Ok(Packet::Hello(hello)) => self.admit(&hello, &certificate, now).map(|id| (id, hello)),
+            Ok(_) => Err("the first packet must be a hello".into()),
+            Err(violation) => Err(violation.to_string()),
+        };
+        let (id, hello) = match admitted {
+            Ok(admitted) => admitted,
+            Err(reason) => {
+                tracing::warn!(peer = address, "refused a connection: {reason}");
+                return self.dismiss(peer, reason);
+            }
+        };
+        let process = self.process.clone();
+        let end = self.touch(id).expect("it was just admitted");
+        let (attached, replaced) = (end.link.attach(hello.position), end.peer.replace(peer));
+        tracing::debug!(link = id, peer = address, resumed = hello.resume.is_some(), "link up");
+        end.address = address;
+        let welcome = Welcome {
+            version: VERSION,
+            position: end.link.position(),
+            link: id,
+            secret: end.secret.clone(),
+            liveness_ms: end.link.liveness().as_millis() as u64,
+            process,
+        };
+        self.next_tick = self.next_tick.min(now + MIN_LIVENESS / 20);
+        self.peers.insert(peer, Peer::Linked(id));
+        if let Some(replaced) = replaced {
+            self.peers.remove(&replaced);
+            self.orders.push((Down::Drop, replaced, None));
+        }
+        match attached {
+            Ok(()) => {
+                self.orders.push((Down::Admit, peer, None));
+                self.orders.push((Down::Packet, peer, Some(Packet::Welcome(Box::new(welcome)))));
+            }
+            Err(violation) => self.lose(id, format!("it broke the protocol: {violation}")),
+        }
+    }
+
+    /// Finds or makes the link that a hello may have.
+    fn admit(&mut self, hello: &Hello, certificate: &[u8], now: Duration) -> Result<LinkId, String> {
+        if hello.version < VERSION {
+            return Err(format!(
+                "it speaks version {VERSION} of the protocol, not {}; upgrade the federate",
+                hello.version
+            ));
+        }
+        if let Some((id, secret)) = &hello.resume {
+            if self.ends.get(id).is_some_and(|end| end.secret == *secret) {
+                return Ok(*id);
+            }
+            let ended = self.ended.iter().find(|ended| ended.0 == *id && ended.1 == *secret);
+            let unknown = "it does not know this link, so it was probably restarted; join again, or restore a save";
+            return Err(ended.map_or(unknown, |ended| &ended.2).to_owned());
+        }
+        let rights = self.access.rights(hello.token.as_ref(), certificate);
+        let liveness = hello.liveness_ms.map_or(self.liveness, Duration::from_millis);
+        if rights.0.is_empty() {
+            return Err(match (&hello.token, certificate) {
+                (None, []) => "it needs credentials; give --token-file or TIDEWARP_TOKEN, or --cert and --key",
+                (Some(_), _) => "it does not know this token; check --token-file and TIDEWARP_TOKEN",
+                (None, _) => "it grants no rights to this certificate; add a grant to its access file",
+            }
+            .into());
+        } else if !(MIN_LIVENESS..=self.max_liveness).contains(&liveness) {
+            let most = self.max_liveness;
+            return Err(format!("--liveness must be from {MIN_LIVENESS:?} to {most:?} (the RTI's --max-liveness)"));
+        } else if self.ends.len() >= self.max_links {
+            return Err(format!("it has {} connections, its limit; raise its --max-connections", self.max_links));
+        }
+        self.opened += 1;
+        let end = End {
+            link: Link::new(liveness, now),
+            secret: tls::random_secret(),
+            address: String::new(),
+            peer: None,
+            process: process::watch(hello.process.clone()),
+            cut_at: now,
+            holds: Vec::new(),
+            held: 0,
+            backlog: 0,
+            dirty: false,
+        };
+        self.ends.insert(self.opened, end);
+        self.events.push_back(Event::Opened(self.opened, rights));
+        Ok(self.opened)
+    }
+
+    /// Notes that the link may have something to transmit.
+    fn touch(&mut self, id: LinkId) -> Option<&mut End> {
+        let end = self.ends.get_mut(&id)?;
+        if !std::mem::replace(&mut end.dirty, true) {
+            self.dirty.push(id);
+        }
+        Some(end)
+    }
+
+    /// Queues a frame for `id`. If `id` is slow to read, the link whose frame was the `cause` is held back.
+    pub(super) fn send(&mut self, id: LinkId, frame: Bytes, cause: Option<LinkId>) {
+        let Some(end) = self.touch(id) else { return };
+        let backlog = end.link.backlog();
+        end.link.send(frame);
+        if backlog > MAX_BACKLOG {
+            self.lose(id, format!("it was not reading, and over {MAX_BACKLOG} bytes waited for it, the limit"));
+        } else if let Some(cause) = cause.filter(|_| backlog >= SLOW) {
+            self.hold(cause, id);
+        }
+    }
+
+    fn hold(&mut self, sender: LinkId, reader: LinkId) {
+        let Some(end) = self.ends.get_mut(&reader).filter(|end| !end.holds.contains(&sender)) else { return };
+        end.holds.push(sender);
+        self.events.push_back(Event::Backlog(reader, end.link.backlog(), true));
+        self.ends.get_mut(&sender).into_iter().for_each(|sender| sender.held += 1);
+    }
+
+    fn release(&mut self, senders: Vec<LinkId>) {
+        senders.into_iter().for_each(|sender| self.touch(sender).into_iter().for_each(|sender| sender.held -= 1));
+    }
+
+    /// Grants credit, and turns what the links have to transmit into orders.
+    pub(super) fn flush(&mut self) {
+        while let Some(id) = self.dirty.pop() {
+            let Some(end) = self.ends.get_mut(&id) else { continue };
+            end.dirty = false;
+            if end.held == 0 {
+                end.link.grant(0);
+            }
+            if let Some(peer) = end.peer {
+                let packets = std::iter::from_fn(|| end.link.transmit());
+                self.orders.extend(packets.map(|packet| (Down::Packet, peer, Some(packet))));
+            }
+            if !end.holds.is_empty() && end.link.backlog() <= RECOVERED {
+                let senders = std::mem::take(&mut end.holds);
+                end.backlog = end.link.backlog();
+                self.events.push_back(Event::Backlog(id, end.backlog, false));
+                self.release(senders);
+            }
+        }
+    }
+
+    /// When [`tick`](Self::tick) is due.
+    pub(super) fn next_tick(&self) -> Duration {
+        self.next_tick
+    }
+
+    /// Sends heartbeats, and gives up the links whose federate is gone or has been silent for too long.
+    pub(super) fn tick(&mut self, now: Duration) {
+        let mut pause = Duration::from_secs(1);
+        let mut lost = Vec::new();
+        for (&id, end) in &mut self.ends {
+            end.link.tick(now);
+            pause = pause.min(end.link.heartbeat() / 2);
+            if !std::mem::replace(&mut end.dirty, true) {
+                self.dirty.push(id);
+            }
+            if std::mem::replace(&mut end.backlog, end.link.backlog()) + end.backlog > 0 {
+                self.events.push_back(Event::Backlog(id, end.backlog, !end.holds.is_empty()));
+            }
+            if let (None, Some(process)) = (end.peer, &end.process) {
+                pause = pause.min(EXITING.max(now - end.cut_at));
+                if process::is_gone(process) {
+                    lost.push((id, format!("its process ({}) has ended", process.id), Closed::ProcessGone));
+                    continue;
+                }
+            }
+            if end.link.is_expired() {
+                let cut = if end.peer.is_some() { "" } else { "its connection was cut, and " };
+                let limit = end.link.liveness();
+                let reason = format!("{cut}nothing came from it for {limit:?}, the liveness limit (see --liveness)");
+                lost.push((id, reason, Closed::Silent(limit)));
+            }
+        }
+        lost.sort_by_key(|lost| lost.0);
+        lost.into_iter().for_each(|(id, reason, how)| self.give_up(id, &reason, how));
+        self.next_tick = now + pause;
+    }
+
+    fn lose(&mut self, id: LinkId, reason: String) {
+        self.give_up(id, &reason.clone(), Closed::Other(reason));
+    }
+
+    fn give_up(&mut self, id: LinkId, reason: &str, how: Closed) {
+        self.end(id, &format!("this federate was given up: {reason}"));
+        self.events.push_back(Event::Closed(id, how));
+    }
+
+    /// Ends a link for good, after the frames for which it has credit.
+    pub(super) fn end(&mut self, id: LinkId, reason: &str) {
+        let Some(mut end) = self.ends.remove(&id) else { return };
+        tracing::debug!(link = id, peer = end.address, "link ended: {reason}");
+        self.release(end.holds);
+        if let Some(peer) = end.peer {
+            let packets = std::iter::from_fn(|| end.link.transmit());
+            self.orders.extend(packets.map(|packet| (Down::Packet, peer, Some(packet))));
+            self.dismiss(peer, reason.to_owned());
+        }
+        if self.ended.len() == REMEMBERED {
+            self.ended.pop_front();
+        }
+        self.ended.push_back((id, end.secret, reason[..reason.floor_char_boundary(link::MAX_CONTROL)].to_owned()));
+    }
+
+    pub(super) fn end_all(&mut self, reason: &str) {
+        self.ends.keys().copied().collect::<Vec<_>>().into_iter().for_each(|id| self.end(id, reason));
+    }
+
+    fn dismiss(&mut self, peer: PeerId, reason: String) {
+        self.peers.remove(&peer);
+        self.orders.push((Down::Packet, peer, Some(Packet::Close(reason))));
+        self.orders.push((Down::Drop, peer, None));
+    }
+}

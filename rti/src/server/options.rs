@@ -1,0 +1,225 @@
+//! What a server is started with, and why it may refuse to start.
+
+use std::net::TcpListener;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, io};
+
+use tidewarp_protocol::LossPolicy;
+
+use super::Access;
+use crate::federation::Config;
+use crate::transport::{Endpoint, MIN_LIVENESS, parse_seconds, tls};
+
+/// The settings of a [`Server`](super::Server). By default it listens on a free loopback port and lets everyone in.
+#[derive(Debug, Clone, clap::Args)]
+#[command(about = None, long_about = None)]
+#[non_exhaustive]
+pub struct ServerOptions {
+    /// Where to listen; port 0 picks a free port
+    #[arg(long, env = "TIDEWARP_LISTEN", value_name = "ENDPOINT", default_value_t)]
+    pub listen: Endpoint,
+    /// The folder that holds the federations' saves
+    #[arg(long, env = "TIDEWARP_SAVE_DIR", value_name = "DIR", default_value = "tidewarp-saves")]
+    pub save_dir: PathBuf,
+    /// What the loss of a federate does where its federation does not say: resign it and go on, or stop everyone
+    #[arg(long, value_name = "resign|stop", default_value = "resign", value_parser = parse_policy)]
+    pub on_loss: LossPolicy,
+    /// Log why a federation waits after a standstill of this length
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    pub explain_after: Option<Duration>,
+
+    /// A folder made by `rti certs`; stands for the next four options
+    #[arg(long, env = "TIDEWARP_CERTS", value_name = "DIR", help_heading = "Access")]
+    pub certs: Option<PathBuf>,
+    /// The RTI's certificate (PEM); with it, the RTI takes only TLS
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub tls_cert: Option<PathBuf>,
+    /// The private key of that certificate (PEM)
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub tls_key: Option<PathBuf>,
+    /// The CA that signs client certificates (PEM)
+    #[arg(long, value_name = "FILE", help_heading = "Access")]
+    pub client_ca: Option<PathBuf>,
+    /// The file that grants rights to tokens and certificates (TOML); without one, everyone has every right
+    #[arg(long = "access", value_name = "FILE", help_heading = "Access")]
+    pub access_file: Option<PathBuf>,
+    /// Listen beyond loopback even without TLS and credentials
+    #[arg(long, help_heading = "Access")]
+    pub insecure: bool,
+    /// Grants given in code, used in place of any file.
+    #[arg(skip)]
+    pub access: Option<Access>,
+
+    /// For how long a federate may be silent before it counts as dead, unless it asks for another limit
+    #[arg(long, env = "TIDEWARP_LIVENESS", value_name = "SECONDS", default_value = "20", value_parser = parse_seconds)]
+    #[arg(help_heading = "Limits")]
+    pub liveness: Duration,
+    /// The longest liveness limit that a federate may ask for, if longer than --liveness
+    #[arg(long, value_name = "SECONDS", default_value = "86400", value_parser = parse_seconds, help_heading = "Limits")]
+    pub max_liveness: Duration,
+    /// The time from a new connection to its hello
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = parse_seconds, help_heading = "Limits")]
+    pub handshake_timeout: Duration,
+    /// Federates and tools that may be connected at once
+    #[arg(long, value_name = "N", default_value_t = 4096, help_heading = "Limits")]
+    pub max_connections: usize,
+    /// Federations that may exist at once
+    #[arg(long, value_name = "N", help_heading = "Limits")]
+    pub max_federations: Option<usize>,
+    /// Federates that one federation may have
+    #[arg(long, value_name = "N", help_heading = "Limits")]
+    pub max_federates: Option<usize>,
+    /// Timestamped messages that may wait for grants; past it their sender gets an error
+    #[arg(long, value_name = "MIB", help_heading = "Limits")]
+    pub max_queued: Option<u32>,
+}
+
+impl Default for ServerOptions {
+    fn default() -> Self {
+        Self {
+            listen: Endpoint::any_loopback_port(),
+            save_dir: "tidewarp-saves".into(),
+            on_loss: LossPolicy::Resign,
+            explain_after: None,
+            certs: None,
+            tls_cert: None,
+            tls_key: None,
+            client_ca: None,
+            access_file: None,
+            insecure: false,
+            access: None,
+            liveness: Duration::from_secs(20),
+            max_liveness: Duration::from_secs(86_400),
+            handshake_timeout: Duration::from_secs(10),
+            max_connections: 4096,
+            max_federations: None,
+            max_federates: None,
+            max_queued: None,
+        }
+    }
+}
+
+fn parse_policy(text: &str) -> Result<LossPolicy, &'static str> {
+    match text {
+        "resign" => Ok(LossPolicy::Resign),
+        "stop" => Ok(LossPolicy::Stop),
+        _ => Err("write `resign` or `stop`"),
+    }
+}
+
+/// Why a server could not start, or has failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ServerError {
+    /// An option, or a file that it names, cannot be used.
+    #[error("{0}")]
+    Options(String),
+    /// The address cannot be had.
+    #[error("cannot listen on {endpoint}: {cause}; {}", Remedy(cause))]
+    #[non_exhaustive]
+    Listen {
+        /// The address.
+        endpoint: Endpoint,
+        /// What the operating system said.
+        cause: io::Error,
+    },
+    /// The address is beyond loopback, and TLS or credentials are missing.
+    #[error(
+        "{endpoint} can be reached from other hosts, but the RTI has no {missing}; make them with `rti certs DIR \
+         --host NAME` and pass --certs DIR, or pass --insecure if everyone on that network may take part"
+    )]
+    #[non_exhaustive]
+    Unprotected {
+        /// The address.
+        endpoint: Endpoint,
+        /// What is missing.
+        missing: &'static str,
+    },
+    /// The server's thread could not start, or has ended.
+    #[error("the RTI failed: {0}")]
+    Failed(#[from] io::Error),
+}
+
+struct Remedy<'a>(&'a io::Error);
+
+impl fmt::Display for Remedy<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self.0.kind() {
+            io::ErrorKind::AddrInUse => "stop the program that holds the port, or choose another with --listen",
+            io::ErrorKind::PermissionDenied => "choose a port above 1023 with --listen",
+            _ => "give --listen an address of this host",
+        })
+    }
+}
+
+/// The options, checked, with their files read and the port held.
+pub(super) struct Prepared {
+    pub(super) listener: TcpListener,
+    pub(super) endpoint: Endpoint,
+    pub(super) tls: Option<Arc<rustls::ServerConfig>>,
+    pub(super) access: Access,
+}
+
+impl ServerOptions {
+    pub(super) fn config(&self) -> Config {
+        let mut config = Config { on_loss: self.on_loss, ..Config::default() };
+        config.explain_after = self.explain_after.unwrap_or(config.explain_after);
+        let limits = &mut config.limits;
+        limits.federations = self.max_federations.unwrap_or(limits.federations);
+        limits.federates = self.max_federates.unwrap_or(limits.federates);
+        limits.queued_bytes = self.max_queued.map_or(limits.queued_bytes, |mib| (mib as usize) << 20);
+        config
+    }
+
+    pub(super) fn prepare(&self) -> Result<Prepared, ServerError> {
+        let refuse = |problem: &str| Err(ServerError::Options(problem.to_owned()));
+        let file = |given: &Option<PathBuf>, name| given.clone().or_else(|| Some(self.certs.as_ref()?.join(name)));
+        if self.liveness < MIN_LIVENESS {
+            return refuse(&format!("--liveness must be at least {} seconds", MIN_LIVENESS.as_secs_f64()));
+        } else if self.handshake_timeout.is_zero() || self.max_connections == 0 {
+            return refuse("--handshake-timeout and --max-connections must be above 0");
+        }
+        let client_ca = file(&self.client_ca, "ca.pem");
+        let tls = match (file(&self.tls_cert, "rti.pem"), file(&self.tls_key, "rti.key")) {
+            (Some(cert), Some(key)) => {
+                Some(tls::server(&cert, &key, client_ca.as_deref()).map_err(ServerError::Options)?)
+            }
+            (None, None) if !self.listen.is_tls() && client_ca.is_none() => None,
+            _ => return refuse("TLS needs --certs, or both --tls-cert and --tls-key; `rti certs` makes them"),
+        };
+        let access = match (&self.access, file(&self.access_file, "access.toml")) {
+            (Some(access), _) => access.clone(),
+            (None, Some(path)) => Access::read(&path)?,
+            (None, None) if client_ca.is_some() => return refuse("--client-ca needs --access, to say who may do what"),
+            (None, None) => Access::open(),
+        };
+        if access.names_certificates() && client_ca.is_none() {
+            return refuse("the access file grants rights to certificates, which needs --client-ca");
+        }
+
+        let failed = |cause| ServerError::Listen { endpoint: self.listen.clone(), cause };
+        let mut addresses = self.listen.resolve().map_err(failed)?;
+        // With `localhost`, a taken port must fail rather than fall back on the other address.
+        addresses.sort_by_key(|address| address.is_ipv6());
+        let address = *addresses.first().ok_or_else(|| failed(io::Error::other("the host has no address")))?;
+        let missing = match (tls.is_some(), !access.is_open()) {
+            _ if address.ip().to_canonical().is_loopback() => None,
+            (true, true) => None,
+            (true, false) => Some("credentials"),
+            (false, true) => Some("TLS certificates"),
+            (false, false) => Some("TLS and no credentials"),
+        };
+        match missing {
+            Some(missing) if self.insecure => tracing::warn!("listening beyond loopback with no {missing}"),
+            Some(missing) => return Err(ServerError::Unprotected { endpoint: self.listen.clone(), missing }),
+            None => {}
+        }
+        let listener = TcpListener::bind(address).map_err(failed)?;
+        // The standard library's backlog of 128 would make a large federation's connections wait for a retry.
+        rustix::net::listen(&listener, 4096).map_err(|error| failed(error.into()))?;
+        let endpoint = self.listen.bound(listener.local_addr()?.port(), tls.is_some());
+        Ok(Prepared { listener, endpoint, tls, access })
+    }
+}

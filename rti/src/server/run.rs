@@ -1,0 +1,98 @@
+//! The server's thread: it feeds the hub from the ROUTER and the clock, and carries out what the hub asks for.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::time::Instant;
+
+use super::hub::Hub;
+use super::options::Prepared;
+use super::{Handle, ServerOptions};
+use crate::federation::Rti;
+use crate::transport::gate::envelope::Up;
+use crate::transport::gate::{self, Router};
+use crate::transport::spin::Activity;
+
+/// How long a stopping server waits for its peers to read the reason.
+const FAREWELL: Duration = Duration::from_millis(100);
+
+pub(super) enum Request {
+    Act(Box<dyn FnOnce(&mut Rti) + Send>),
+    Stop,
+}
+
+pub(super) fn run(
+    options: &ServerOptions,
+    prepared: Prepared,
+    mut requests: UnboundedReceiver<Request>,
+    handle: Handle,
+    started: std::sync::mpsc::Sender<()>,
+) -> io::Result<()> {
+    // One thread for the disk keeps saves in order. Dropping the runtime waits for the save under way.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(1).build()?;
+    let (mut hub, save_dir) = (Hub::new(options, prepared.access), Arc::new(options.save_dir.clone()));
+    let handshake = options.handshake_timeout;
+    let serve = async move {
+        let activity = Arc::new(Activity::default());
+        let (mut router, mut gate) = gate::start(prepared.listener, prepared.tls, handshake, activity.clone()).await?;
+        let spinner = activity.clone();
+        tokio::spawn(async move { spinner.spin().await });
+        let _ = started.send(());
+
+        let epoch = Instant::now();
+        let mut alarm = std::pin::pin!(tokio::time::sleep_until(epoch));
+        let mut sockets = 0usize;
+        loop {
+            tokio::select! {
+                biased;
+                request = requests.recv() => {
+                    let Some(Request::Act(act)) = request else { break };
+                    hub.tick(epoch.elapsed());
+                    hub.with(act);
+                }
+                news = router.receive() => {
+                    let ((kind, peer, body), now) = (news?, epoch.elapsed());
+                    activity.note();
+                    sockets = sockets + usize::from(kind == Up::Opened) - usize::from(kind == Up::Closed);
+                    hub.tick(now);
+                    hub.take(kind, peer, body, now);
+                }
+                () = &mut alarm => hub.tick(epoch.elapsed()),
+                failure = &mut gate => return Err(failure?),
+            }
+            give_orders(&mut hub, &mut router).await?;
+            for job in hub.jobs.drain(..) {
+                let (handle, save_dir) = (handle.clone(), save_dir.clone());
+                tokio::task::spawn_blocking(move || {
+                    let done = job.run(&save_dir);
+                    handle.post(move |rti| rti.stored(done));
+                });
+            }
+            let deadline = epoch + hub.deadline();
+            if alarm.is_elapsed() || deadline < alarm.deadline() {
+                alarm.as_mut().reset(deadline);
+            }
+        }
+
+        hub.shut_down();
+        give_orders(&mut hub, &mut router).await?;
+        let end = Instant::now() + FAREWELL;
+        while sockets > 0
+            && let Ok(news) = tokio::time::timeout_at(end, router.receive()).await
+        {
+            sockets -= usize::from(news?.0 == Up::Closed);
+        }
+        Ok(())
+    };
+    // As a task it is woken without a system call, which the future of `block_on` is not.
+    runtime.block_on(runtime.spawn(serve))?
+}
+
+async fn give_orders(hub: &mut Hub, router: &mut Router) -> io::Result<()> {
+    for (kind, peer, packet) in hub.orders() {
+        router.send(kind, peer, packet).await?;
+    }
+    Ok(())
+}

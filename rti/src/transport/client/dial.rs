@@ -1,0 +1,45 @@
+//! Makes one TCP connection. That can block, in the resolver too, so each attempt has a thread of its own.
+
+use std::io::{self, ErrorKind};
+use std::net::TcpStream;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use super::keeper::Shared;
+use crate::transport::Endpoint;
+
+/// Starts an attempt, and rings both threads when it has ended.
+pub(super) fn start(shared: &Shared, timeout: Duration) -> Receiver<io::Result<TcpStream>> {
+    let (sender, receiver) = mpsc::channel();
+    let (endpoint, bells) = (shared.endpoint.clone(), [&shared.caller, &shared.keeper].map(Arc::clone));
+    let failed = sender.clone();
+    let started = std::thread::Builder::new().name("tidewarp-dial".into()).spawn(move || {
+        let _ = sender.send(connect(&endpoint, timeout));
+        bells.iter().for_each(|bell| bell.ring());
+    });
+    if let Err(error) = started {
+        let _ = failed.send(Err(error));
+    }
+    receiver
+}
+
+fn connect(endpoint: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
+    let mut failure = io::Error::other("the host has no address");
+    for address in endpoint.resolve()? {
+        match TcpStream::connect_timeout(&address, timeout) {
+            // While nobody listens on a local port, the kernel may give that very port to the caller.
+            Ok(socket) if socket.local_addr()? == address => {
+                rustix::net::sockopt::set_socket_linger(&socket, Some(Duration::ZERO))?;
+                failure = ErrorKind::ConnectionRefused.into();
+            }
+            Ok(socket) => {
+                socket.set_nodelay(true)?;
+                socket.set_nonblocking(true)?;
+                return Ok(socket);
+            }
+            Err(error) => failure = error,
+        }
+    }
+    Err(failure)
+}

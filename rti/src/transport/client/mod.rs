@@ -1,0 +1,222 @@
+//! The federate's end of a link.
+//!
+//! The calling thread does its own socket I/O, so a round trip passes through no other thread. While the caller is
+//! busy elsewhere, the keeper thread sends what was left, takes in what comes, and keeps up heartbeats. Both work on one
+//! [`State`] under a lock, which the caller holds for as long as it is inside a call.
+
+mod dial;
+mod keeper;
+mod state;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use tidewarp_protocol::link::{MAX_FRAME, WINDOW};
+
+use super::spin::Spinner;
+use super::{ConnectOptions, Endpoint, LinkError};
+use keeper::{Bell, Shared};
+use state::State;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
+/// After this long, people are told what the federate is waiting for.
+const NOTICE: Duration = Duration::from_secs(2);
+/// The open frame leaves when it has this many bytes.
+const BATCH: usize = 32 << 10;
+/// A sender waits while this much is held up by credit.
+const MAX_BACKLOG: u64 = WINDOW / 4;
+/// How much a waiting sender takes in, so that two federates which only send cannot block each other.
+const MAX_UNREAD: u64 = 256 << 20;
+/// How long dropping a connection waits for its last frames to be acknowledged.
+const LINGER: Duration = Duration::from_secs(5);
+
+/// A blocking, reliable link to an RTI. It needs no async runtime, and does not mind being inside one.
+///
+/// After a [fatal](LinkError::is_fatal) error every call returns that error again, though `receive` first hands out
+/// the frames that had arrived.
+pub struct Connection {
+    shared: Arc<Shared>,
+    spinner: Spinner,
+}
+
+/// Interrupts [`Connection::receive`] from another thread.
+#[derive(Debug, Clone)]
+pub struct Waker(Arc<Bell>);
+
+impl Waker {
+    /// Makes the present or the next `receive` that would wait return `None`.
+    pub fn wake(&self) {
+        self.0.wake();
+    }
+}
+
+impl Connection {
+    /// Connects, and tries again and again until the connect timeout.
+    ///
+    /// # Errors
+    /// If an option cannot be used, no RTI answers in time, or the RTI refuses.
+    pub fn open(options: &ConnectOptions) -> Result<Self, LinkError> {
+        let patience = options.connect_timeout.unwrap_or(CONNECT_TIMEOUT);
+        let state = State::new(options, patience)?;
+        let shared = keeper::start(state).map_err(|error| LinkError::Refused {
+            endpoint: options.endpoint(),
+            reason: format!("this process is out of threads or file descriptors: {error}"),
+        })?;
+        let connection = Self { shared, spinner: Spinner::new() };
+        let mut state = lock(&connection.shared.state);
+        let mut notice = Some(Instant::now() + NOTICE).filter(|_| patience > 2 * NOTICE);
+        loop {
+            state.pump(&connection.shared);
+            if state.is_open() {
+                break;
+            }
+            state.check()?;
+            if notice.take_if(|notice| Instant::now() >= *notice).is_some() {
+                tracing::warn!("waiting up to {patience:?} for an RTI at {}", connection.endpoint());
+            }
+            state.wait(&connection.shared, None);
+        }
+        drop(state);
+        Ok(connection)
+    }
+
+    /// Where the RTI is.
+    pub fn endpoint(&self) -> &Endpoint {
+        &self.shared.endpoint
+    }
+
+    /// A handle that interrupts [`receive`](Self::receive).
+    pub fn waker(&self) -> Waker {
+        Waker(self.shared.caller.clone())
+    }
+
+    /// Sends a frame now, after all that was queued. Waits only if the link is out of credit.
+    ///
+    /// # Errors
+    /// If the frame is too long, or the link is congested or gone.
+    pub fn send(&mut self, frame: impl Into<Bytes>) -> Result<(), LinkError> {
+        let frame = frame.into();
+        if frame.len() > MAX_FRAME {
+            return Err(LinkError::FrameTooLarge { size: frame.len() });
+        }
+        let mut state = self.shared.with_room()?;
+        state.push(frame);
+        state.flush(&self.shared)
+    }
+
+    /// Lets `write` append whole messages to the open frame. That frame leaves when it is full, before this end waits,
+    /// and otherwise within a few milliseconds.
+    ///
+    /// # Errors
+    /// As [`send`](Self::send).
+    pub fn queue(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), LinkError> {
+        let mut state = self.shared.with_room()?;
+        let before = state.open.len();
+        write(&mut state.open);
+        let size = state.open.len() - before;
+        if size > MAX_FRAME {
+            state.open.truncate(before);
+            state.open.shrink_to(2 * BATCH);
+            return Err(LinkError::FrameTooLarge { size });
+        } else if state.open.len() > MAX_FRAME {
+            let long = state.open.split_off(before);
+            state.push(long.into());
+        } else if state.open.len() < BATCH {
+            if before == 0 {
+                self.shared.expect_flush();
+            }
+            return Ok(());
+        }
+        state.flush(&self.shared)
+    }
+
+    /// Sends what was queued.
+    ///
+    /// # Errors
+    /// If the link is gone.
+    pub fn flush(&mut self) -> Result<(), LinkError> {
+        lock(&self.shared.state).flush(&self.shared)
+    }
+
+    /// The next frame, or `None` after `timeout` or a [wake](Waker::wake). A zero timeout costs one system call.
+    ///
+    /// # Errors
+    /// If the link is gone.
+    pub fn receive(&mut self, timeout: Option<Duration>) -> Result<Option<Bytes>, LinkError> {
+        let shared = &*self.shared;
+        let mut state = lock(&shared.state);
+        if let Some(frame) = state.take() {
+            return Ok(Some(frame));
+        }
+        let start = Instant::now();
+        let deadline = timeout.and_then(|timeout| start.checked_add(timeout));
+        let mut waiting = false;
+        let frame = loop {
+            state.pump(shared);
+            if let Some(frame) = state.take() {
+                break Some(frame);
+            }
+            state.check()?;
+            if timeout == Some(Duration::ZERO) || deadline.is_some_and(|at| state.now >= at) || shared.caller.woken() {
+                break None;
+            }
+            if !std::mem::replace(&mut waiting, true) {
+                self.spinner.begin(state.now);
+            }
+            if !self.spinner.turn() {
+                state.wait(shared, deadline);
+            }
+        };
+        state.hand_over(shared);
+        Ok(frame)
+    }
+
+    /// Ends the link, once the RTI has acknowledged all that was sent. Frames that still arrive are dropped.
+    ///
+    /// # Errors
+    /// If the link went before that, so that the last frames may not have arrived.
+    pub fn close(self) -> Result<(), LinkError> {
+        lock(&self.shared.state).close(&self.shared, None)
+    }
+}
+
+impl Shared {
+    /// Locks the state, once the link can take another frame.
+    fn with_room(&self) -> Result<MutexGuard<'_, State>, LinkError> {
+        let mut state = lock(&self.state);
+        let mut full_since = None;
+        while state.link.backlog() >= MAX_BACKLOG {
+            state.check()?;
+            if state.unread < MAX_UNREAD {
+                state.link.grant(0);
+            } else if full_since.get_or_insert(state.now).elapsed() >= state.link.liveness() {
+                return Err(LinkError::Congested { unread: state.unread });
+            }
+            state.transmit();
+            state.wait(self, None);
+            state.pump(self);
+        }
+        state.check()?;
+        Ok(state)
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        // If this fails, the RTI names the federate as lost.
+        let _ = lock(&self.shared.state).close(&self.shared, Some(Instant::now() + LINGER));
+        self.shared.stop();
+    }
+}
+
+impl std::fmt::Debug for Connection {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Connection").field("endpoint", self.endpoint()).finish_non_exhaustive()
+    }
+}
+
+/// A caller's panic inside `queue` must not keep the connection from closing.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

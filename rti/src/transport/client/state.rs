@@ -1,0 +1,423 @@
+//! A federate's link with its present socket: handshake, reading, writing, and dialling again after a cut.
+//!
+//! Nothing here blocks but [`State::wait`].
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::TcpStream;
+use std::sync::Arc;
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use rustls::pki_types::ServerName;
+use tidewarp_protocol::link::{self, Hello, Link, Packet, Process, Secret, Welcome};
+
+use super::keeper::Shared;
+use super::{BATCH, dial};
+use crate::transport::channel::{Channel, ChannelError, READ};
+use crate::transport::zmtp::Role;
+use crate::transport::{ConnectOptions, Endpoint, LinkError, MIN_LIVENESS, printable, process, tls};
+
+const FIRST_RETRY: Duration = Duration::from_millis(5);
+const LAST_RETRY: Duration = Duration::from_millis(200);
+/// A socket that stays silent for this long, or for half the liveness limit, is given up for a new one.
+const STALE: Duration = Duration::from_secs(5);
+/// An attempt that is under way at the connect timeout gets this much longer.
+const ONE_ATTEMPT: Duration = Duration::from_secs(1);
+/// A sender that has not read for this long does so first, to learn whether it was dropped meanwhile.
+const UNREAD_FOR: Duration = Duration::from_millis(100);
+/// How long the RTI gets to close its side after the last packet.
+const FAREWELL: Duration = Duration::from_millis(500);
+/// Reads in one go, so that a flood cannot keep the caller from sending.
+const READS: usize = 8;
+
+enum Wire {
+    Down { retry: Instant },
+    Dialling(Receiver<io::Result<TcpStream>>),
+    Up { socket: Arc<TcpStream>, channel: Channel, heard: Instant },
+}
+
+pub(super) struct State {
+    pub(super) endpoint: Endpoint,
+    tls: Option<(Arc<rustls::ClientConfig>, ServerName<'static>)>,
+    token: Option<Secret>,
+    liveness: Option<Duration>,
+    patience: Duration,
+
+    pub(super) link: Link,
+    /// The link's number and secret, once the RTI has welcomed it.
+    identity: Option<(u64, Secret)>,
+    rti: Option<Process>,
+    wire: Wire,
+    retry: Duration,
+    /// Why the last socket or attempt failed.
+    cause: String,
+    failure: Option<LinkError>,
+    closed: bool,
+
+    /// Messages that are not yet a frame.
+    pub(super) open: Vec<u8>,
+    inbox: VecDeque<Bytes>,
+    /// The cost of the inbox.
+    pub(super) unread: u64,
+    head: Vec<u8>,
+    scratch: Box<[u8]>,
+    epoch: Instant,
+    /// When `pump` last ran.
+    pub(super) now: Instant,
+}
+
+impl State {
+    pub(super) fn new(options: &ConnectOptions, patience: Duration) -> Result<Self, LinkError> {
+        let (endpoint, now) = (options.endpoint(), Instant::now());
+        if endpoint.port() == 0 {
+            return Err(LinkError::Options(format!("{endpoint} has port 0; give the port that `rti serve` printed")));
+        }
+        Ok(Self {
+            tls: endpoint.is_tls().then(|| tls_settings(options)).transpose().map_err(LinkError::Options)?,
+            endpoint,
+            token: options.token().map_err(LinkError::Options)?,
+            liveness: options.liveness,
+            patience,
+            link: Link::new(2 * STALE, Duration::ZERO),
+            identity: None,
+            rti: None,
+            wire: Wire::Down { retry: now },
+            retry: FIRST_RETRY,
+            cause: "no answer".into(),
+            failure: None,
+            closed: false,
+            open: Vec::new(),
+            inbox: VecDeque::new(),
+            unread: 0,
+            head: Vec::new(),
+            scratch: vec![0; READ].into(),
+            epoch: now,
+            now,
+        })
+    }
+
+    pub(super) fn is_open(&self) -> bool {
+        self.identity.is_some()
+    }
+
+    pub(super) fn check(&self) -> Result<(), LinkError> {
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    /// Takes the next frame that has arrived, and grants its credit again.
+    pub(super) fn take(&mut self) -> Option<Bytes> {
+        let frame = self.inbox.pop_front()?;
+        self.unread -= link::cost(&frame);
+        self.link.grant(self.unread);
+        self.transmit();
+        Some(frame)
+    }
+
+    /// Adds a frame after the open one; a short one joins it.
+    pub(super) fn push(&mut self, frame: Bytes) {
+        if !self.open.is_empty() && frame.len() < BATCH && self.open.len() < BATCH {
+            self.open.extend_from_slice(&frame);
+        } else {
+            self.seal();
+            self.link.send(frame);
+        }
+    }
+
+    fn seal(&mut self) {
+        if self.open.len() > 2 * BATCH {
+            self.link.send(std::mem::take(&mut self.open).into());
+        } else if !self.open.is_empty() {
+            self.link.send(Bytes::copy_from_slice(&self.open));
+            self.open.clear();
+        }
+    }
+
+    pub(super) fn flush(&mut self, shared: &Shared) -> Result<(), LinkError> {
+        if self.now.elapsed() >= UNREAD_FOR || self.link.backlog() > 0 {
+            self.pump(shared);
+        } else {
+            self.seal();
+            self.transmit();
+        }
+        self.hand_over(shared);
+        self.check()
+    }
+
+    /// Leaves to the keeper what could not be finished now.
+    pub(super) fn hand_over(&self, shared: &Shared) {
+        if self.is_stuck() || !matches!(self.wire, Wire::Up { .. }) {
+            shared.expect_flush();
+        }
+    }
+
+    fn is_stuck(&self) -> bool {
+        self.link.backlog() > 0
+            || !self.link.is_attached()
+            || matches!(&self.wire, Wire::Up { channel, .. } if channel.unwritten() > 0)
+    }
+
+    /// The socket, if progress hangs on it, and whether there is something to write.
+    pub(super) fn stuck(&self) -> Option<(Arc<TcpStream>, bool)> {
+        match &self.wire {
+            Wire::Up { socket, channel, .. } if self.is_stuck() => Some((socket.clone(), channel.unwritten() > 0)),
+            _ => None,
+        }
+    }
+
+    /// For how long `pump` need not run if nothing happens.
+    pub(super) fn pause(&self) -> Duration {
+        let tick = self.link.heartbeat() / 4;
+        match self.wire {
+            Wire::Down { retry } => tick.min(retry.saturating_duration_since(self.now)),
+            _ => tick,
+        }
+    }
+
+    /// Sleeps until `pump` has something to do, or until `deadline`.
+    pub(super) fn wait(&self, shared: &Shared, deadline: Option<Instant>) {
+        let left = deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+        let socket = match &self.wire {
+            Wire::Up { socket, channel, .. } => Some((&**socket, channel.unwritten() > 0)),
+            _ => None,
+        };
+        shared.caller.wait(socket, self.pause().min(left));
+    }
+
+    /// Does all that can be done without waiting.
+    pub(super) fn pump(&mut self, shared: &Shared) {
+        if self.failure.is_some() || self.closed {
+            return;
+        }
+        self.now = Instant::now();
+        if !self.open.is_empty() {
+            self.seal();
+            self.transmit();
+        }
+        self.read();
+        self.link.tick(self.now - self.epoch);
+        if self.failure.is_none() {
+            self.mend(shared);
+            self.transmit();
+        }
+    }
+
+    /// Writes what the link has to say, as far as the socket takes it.
+    pub(super) fn transmit(&mut self) {
+        let Wire::Up { socket, channel, .. } = &mut self.wire else { return };
+        // With a full socket, packets wait in the link, so that a peer which never reads cannot fill the channel.
+        while let Some(packet) = (channel.unwritten() < link::WINDOW as usize).then(|| self.link.transmit()).flatten() {
+            self.head.clear();
+            let frame = packet.encode(&mut self.head);
+            channel.put(&self.head, &frame);
+        }
+        if let Err(error) = channel.flush(|bytes| (&**socket).write(bytes)) {
+            // What the RTI said last may be the reason.
+            self.read();
+            self.cut(error.to_string());
+        }
+    }
+
+    fn read(&mut self) {
+        for _ in 0..READS {
+            let Wire::Up { socket, channel, heard } = &mut self.wire else { return };
+            let length = match (&**socket).read(&mut self.scratch) {
+                Ok(0) => return self.cut("the connection was closed".into()),
+                Ok(length) => length,
+                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => return,
+                Err(error) => return self.cut(error.to_string()),
+            };
+            *heard = self.now;
+            if self.link.is_attached() {
+                self.link.hear();
+            }
+            match channel.feed(&self.scratch[..length]).and_then(|()| self.take_packets()) {
+                Err(error) if self.is_open() => return self.cut(error.to_string()),
+                Err(error) => return self.refused(error.to_string()),
+                Ok(()) if length < self.scratch.len() => return,
+                Ok(()) => {}
+            }
+        }
+    }
+
+    fn take_packets(&mut self) -> Result<(), ChannelError> {
+        while let Wire::Up { channel, .. } = &mut self.wire
+            && let Some(bytes) = channel.packet()?
+        {
+            if let Err(violation) = Packet::decode(bytes).and_then(|packet| self.take_packet(packet)) {
+                self.lost(format!("it broke the protocol: {violation}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn take_packet(&mut self, packet: Packet) -> Result<(), link::Violation> {
+        match packet {
+            Packet::Close(reason) if self.is_open() => {
+                self.fail(LinkError::Dropped { endpoint: self.endpoint.clone(), reason: printable(&reason) });
+            }
+            Packet::Close(reason) => self.refused(printable(&reason)),
+            Packet::Welcome(welcome) if !self.link.is_attached() => self.welcome(*welcome)?,
+            Packet::Unknown => {}
+            _ if !self.link.is_attached() => return Err(link::Violation::Malformed("it came before the welcome")),
+            packet => {
+                if let Some(frame) = self.link.receive(packet)? {
+                    self.unread += link::cost(&frame);
+                    self.inbox.push_back(frame);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn welcome(&mut self, welcome: Welcome) -> Result<(), link::Violation> {
+        if welcome.version != link::VERSION {
+            return Err(link::Violation::Malformed("its version was not asked for"));
+        }
+        if self.is_open() {
+            tracing::info!("resumed the link to the RTI at {}", self.endpoint);
+        } else {
+            let liveness = Duration::from_millis(welcome.liveness_ms).max(MIN_LIVENESS);
+            self.link = Link::new(liveness, self.now - self.epoch);
+            self.identity = Some((welcome.link, welcome.secret));
+            self.rti = process::watch(welcome.process);
+        }
+        if let Wire::Up { channel, .. } = &mut self.wire {
+            channel.admit();
+        }
+        self.retry = FIRST_RETRY;
+        self.link.attach(welcome.position)
+    }
+
+    /// Keeps a socket under the link, or finds that the RTI is gone.
+    fn mend(&mut self, shared: &Shared) {
+        if self.is_open() && self.link.is_expired() {
+            let cause = if self.link.is_attached() { String::new() } else { format!(" ({})", self.cause) };
+            let limit = self.link.liveness();
+            return self.lost(format!("nothing came from it for {limit:?}, the liveness limit{cause}"));
+        }
+        let tried = matches!(self.wire, Wire::Down { .. }) && self.retry > FIRST_RETRY;
+        if !self.is_open() && self.now - self.epoch >= self.patience + if tried { Duration::ZERO } else { ONE_ATTEMPT }
+        {
+            let cause =
+                if matches!(self.wire, Wire::Up { .. }) { "something listens, but is silent" } else { &self.cause };
+            let (endpoint, cause) = (self.endpoint.clone(), cause.to_owned());
+            return self.fail(LinkError::Unreachable { endpoint, waited: self.patience, cause });
+        }
+        let stale = STALE.min(self.link.liveness() / 2);
+        match &self.wire {
+            Wire::Up { heard, .. } if self.now - *heard >= stale => self.cut("the connection went silent".into()),
+            Wire::Up { .. } => {}
+            Wire::Down { retry } if self.now < *retry => {}
+            Wire::Down { .. } if self.rti.as_ref().is_some_and(process::is_gone) => {
+                self.lost("its process has ended".into());
+            }
+            Wire::Down { .. } => self.wire = Wire::Dialling(dial::start(shared, stale)),
+            Wire::Dialling(attempt) => match attempt.try_recv() {
+                Ok(Ok(socket)) => self.greet(socket),
+                Ok(Err(error)) => self.cut(error.to_string()),
+                Err(_) => {}
+            },
+        }
+    }
+
+    fn greet(&mut self, socket: TcpStream) {
+        let tls = self.tls.clone().map(|(config, name)| rustls::ClientConnection::new(config, name)).transpose();
+        let mut channel = match tls {
+            Ok(tls) => Channel::new(Role::Dealer, tls.map(Into::into)),
+            Err(error) => return self.refused(tls::explain(&error)),
+        };
+        let hello = Hello {
+            version: link::VERSION,
+            position: self.link.position(),
+            resume: self.identity.clone(),
+            token: self.token.clone().filter(|_| !self.is_open()),
+            liveness_ms: self.liveness.map(|limit| limit.as_millis().try_into().unwrap_or(u64::MAX)),
+            process: process::this(),
+        };
+        channel.put(&Packet::Hello(Box::new(hello)).to_bytes(), &[]);
+        self.wire = Wire::Up { socket: Arc::new(socket), channel, heard: self.now };
+    }
+
+    fn cut(&mut self, cause: String) {
+        if self.failure.is_some() || matches!(self.wire, Wire::Down { .. }) {
+            return;
+        }
+        if self.link.is_attached() && !self.closed {
+            tracing::info!("the link to the RTI at {} is cut ({cause}); resuming", self.endpoint);
+        }
+        self.link.detach();
+        self.cause = cause;
+        self.wire = Wire::Down { retry: self.now + self.retry };
+        self.retry = (2 * self.retry).min(LAST_RETRY).min(self.link.heartbeat());
+    }
+
+    fn refused(&mut self, reason: String) {
+        self.fail(LinkError::Refused { endpoint: self.endpoint.clone(), reason });
+    }
+
+    fn lost(&mut self, reason: String) {
+        self.fail(LinkError::Lost { endpoint: self.endpoint.clone(), reason });
+    }
+
+    fn fail(&mut self, error: LinkError) {
+        self.failure.get_or_insert(error);
+        self.link.detach();
+        self.wire = Wire::Down { retry: self.now };
+    }
+
+    /// Waits until all is acknowledged, or until `deadline`, and then says farewell.
+    pub(super) fn close(&mut self, shared: &Shared, deadline: Option<Instant>) -> Result<(), LinkError> {
+        if self.closed || !self.is_open() {
+            self.closed = true;
+            return Ok(());
+        }
+        self.seal();
+        self.link.ping();
+        loop {
+            self.inbox.clear();
+            self.unread = 0;
+            self.link.grant(0);
+            self.pump(shared);
+            let done = self.link.unacknowledged() == 0;
+            if done && self.link.is_attached() {
+                break;
+            } else if self.failure.is_some() || deadline.is_some_and(|deadline| self.now >= deadline) {
+                self.closed = true;
+                self.wire = Wire::Down { retry: self.now };
+                return if done { Ok(()) } else { self.check() };
+            }
+            self.wait(shared, deadline);
+        }
+        self.closed = true;
+        self.link.detach();
+        if let Wire::Up { channel, .. } = &mut self.wire {
+            channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
+        }
+        // Closing a socket with unread bytes resets it, which could overtake the farewell; so the RTI closes first.
+        let end = Instant::now() + FAREWELL;
+        while let Wire::Up { socket, channel, .. } = &mut self.wire
+            && channel.flush(|bytes| (&**socket).write(bytes)).is_ok()
+            && (&**socket).read(&mut self.scratch).map_or_else(|e| e.kind() == ErrorKind::WouldBlock, |n| n > 0)
+            && Instant::now() < end
+        {
+            self.wait(shared, Some(end));
+        }
+        self.wire = Wire::Down { retry: self.now };
+        Ok(())
+    }
+}
+
+fn tls_settings(options: &ConnectOptions) -> Result<(Arc<rustls::ClientConfig>, ServerName<'static>), String> {
+    let endpoint = options.endpoint();
+    let ca = options.ca.as_deref();
+    let ca = ca.ok_or_else(|| format!("{endpoint} needs the CA's certificate; give it with --ca or TIDEWARP_CA"))?;
+    let identity = match (options.cert.as_deref(), options.key.as_deref()) {
+        (Some(cert), Some(key)) => Some((cert, key)),
+        (None, None) => None,
+        _ => return Err("a client certificate needs both --cert and --key".into()),
+    };
+    let name = endpoint.host().to_owned().try_into().map_err(|_| format!("{endpoint} has no host name fit for TLS"))?;
+    Ok((tls::client(ca, identity)?, name))
+}

@@ -1,0 +1,239 @@
+//! The gate: all that stands between the network and the ZeroMQ ROUTER.
+//!
+//! It accepts sockets, speaks TLS, checks every length, limits handshakes, and can drop one peer. The packets that pass
+//! go to the ROUTER over one private connection, each in an [envelope](envelope) that names its peer, and come back the
+//! same way. So the packets of many peers share a system call there, and a full socket holds up only its own peer.
+//!
+//! All state is one [`Gate`] on the server's thread. A task exists for each socket only to be woken by it.
+
+pub(crate) mod envelope;
+mod peer;
+mod router;
+
+use std::collections::{BTreeSet, HashMap};
+use std::io;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::{Context, Poll, Waker};
+use std::time::{Duration, Instant};
+
+use bytes::{Bytes, BytesMut};
+use tokio::io::{AsyncRead, ReadBuf};
+use tokio::net::{TcpListener, TcpStream, UnixStream};
+
+use super::channel::{Output, READ, release};
+use super::spin::Activity;
+use super::zmtp::{self, Decoder, Role};
+use envelope::{Down, PeerId};
+use peer::Peer;
+pub(crate) use router::Router;
+
+/// Sockets whose peer is not admitted. One more pushes out the oldest, so idle sockets cannot lock others out.
+pub(crate) const MAX_STRANGERS: usize = 512;
+/// The bytes of unfinished packets, over all peers.
+pub(crate) const MAX_UNFINISHED: usize = 1 << 30;
+/// Peers are not read while this much waits for the ROUTER.
+const MAX_UPWARD: usize = 4 << 20;
+const SWEEP: Duration = Duration::from_millis(250);
+
+/// What the gate's peers share.
+struct Common {
+    tls: Option<Arc<rustls::ServerConfig>>,
+    /// On its way to the ROUTER.
+    upward: Output,
+    scratch: Box<[u8]>,
+    unfinished: usize,
+}
+
+struct Gate {
+    common: Common,
+    peers: HashMap<PeerId, Peer>,
+    strangers: BTreeSet<PeerId>,
+    handshake: Duration,
+    /// Peers that wait for room in `upward`.
+    parked: Vec<Waker>,
+    /// Peers with new output.
+    touched: Vec<PeerId>,
+
+    pipe: UnixStream,
+    pipe_task: Waker,
+    decoder: Decoder,
+    downward: BytesMut,
+    /// The first part of a message from the ROUTER.
+    envelope: Option<Bytes>,
+    activity: Arc<Activity>,
+}
+
+fn lock(gate: &Mutex<Gate>) -> MutexGuard<'_, Gate> {
+    gate.lock().expect("the gate has not panicked")
+}
+
+/// Starts the gate on the present runtime, and returns the ROUTER behind it and the task whose end is its failure.
+pub(crate) async fn start(
+    listener: std::net::TcpListener,
+    tls: Option<Arc<rustls::ServerConfig>>,
+    handshake: Duration,
+    activity: Arc<Activity>,
+) -> io::Result<(Router, tokio::task::JoinHandle<io::Error>)> {
+    listener.set_nonblocking(true)?;
+    let listener = TcpListener::from_std(listener)?;
+    let (router, pipe) = Router::connect().await?;
+    let gate = Arc::new(Mutex::new(Gate {
+        common: Common { tls, upward: Output::default(), scratch: vec![0; READ].into(), unfinished: 0 },
+        peers: HashMap::new(),
+        strangers: BTreeSet::new(),
+        handshake,
+        parked: Vec::new(),
+        touched: Vec::new(),
+        pipe,
+        pipe_task: Waker::noop().clone(),
+        decoder: Decoder::new(Role::Router, usize::MAX / 2),
+        downward: BytesMut::new(),
+        envelope: None,
+        activity,
+    }));
+    tokio::spawn(accept(listener, gate.clone()));
+    Ok((router, tokio::spawn(std::future::poll_fn(move |cx| lock(&gate).poll_pipe(cx)))))
+}
+
+async fn accept(listener: TcpListener, gate: Arc<Mutex<Gate>>) {
+    let mut sweep = tokio::time::interval(SWEEP);
+    sweep.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    let mut id: PeerId = 0;
+    loop {
+        tokio::select! {
+            _ = sweep.tick() => lock(&gate).sweep(),
+            accepted = listener.accept() => match accepted {
+                Ok((socket, address)) => {
+                    id += 1;
+                    lock(&gate).add(id, socket, address);
+                    let gate = gate.clone();
+                    tokio::spawn(std::future::poll_fn(move |cx| lock(&gate).poll_peer(id, cx)));
+                }
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+                Err(error) => {
+                    tracing::warn!("cannot accept a connection: {error}");
+                    sweep.tick().await;
+                    lock(&gate).sweep();
+                }
+            },
+        }
+    }
+}
+
+impl Gate {
+    fn add(&mut self, id: PeerId, socket: TcpStream, address: std::net::SocketAddr) {
+        if self.strangers.len() >= MAX_STRANGERS
+            && let Some(&oldest) = self.strangers.first()
+        {
+            self.remove(oldest);
+        }
+        self.strangers.insert(id);
+        self.peers.insert(id, Peer::new(id, socket, address, Instant::now() + self.handshake));
+    }
+
+    fn remove(&mut self, id: PeerId) {
+        self.strangers.remove(&id);
+        if let Some(peer) = self.peers.remove(&id) {
+            peer.end(&mut self.common);
+            self.pipe_task.wake_by_ref();
+        }
+    }
+
+    /// Removes the peers that are too long over their handshake or their farewell.
+    fn sweep(&mut self) {
+        let now = Instant::now();
+        let late: Vec<_> = self.strangers.iter().copied().filter(|id| self.peers[id].is_late(now)).collect();
+        late.into_iter().for_each(|id| self.remove(id));
+    }
+
+    fn poll_peer(&mut self, id: PeerId, cx: &mut Context<'_>) -> Poll<()> {
+        let Some(peer) = self.peers.get_mut(&id) else { return Poll::Ready(()) };
+        self.activity.note();
+        let upward = self.common.upward.bytes.len();
+        if upward >= MAX_UPWARD {
+            self.parked.push(cx.waker().clone());
+            return Poll::Pending;
+        }
+        let outcome = peer.poll(cx, &mut self.common);
+        if peer.is_leaving() {
+            self.strangers.insert(id);
+        }
+        if self.common.upward.bytes.len() > upward {
+            self.pipe_task.wake_by_ref();
+        }
+        outcome.map(|()| self.remove(id))
+    }
+
+    fn poll_pipe(&mut self, cx: &mut Context<'_>) -> Poll<io::Error> {
+        self.pipe_task.clone_from(cx.waker());
+        self.activity.note();
+        match self.take_downward(cx).and_then(|()| self.pass_upward(cx)) {
+            Ok(()) => Poll::Pending,
+            Err(error) => Poll::Ready(error),
+        }
+    }
+
+    fn pass_upward(&mut self, cx: &mut Context<'_>) -> io::Result<()> {
+        while !self.common.upward.flush(|bytes| self.pipe.try_write(bytes))? {
+            if self.pipe.poll_write_ready(cx)?.is_pending() {
+                break;
+            }
+        }
+        if self.common.upward.bytes.len() < MAX_UPWARD {
+            self.parked.drain(..).for_each(Waker::wake);
+        }
+        Ok(())
+    }
+
+    fn take_downward(&mut self, cx: &mut Context<'_>) -> io::Result<()> {
+        loop {
+            let mut buffer = ReadBuf::new(&mut self.common.scratch);
+            if Pin::new(&mut self.pipe).poll_read(cx, &mut buffer)?.is_pending() {
+                return Ok(());
+            } else if buffer.filled().is_empty() {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            }
+            self.downward.extend_from_slice(buffer.filled());
+            while let Some((part, more)) = self.decoder.part(&mut self.downward).map_err(io::Error::other)? {
+                release(&mut self.downward, &part);
+                match self.envelope.take() {
+                    None if more => self.envelope = Some(part),
+                    Some(envelope) if !more => self.carry_out(envelope, &part),
+                    _ => return Err(io::Error::other("a message from the ROUTER has not two parts")),
+                }
+            }
+            while let Some(id) = self.touched.pop() {
+                if let Some(peer) = self.peers.get_mut(&id) {
+                    peer.flush();
+                }
+            }
+        }
+    }
+
+    fn carry_out(&mut self, envelope: Bytes, body: &[u8]) {
+        let Some((kind, id, head)) = envelope::open::<Down>(envelope) else { return };
+        let Some(peer) = self.peers.get_mut(&id).filter(|peer| !peer.is_leaving()) else { return };
+        match kind {
+            Down::Packet if peer.put(&head, body) => {}
+            Down::Packet => return self.remove(id),
+            Down::Admit => {
+                peer.admit();
+                self.strangers.remove(&id);
+            }
+            Down::Drop => {
+                peer.leave();
+                self.strangers.insert(id);
+            }
+        }
+        if self.touched.last() != Some(&id) {
+            self.touched.push(id);
+        }
+    }
+}
+
+impl Common {
+    fn report(&mut self, kind: envelope::Up, id: PeerId, body: &[u8]) {
+        zmtp::put(&mut self.upward.bytes, &envelope::seal(kind as u8, id), body);
+    }
+}

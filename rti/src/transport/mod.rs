@@ -1,0 +1,32 @@
+//! How frames travel between a federate and the RTI.
+//!
+//! A federate opens a [`Connection`] to an [`Endpoint`]. The connection outlives its socket: after a cut it dials again
+//! and resumes, and nothing is lost, doubled or reordered. On the RTI's side the gate takes the sockets, and checks all
+//! that it passes on to the ZeroMQ ROUTER.
+
+pub(crate) mod channel;
+mod client;
+mod endpoint;
+mod error;
+pub(crate) mod gate;
+mod options;
+pub(crate) mod process;
+pub(crate) mod spin;
+pub(crate) mod tls;
+pub(crate) mod zmtp;
+
+#[doc(hidden)]
+pub use client::{Connection, Waker};
+pub use endpoint::{Endpoint, EndpointError};
+pub use error::LinkError;
+pub use options::ConnectOptions;
+#[doc(hidden)]
+pub use options::parse_seconds;
+pub(crate) use options::{MIN_LIVENESS, read_token};
+#[doc(hidden)]
+pub use tidewarp_protocol::link::MAX_FRAME;
+
+/// A peer's text, without what could steer a terminal or forge a line of a log.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
