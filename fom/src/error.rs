@@ -71,7 +71,7 @@ pub(crate) fn printable(text: &str) -> String {
 }
 
 /// Why a module could not be read or merged.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FomError {
     /// The file could not be opened or read: the standard's `CouldNotOpenFDD`.
@@ -88,6 +88,13 @@ pub enum FomError {
         /// The definition that it contradicts.
         earlier: Box<Diagnostic>,
     },
+}
+
+/// The same as `Display`, since this is what a person sees when `main` returns the error.
+impl fmt::Debug for FomError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
 }
 
 impl From<Diagnostic> for FomError {

@@ -25,6 +25,7 @@
 
 mod encoding;
 mod error;
+mod generate;
 pub mod limits;
 mod model;
 mod module;
@@ -39,6 +40,7 @@ pub use encoding::wire;
 #[doc(hidden)]
 pub use error::did_you_mean;
 pub use error::{Diagnostic, FomError, NameError};
+pub use generate::Generator;
 pub use model::{
     Attribute, AttributeHandle, ClassHandle, Counts, Dimension, DimensionHandle, Fom, Handle, InteractionClass,
     InteractionClassHandle, MemberHandle, ObjectClass, ObjectClassHandle, Order, Parameter, ParameterHandle,

@@ -10,11 +10,7 @@ impl Layouts {
         let layout = self.resolve(id);
         match &layout.shape {
             Shape::Basic(basic) => take_basic(*basic, input),
-            Shape::Character(bytes) => {
-                let code = take_bits(Basic { kind: BasicKind::Unsigned, bytes: *bytes, little_endian: false }, input)?;
-                let character = char::from_u32(code as u32).filter(|c| *bytes == 2 || c.is_ascii());
-                Ok(character.map_or(code.into(), Value::from))
-            }
+            Shape::Character(bytes) => input.character(*bytes).map(Value::from),
             Shape::Enumeration(enumeration) => Ok(named(enumeration, take_basic(enumeration.basic, input)?)),
             Shape::Array { .. } => self.decode_array(id, None, input),
             Shape::Padding(boundary) => input.composite(*boundary, |_| Ok(Value::Null)),
@@ -67,7 +63,7 @@ impl Layouts {
 
 fn named(enumeration: &Enumeration, number: Value) -> Value {
     match number.integer().and_then(|number| enumeration.by_value.get(&number)) {
-        Some(_) if enumeration.boolean => Value::Bool(number != Value::Int(0)),
+        _ if enumeration.boolean => Value::Bool(number != Value::Int(0)),
         Some(index) => enumeration.enumerators[*index].0.as_str().into(),
         None => number,
     }

@@ -12,14 +12,9 @@ impl Layouts {
         match &layout.shape {
             Shape::Basic(basic) => put_basic(*basic, value, out),
             Shape::Character(bytes) => {
-                let (mut characters, most) =
-                    (value.as_str().unwrap_or("").chars(), if *bytes == 1 { 0x7F } else { 0xFFFF });
-                let code = match (characters.next(), characters.next()) {
-                    (Some(only), None) if u32::from(only) <= most => Value::from(u32::from(only)),
-                    _ if value.as_str().is_some() => return Err(value.is_not(&format!("one `{}`", layout.name))),
-                    _ => value.clone(),
-                };
-                put_basic(Basic { kind: BasicKind::Unsigned, bytes: *bytes, little_endian: false }, &code, out)
+                let only =
+                    value.as_str().and_then(|text| text.parse().ok()).or((*value == Value::Null).then_some('\0'));
+                out.character(*bytes, only.ok_or_else(|| value.is_not("one character"))?)
             }
             Shape::Enumeration(enumeration) => put_integer(enumeration.basic, number(enumeration, value)?, out),
             Shape::Array { .. } => self.encode_array(id, None, value, out),
@@ -155,8 +150,7 @@ fn check_names<'a, I: Iterator<Item = &'a str>>(given: &[(String, Value)], known
 fn number(enumeration: &Enumeration, value: &Value) -> Result<i128> {
     let names = || enumeration.enumerators.iter().map(|(name, _)| name.as_str());
     match value {
-        Value::Null if enumeration.by_value.contains_key(&0) => Ok(0),
-        Value::Null => Ok(enumeration.enumerators.first().map_or(0, |(_, values)| values[0])),
+        Value::Null => Ok(enumeration.zero()),
         Value::Bool(truth) if enumeration.boolean => Ok((*truth).into()),
         Value::Text(name) => enumeration.by_name.get(name).copied().ok_or_else(|| {
             let hint = match did_you_mean(name, names()) {
@@ -193,10 +187,13 @@ fn put_basic(basic: Basic, value: &Value, out: &mut Writer) -> Result<()> {
 }
 
 fn put_integer(basic: Basic, number: i128, out: &mut Writer) -> Result<()> {
-    let span = 1_i128 << (8 * basic.bytes);
-    let min = if basic.kind == BasicKind::Signed { -span / 2 } else { 0 };
-    if number < min || number >= min + span {
-        return Err(CodecError::new(format!("{number} is outside the type's range of {min} to {}", min + span - 1)));
+    let range = basic.range();
+    if !range.contains(&number) {
+        return Err(CodecError::new(format!(
+            "{number} is outside the type's range of {} to {}",
+            range.start,
+            range.end - 1
+        )));
     }
     put_bits(basic, number as u64, out)
 }

@@ -81,6 +81,21 @@ pub struct Variant {
     pub other: Option<usize>,
 }
 
+impl Enumeration {
+    /// The default value: 0 if that is listed, else the first enumerator's.
+    pub fn zero(&self) -> i128 {
+        self.enumerators.first().filter(|_| !self.by_value.contains_key(&0)).map_or(0, |(_, values)| values[0])
+    }
+}
+
+impl Basic {
+    /// The values of an integer type.
+    pub fn range(self) -> std::ops::Range<i128> {
+        let span = 1_i128 << (8 * self.bytes);
+        if self.kind == BasicKind::Signed { -span / 2..span / 2 } else { 0..span }
+    }
+}
+
 impl Variant {
     /// The name and type of the alternative that a discriminant selects, if that has data.
     pub fn select(&self, discriminant: i128) -> Option<(&str, TypeId)> {
@@ -165,6 +180,10 @@ impl Layouts {
         }
     }
 
+    pub fn get(&self, id: TypeId) -> &Layout {
+        &self.list[id]
+    }
+
     /// A type's layout, seen through an alias.
     pub fn resolve(&self, id: TypeId) -> &Layout {
         if let Shape::Alias(target) = self.list[id].shape { &self.list[target] } else { &self.list[id] }
@@ -242,6 +261,9 @@ impl Resolver<'_> {
                 };
                 let boolean = enumerators.len() == 2 && enumerators.iter().all(truth);
                 let (basic, enumerators) = (self.integer(representation)?, enumerators.clone());
+                if let Some((name, _)) = enumerators.iter().find(|it| it.1.iter().any(|n| !basic.range().contains(n))) {
+                    return Err((format!("the value of `{name}` does not fit `{}`", representation.text), false));
+                }
                 Shape::Enumeration(Enumeration { basic, enumerators, by_name, by_value, boolean })
             }
             Definition::Array { element, encoding, min, max } => {

@@ -49,6 +49,11 @@ pub fn sum_of_products<T: AsRef<[i128]>>(terms: &[T]) -> i128 {
     terms.iter().map(product).fold(0, i128::saturating_add)
 }
 
+/// The error for a variant record whose discriminant selects another alternative than the one it holds.
+pub fn wrong_alternative() -> CodecError {
+    CodecError::new("the discriminant does not select this alternative")
+}
+
 fn too_deep() -> CodecError {
     CodecError::new(format!("a value may nest at most {} deep", limits::VALUE_NESTING))
 }
@@ -184,6 +189,14 @@ impl Writer {
         match text.chars().find(|c| !c.is_ascii()) {
             Some(c) => Err(CodecError::new(format!("{c:?} is not ASCII; the data type holds nothing else"))),
             None => self.filled(array, text.into()),
+        }
+    }
+
+    /// Writes an `HLAASCIIchar` if `bytes` is 1, else an `HLAunicodeChar`.
+    pub fn character(&mut self, bytes: usize, c: char) -> Result<()> {
+        match u16::try_from(c) {
+            Ok(code) if bytes == 2 || c.is_ascii() => self.put(&code.to_be_bytes()[2 - bytes..]),
+            _ => Err(CodecError::new(format!("{c:?} does not fit a character of {} bits", bytes * 8))),
         }
     }
 
@@ -337,6 +350,12 @@ impl<'a> Reader<'a> {
             text.truncate(text.trim_end_matches('\0').len());
         }
         Ok(text)
+    }
+
+    /// Reads a character; see [`Writer::character`].
+    pub fn character(&mut self, bytes: usize) -> Result<char> {
+        let code = self.slice(bytes)?.iter().fold(0, |code, byte| code << 8 | u32::from(*byte));
+        char::from_u32(code).ok_or_else(|| CodecError::new(format!("{code:#X} is half a UTF-16 character")))
     }
 
     /// Reads what follows the discriminant of an extendable variant record. What `read` leaves of the alternative

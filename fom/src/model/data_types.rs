@@ -33,6 +33,10 @@ impl DataTypes {
         self.standard = self.list.len();
     }
 
+    pub fn is_standard(&self, index: usize) -> bool {
+        index < self.standard
+    }
+
     pub fn get(&self, name: &str) -> Option<usize> {
         self.by_name.get(name).copied()
     }

@@ -137,6 +137,10 @@ impl Fom {
         self.0.merged.warnings(&self.0.layouts)
     }
 
+    pub(crate) fn data_types(&self) -> &DataTypes {
+        &self.0.merged.types
+    }
+
     pub(crate) fn layouts(&self) -> &Layouts {
         &self.0.layouts
     }

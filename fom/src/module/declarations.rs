@@ -67,7 +67,6 @@ pub struct Dimension {
 #[derive(Clone)]
 pub struct DataType {
     pub name: Name,
-    #[expect(dead_code, reason = "for the documentation of generated code")]
     pub semantics: String,
     pub definition: Definition,
 }
