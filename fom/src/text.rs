@@ -38,10 +38,13 @@ fn narrow(file: &str, bytes: &[u8]) -> Result<(String, Option<Diagnostic>), Diag
     if let Some(encoding) = declared(bytes).filter(|encoding| encoding.is_ascii_compatible() && *encoding != UTF_8) {
         return Ok((strictly(file, encoding, bytes)?, None));
     }
-    let guess = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
-    let text = guess(bytes).into_owned();
+    // Piece by piece, so that one stray byte does not garble a file that is otherwise UTF-8.
+    let mut text = String::with_capacity(bytes.len());
+    for piece in bytes.utf8_chunks() {
+        text.extend([piece.valid(), &WINDOWS_1252.decode_without_bom_handling(piece.invalid()).0]);
+    }
     let message = "this is not UTF-8, so it is read as Windows-1252; save the file as UTF-8 if that is wrong";
-    let warning = Diagnostic::at(file, &text, guess(&bytes[..first_bad]).len(), message);
+    let warning = Diagnostic::at(file, &text, first_bad, message);
     Ok((text, Some(warning)))
 }
 

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use commands::{Outcome, Target, certs, logs, serve, steer, watch};
+use commands::{Outcome, Target, certs, fom, logs, serve, steer, watch};
 
 /// Tidewarp's run-time infrastructure: serve federations, watch them and steer them
 #[derive(Debug, Parser)]
@@ -29,6 +29,9 @@ enum Command {
     Why(Target),
     #[command(flatten)]
     Steer(steer::Steer),
+    /// Check and show object models, and write Rust for them
+    #[command(subcommand)]
+    Fom(fom::FomCommand),
     /// Make a CA, certificates, tokens and an access file
     Certs(certs::MakeCerts),
     /// Print a script that completes this program's commands in a shell
@@ -41,6 +44,7 @@ fn run(command: Command) -> Outcome {
         Command::Status(status) => status.run(),
         Command::Why(target) => watch::why(&target),
         Command::Steer(steer) => steer.run(),
+        Command::Fom(fom) => fom.run(),
         Command::Certs(certs) => certs.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();

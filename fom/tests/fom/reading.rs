@@ -65,6 +65,9 @@ fn a_file_reads_the_same_however_an_editor_saved_it() {
         ] {
             assert_is_the_harbour(&load(bytes));
         }
+        let mut stray = source.replace("arbour", "\0").replace("skiff", "\0").into_bytes();
+        stray.iter_mut().filter(|byte| **byte == 0).for_each(|byte| *byte = 0x92);
+        assert_is_the_harbour(&load(stray));
         let guessed = load(latin1(source));
         assert_is_the_harbour(&guessed);
         assert_says(&guessed.warnings()[0], &["read as Windows-1252"]);

@@ -1,6 +1,7 @@
 //! The commands of the `rti` program, and what they share.
 
 pub mod certs;
+pub mod fom;
 pub mod logs;
 pub mod serve;
 pub mod steer;

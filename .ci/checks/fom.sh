@@ -1,0 +1,2 @@
+# Real object models load as expected.
+python3 .ci/checks/fom.py
