@@ -1,1 +1,3 @@
 //! Tests of whole Tidewarp federations.
+
+pub mod process;
