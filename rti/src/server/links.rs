@@ -307,10 +307,14 @@ impl Links {
                 }
             }
             if end.link.is_expired() {
-                let cut = if end.peer.is_some() { "" } else { "its connection was cut, and " };
                 let limit = end.link.liveness();
-                let reason = format!("{cut}nothing came from it for {limit:?}, the liveness limit (see --liveness)");
+                let reason = format!("nothing came from it for {limit:?}, the liveness limit (see --liveness)");
                 lost.push((id, reason, Closed::Silent(limit)));
+            } else if end.link.silence() >= end.link.stale_after()
+                && let Some(peer) = end.peer
+            {
+                // The federate may still hear this end, and so see no reason to dial again.
+                self.orders.push((Down::Drop, peer, None));
             }
         }
         lost.sort_by_key(|lost| lost.0);

@@ -297,6 +297,11 @@ impl Link {
         if self.heard { Duration::ZERO } else { self.silence }
     }
 
+    /// The silence after which a connection is given up for a new one, since it may lose all in one direction.
+    pub fn stale_after(&self) -> Duration {
+        (self.liveness / 2).min(Duration::from_secs(5))
+    }
+
     /// Whether the peer has been silent for the liveness limit.
     pub fn is_expired(&self) -> bool {
         self.silence() >= self.liveness

@@ -186,7 +186,10 @@ impl Shared {
     fn with_room(&self) -> Result<MutexGuard<'_, State>, LinkError> {
         let mut state = lock(&self.state);
         let mut full_since = None;
-        while state.link.backlog() >= MAX_BACKLOG {
+        if state.open.is_empty() && state.is_overdue() {
+            state.pump(self);
+        }
+        while state.link.backlog() >= MAX_BACKLOG || state.doubtful {
             state.check()?;
             if state.unread < MAX_UNREAD {
                 state.link.grant(0);

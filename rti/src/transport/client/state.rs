@@ -21,8 +21,8 @@ use crate::transport::{ConnectOptions, Endpoint, LinkError, MIN_LIVENESS, printa
 
 const FIRST_RETRY: Duration = Duration::from_millis(5);
 const LAST_RETRY: Duration = Duration::from_millis(200);
-/// A socket that stays silent for this long, or for half the liveness limit, is given up for a new one.
-const STALE: Duration = Duration::from_secs(5);
+/// Stands for the liveness limit until the RTI has named it.
+const FIRST_LIVENESS: Duration = Duration::from_secs(10);
 /// An attempt that is under way at the connect timeout gets this much longer.
 const ONE_ATTEMPT: Duration = Duration::from_secs(1);
 /// A sender that has not read for this long does so first, to learn whether it was dropped meanwhile.
@@ -55,6 +55,8 @@ pub(super) struct State {
     cause: String,
     failure: Option<LinkError>,
     closed: bool,
+    /// This process was suspended for so long that the RTI may have given it up.
+    pub(super) doubtful: bool,
 
     /// Messages that are not yet a frame.
     pub(super) open: Vec<u8>,
@@ -80,7 +82,7 @@ impl State {
             token: options.token().map_err(LinkError::Options)?,
             liveness: options.liveness,
             patience,
-            link: Link::new(2 * STALE, Duration::ZERO),
+            link: Link::new(FIRST_LIVENESS, Duration::ZERO),
             identity: None,
             rti: None,
             wire: Wire::Down { retry: now },
@@ -88,6 +90,7 @@ impl State {
             cause: "no answer".into(),
             failure: None,
             closed: false,
+            doubtful: false,
             open: Vec::new(),
             inbox: VecDeque::new(),
             unread: 0,
@@ -134,8 +137,12 @@ impl State {
         }
     }
 
+    pub(super) fn is_overdue(&self) -> bool {
+        self.now.elapsed() >= UNREAD_FOR
+    }
+
     pub(super) fn flush(&mut self, shared: &Shared) -> Result<(), LinkError> {
-        if self.now.elapsed() >= UNREAD_FOR || self.link.backlog() > 0 {
+        if self.link.backlog() > 0 {
             self.pump(shared);
         } else {
             self.seal();
@@ -190,7 +197,12 @@ impl State {
         if self.failure.is_some() || self.closed {
             return;
         }
-        self.now = Instant::now();
+        let before = std::mem::replace(&mut self.now, Instant::now());
+        if self.is_open() && self.now - before >= self.link.liveness() - 2 * self.link.heartbeat() {
+            self.doubtful = true;
+            self.read();
+            self.cut("this process was suspended".into());
+        }
         if !self.open.is_empty() {
             self.seal();
             self.transmit();
@@ -286,7 +298,7 @@ impl State {
         if let Wire::Up { channel, .. } = &mut self.wire {
             channel.admit();
         }
-        self.retry = FIRST_RETRY;
+        (self.retry, self.doubtful) = (FIRST_RETRY, false);
         self.link.attach(welcome.position)
     }
 
@@ -305,7 +317,7 @@ impl State {
             let (endpoint, cause) = (self.endpoint.clone(), cause.to_owned());
             return self.fail(LinkError::Unreachable { endpoint, waited: self.patience, cause });
         }
-        let stale = STALE.min(self.link.liveness() / 2);
+        let stale = self.link.stale_after();
         match &self.wire {
             Wire::Up { heard, .. } if self.now - *heard >= stale => self.cut("the connection went silent".into()),
             Wire::Up { .. } => {}
