@@ -1,5 +1,6 @@
 //! Write Tidewarp federates: HLA services, and models that run optimistically or conservatively.
 
+pub mod hla;
 pub mod model;
 
 pub use tidewarp_fom as fom;

@@ -1,0 +1,283 @@
+//! Data distribution management (IEEE 1516.1-2010, clause 9).
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use bytes::Bytes;
+use tidewarp_protocol::{AttributeRegions, Call, Extent, refuse};
+
+use super::Federate;
+use crate::hla::designator::Member;
+use crate::hla::session::ask;
+use crate::hla::{
+    AttributeHandle, Designator, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ObjectInstanceHandle,
+    RegionHandle, Result,
+};
+
+/// One of the federate's own regions, with the bounds as last set.
+pub(super) struct Region {
+    bounds: BTreeMap<DimensionHandle, Option<Range<u64>>>,
+    committed: bool,
+}
+
+impl Region {
+    /// From a save, where an empty range stands for one that was never committed.
+    pub fn of(extents: &[Extent]) -> Self {
+        let bounds = extents.iter().map(|it| (it.dimension, Some(it.lower..it.upper).filter(|it| !it.is_empty())));
+        Self { bounds: bounds.collect(), committed: extents.iter().all(|extent| extent.lower < extent.upper) }
+    }
+}
+
+/// Data distribution management. Where the standard takes sets of attributes with sets of regions, these take pairs of
+/// an attribute and a region. A service that uses regions fails with `InvalidRegion` if one is unknown or was never
+/// committed, with `RegionNotCreatedByThisFederate`, and with `InvalidRegionContext` if the FOM does not give the class
+/// or attribute its dimensions.
+impl Federate {
+    /// Creates a region over these dimensions. Set its bounds and commit it before use.
+    #[doc(alias = "createRegion")]
+    pub fn create_region(
+        &mut self,
+        dimensions: impl IntoIterator<Item = impl Designator<DimensionHandle>>,
+    ) -> Result<RegionHandle> {
+        let bounds = dimensions.into_iter().map(|dimension| Ok((dimension.key().find(&self.fom)?, None)));
+        let bounds: BTreeMap<_, _> = bounds.collect::<Result<_>>()?;
+        let call = Call::CreateRegion { dimensions: bounds.keys().copied().collect() };
+        let region = ask!(self, call, Region { region } => region);
+        self.regions.insert(region, Region { bounds, committed: false });
+        Ok(region)
+    }
+
+    /// Sets a region's range on one dimension. It counts from the next commit on.
+    ///
+    /// # Errors
+    /// `InvalidRegion`, `RegionDoesNotContainSpecifiedDimension`, `InvalidRangeBound`.
+    #[doc(alias = "setRangeBounds")]
+    pub fn set_range_bounds(
+        &mut self,
+        region: RegionHandle,
+        dimension: impl Designator<DimensionHandle>,
+        range: Range<u64>,
+    ) -> Result<()> {
+        let dimension = self.region_dimension(region, dimension)?;
+        let (name, limit) = (&self.fom[dimension].name, self.fom[dimension].upper_bound.unwrap_or(u64::MAX));
+        if range.is_empty() || range.end > limit {
+            refuse!(
+                InvalidRangeBound,
+                "{range:?} is no range of `{name}`; give one within 0..{limit} that is not empty"
+            );
+        }
+        self.regions.entry(region).and_modify(|region| _ = region.bounds.insert(dimension, Some(range)));
+        Ok(())
+    }
+
+    /// A region's range on one dimension, if it has been set.
+    ///
+    /// # Errors
+    /// `InvalidRegion`, `RegionDoesNotContainSpecifiedDimension`.
+    #[doc(alias = "getRangeBounds")]
+    pub fn get_range_bounds(
+        &self,
+        region: RegionHandle,
+        dimension: impl Designator<DimensionHandle>,
+    ) -> Result<Option<Range<u64>>> {
+        let dimension = self.region_dimension(region, dimension)?;
+        Ok(self.region(region)?.bounds[&dimension].clone())
+    }
+
+    /// A region's dimensions.
+    ///
+    /// # Errors
+    /// `InvalidRegion`.
+    #[doc(alias = "getDimensionHandleSet")]
+    pub fn get_dimension_handle_set(&self, region: RegionHandle) -> Result<Vec<DimensionHandle>> {
+        Ok(self.region(region)?.bounds.keys().copied().collect())
+    }
+
+    /// Puts the bounds of these regions in force, all at once.
+    #[doc(alias = "commitRegionModifications")]
+    pub fn commit_region_modifications(&mut self, regions: impl IntoIterator<Item = RegionHandle>) -> Result<()> {
+        let handles = Vec::from_iter(regions);
+        let extents = |handle| {
+            let bounds = self.regions.get(handle).into_iter().flat_map(|region| &region.bounds);
+            let set = bounds.filter_map(|(dimension, range)| Some((*dimension, range.clone()?)));
+            (
+                *handle,
+                set.map(|(dimension, range)| Extent { dimension, lower: range.start, upper: range.end }).collect(),
+            )
+        };
+        self.act(Call::CommitRegions { regions: handles.iter().map(extents).collect() })?;
+        for handle in handles {
+            self.regions.entry(handle).and_modify(|region| region.committed = true);
+        }
+        Ok(())
+    }
+
+    /// Deletes a region.
+    ///
+    /// # Errors
+    /// `RegionInUseForUpdateOrSubscription`.
+    #[doc(alias = "deleteRegion")]
+    pub fn delete_region(&mut self, region: RegionHandle) -> Result<()> {
+        self.act(Call::DeleteRegion { region })?;
+        self.regions.remove(&region);
+        Ok(())
+    }
+
+    /// [Registers](Self::register_object_instance) an object whose attributes are updated in these regions from the
+    /// start.
+    #[doc(alias = "registerObjectInstanceWithRegions")]
+    pub fn register_object_instance_with_regions(
+        &mut self,
+        class: impl Designator<ObjectClassHandle>,
+        name: Option<&str>,
+        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+    ) -> Result<ObjectInstanceHandle> {
+        let (class, regions) = self.class_regions(class, regions)?;
+        self.register(class, name, regions)
+    }
+
+    /// Adds regions in which attributes of an object are updated.
+    #[doc(alias = "associateRegionsForUpdates")]
+    pub fn associate_regions_for_updates(
+        &mut self,
+        object: impl Designator<ObjectInstanceHandle>,
+        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+    ) -> Result<()> {
+        let (object, known) = self.objects.find(object.key())?;
+        let (_, regions) = self.class_regions(known.class, regions)?;
+        self.act(Call::AssociateRegions { object, regions })
+    }
+
+    /// Takes such regions away. An attribute that is left with none is updated everywhere.
+    #[doc(alias = "unassociateRegionsForUpdates")]
+    pub fn unassociate_regions_for_updates(
+        &mut self,
+        object: impl Designator<ObjectInstanceHandle>,
+        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+    ) -> Result<()> {
+        let (object, known) = self.objects.find(object.key())?;
+        let (_, regions) = self.class_regions(known.class, regions)?;
+        self.act(Call::UnassociateRegions { object, regions })
+    }
+
+    /// Subscribes to attributes where they are updated in a region that overlaps these.
+    #[doc(alias = "subscribeObjectClassAttributesWithRegions")]
+    pub fn subscribe_object_class_attributes_with_regions(
+        &mut self,
+        class: impl Designator<ObjectClassHandle>,
+        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+    ) -> Result<()> {
+        let (class, regions) = self.class_regions(class, regions)?;
+        self.act(Call::SubscribeAttributesWithRegions { class, regions, passive: false })
+    }
+
+    /// The same, without causing an advisory to the publishers.
+    #[doc(alias = "subscribeObjectClassAttributesPassivelyWithRegions")]
+    pub fn subscribe_object_class_attributes_passively_with_regions(
+        &mut self,
+        class: impl Designator<ObjectClassHandle>,
+        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+    ) -> Result<()> {
+        let (class, regions) = self.class_regions(class, regions)?;
+        self.act(Call::SubscribeAttributesWithRegions { class, regions, passive: true })
+    }
+
+    /// Takes these regions out of the subscription.
+    #[doc(alias = "unsubscribeObjectClassAttributesWithRegions")]
+    pub fn unsubscribe_object_class_attributes_with_regions(
+        &mut self,
+        class: impl Designator<ObjectClassHandle>,
+        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+    ) -> Result<()> {
+        let (class, regions) = self.class_regions(class, regions)?;
+        self.act(Call::UnsubscribeAttributesWithRegions { class, regions })
+    }
+
+    /// Subscribes to interactions that are sent with a region that overlaps these, or with none.
+    #[doc(alias = "subscribeInteractionClassWithRegions")]
+    pub fn subscribe_interaction_class_with_regions(
+        &mut self,
+        class: impl Designator<InteractionClassHandle>,
+        regions: impl IntoIterator<Item = RegionHandle>,
+    ) -> Result<()> {
+        let class = class.key().find(&self.fom)?;
+        self.act(Call::SubscribeInteraction { class, passive: false, regions: Some(Vec::from_iter(regions)) })
+    }
+
+    /// The same, without causing an advisory to the publishers.
+    #[doc(alias = "subscribeInteractionClassPassivelyWithRegions")]
+    pub fn subscribe_interaction_class_passively_with_regions(
+        &mut self,
+        class: impl Designator<InteractionClassHandle>,
+        regions: impl IntoIterator<Item = RegionHandle>,
+    ) -> Result<()> {
+        let class = class.key().find(&self.fom)?;
+        self.act(Call::SubscribeInteraction { class, passive: true, regions: Some(Vec::from_iter(regions)) })
+    }
+
+    /// Takes these regions out of the subscription.
+    #[doc(alias = "unsubscribeInteractionClassWithRegions")]
+    pub fn unsubscribe_interaction_class_with_regions(
+        &mut self,
+        class: impl Designator<InteractionClassHandle>,
+        regions: impl IntoIterator<Item = RegionHandle>,
+    ) -> Result<()> {
+        let class = class.key().find(&self.fom)?;
+        self.act(Call::UnsubscribeInteraction { class, regions: Some(Vec::from_iter(regions)) })
+    }
+
+    /// Asks for the values of a class's attributes that are updated in a region that overlaps these.
+    #[doc(alias = "requestAttributeValueUpdateWithRegions")]
+    pub fn request_attribute_value_update_with_regions(
+        &mut self,
+        class: impl Designator<ObjectClassHandle>,
+        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+        tag: impl AsRef<[u8]>,
+    ) -> Result<()> {
+        let (class, regions) = self.class_regions(class, regions)?;
+        self.act(Call::RequestUpdateWithRegions { class, regions, tag: Bytes::copy_from_slice(tag.as_ref()) })
+    }
+
+    /// Whether the RTI is sure to accept this region for a class with these dimensions.
+    pub(super) fn region_fits(&self, region: RegionHandle, dimensions: &[DimensionHandle]) -> bool {
+        let fits = |region: &Region| region.committed && region.bounds.keys().all(|it| dimensions.contains(it));
+        self.regions.get(&region).is_some_and(fits)
+    }
+
+    fn region(&self, region: RegionHandle) -> Result<&Region> {
+        let Some(found) = self.regions.get(&region) else {
+            refuse!(InvalidRegion, "the federate has not created region {region}, or has deleted it");
+        };
+        Ok(found)
+    }
+
+    fn region_dimension(
+        &self,
+        region: RegionHandle,
+        dimension: impl Designator<DimensionHandle>,
+    ) -> Result<DimensionHandle> {
+        let dimension = dimension.key().find(&self.fom)?;
+        self.check_running()?;
+        if !self.region(region)?.bounds.contains_key(&dimension) {
+            let name = &self.fom[dimension].name;
+            refuse!(
+                RegionDoesNotContainSpecifiedDimension,
+                "region {region} was created without the dimension `{name}`"
+            );
+        }
+        Ok(dimension)
+    }
+
+    fn class_regions(
+        &self,
+        class: impl Designator<ObjectClassHandle>,
+        pairs: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
+    ) -> Result<(ObjectClassHandle, AttributeRegions)> {
+        let class = class.key().find(&self.fom)?;
+        let mut grouped = BTreeMap::<_, Vec<_>>::new();
+        for (attribute, region) in pairs {
+            grouped.entry(AttributeHandle::resolve(&self.fom, class, attribute.key())?).or_default().push(region);
+        }
+        Ok((class, grouped.into_iter().map(|(attribute, regions)| (vec![attribute], regions)).collect()))
+    }
+}

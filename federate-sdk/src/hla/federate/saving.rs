@@ -1,0 +1,160 @@
+//! Federation save and restore (IEEE 1516.1-2010, 4.16 to 4.32).
+
+use tidewarp_fom::Fom;
+use tidewarp_protocol::{Call, Notice, Restored};
+
+use super::regions::Region;
+use super::{Federate, Phase};
+use crate::Time;
+use crate::hla::builder::fom_exception;
+use crate::hla::objects::Objects;
+use crate::hla::{Callback, Designator, Result};
+
+/// Save and restore. The RTI writes its own state and the queued messages to disk; each federate saves its own state
+/// when [`Callback::InitiateFederateSave`] comes, and loads it on [`Callback::InitiateFederateRestore`].
+impl Federate {
+    /// Asks for a save as soon as possible. A constrained federate is told to save while it is advancing.
+    #[doc(alias = "requestFederationSave")]
+    pub fn request_federation_save(&mut self, label: &str) -> Result<()> {
+        self.act(Call::RequestSave { label: label.into(), time: None })
+    }
+
+    /// Asks for a save when the constrained federates reach `time`.
+    ///
+    /// # Errors
+    /// `InvalidLogicalTime`, `LogicalTimeAlreadyPassed`, `FederateUnableToUseTime`.
+    pub fn request_federation_save_at(&mut self, label: &str, time: impl Designator<Time>) -> Result<()> {
+        self.act(Call::RequestSave { label: label.into(), time: Some(time.key().read(self.clock.tick)?) })
+    }
+
+    /// Tells that the federate has begun to save.
+    ///
+    /// # Errors
+    /// `SaveNotInitiated`.
+    #[doc(alias = "federateSaveBegun")]
+    pub fn federate_save_begun(&mut self) -> Result<()> {
+        self.session.call(Call::SaveBegun).map(drop)
+    }
+
+    /// Tells that the federate's state is saved.
+    ///
+    /// # Errors
+    /// `FederateHasNotBegunSave`.
+    #[doc(alias = "federateSaveComplete")]
+    pub fn federate_save_complete(&mut self) -> Result<()> {
+        self.session.call(Call::SaveComplete { success: true }).map(drop)
+    }
+
+    /// Tells that it could not be saved, which fails the whole save.
+    ///
+    /// # Errors
+    /// `FederateHasNotBegunSave`.
+    #[doc(alias = "federateSaveNotComplete")]
+    pub fn federate_save_not_complete(&mut self) -> Result<()> {
+        self.session.call(Call::SaveComplete { success: false }).map(drop)
+    }
+
+    /// Gives up the save that is under way.
+    ///
+    /// # Errors
+    /// `SaveNotInProgress`.
+    #[doc(alias = "abortFederationSave")]
+    pub fn abort_federation_save(&mut self) -> Result<()> {
+        self.session.call(Call::AbortSave).map(drop)
+    }
+
+    /// Asks for [`Callback::FederationSaveStatusResponse`].
+    #[doc(alias = "queryFederationSaveStatus")]
+    pub fn query_federation_save_status(&mut self) -> Result<()> {
+        self.session.call(Call::QuerySaveStatus).map(drop)
+    }
+
+    /// Asks to go back to a save. The federates that took part in it must be joined, under the same names.
+    #[doc(alias = "requestFederationRestore")]
+    pub fn request_federation_restore(&mut self, label: &str) -> Result<()> {
+        self.act(Call::RequestRestore { label: label.into() })
+    }
+
+    /// Tells that the federate's state is loaded.
+    ///
+    /// # Errors
+    /// `RestoreNotRequested`.
+    #[doc(alias = "federateRestoreComplete")]
+    pub fn federate_restore_complete(&mut self) -> Result<()> {
+        self.session.call(Call::RestoreComplete { success: true }).map(drop)
+    }
+
+    /// Tells that it could not be loaded, which fails the whole restore.
+    ///
+    /// # Errors
+    /// `RestoreNotRequested`.
+    #[doc(alias = "federateRestoreNotComplete")]
+    pub fn federate_restore_not_complete(&mut self) -> Result<()> {
+        self.session.call(Call::RestoreComplete { success: false }).map(drop)
+    }
+
+    /// Gives up the restore that is under way.
+    ///
+    /// # Errors
+    /// `RestoreNotInProgress`.
+    #[doc(alias = "abortFederationRestore")]
+    pub fn abort_federation_restore(&mut self) -> Result<()> {
+        self.session.call(Call::AbortRestore).map(drop)
+    }
+
+    /// Asks for [`Callback::FederationRestoreStatusResponse`].
+    #[doc(alias = "queryFederationRestoreStatus")]
+    pub fn query_federation_restore_status(&mut self) -> Result<()> {
+        self.session.call(Call::QueryRestoreStatus).map(drop)
+    }
+
+    /// Takes a notice about a save or a restore, and passes over any other.
+    pub(super) fn take_saving(&mut self, notice: Notice) -> Result<Option<Callback>> {
+        use Callback as C;
+        let (phase, callback) = match notice {
+            Notice::InitiateSave { label, time } => (Phase::Saving, C::InitiateFederateSave { label, time }),
+            Notice::Saved { failure: None } => (Phase::Running, C::FederationSaved),
+            Notice::Saved { failure: Some(reason) } => (Phase::Running, C::FederationNotSaved { reason }),
+            Notice::SaveStatuses { statuses } => (self.phase, C::FederationSaveStatusResponse { statuses }),
+            Notice::RestoreRequested { label, failure } => match failure {
+                None => (self.phase, C::RequestFederationRestoreSucceeded { label }),
+                Some(reason) => (self.phase, C::RequestFederationRestoreFailed { label, reason }),
+            },
+            Notice::RestoreBegun => (Phase::Restoring, C::FederationRestoreBegun),
+            Notice::InitiateRestore { label, name, federate } => {
+                (Phase::Restoring, C::InitiateFederateRestore { label, name, federate })
+            }
+            Notice::Restored { restored } => {
+                self.restore(*restored)?;
+                (Phase::Running, C::FederationRestored)
+            }
+            Notice::NotRestored { reason } => {
+                if let Some(exception) = self.overtaken.take() {
+                    self.session.put_back(Notice::Refused { ticket: 0, call: String::new(), exception });
+                }
+                (Phase::Running, C::FederationNotRestored { reason })
+            }
+            Notice::RestoreStatuses { statuses } => (self.phase, C::FederationRestoreStatusResponse { statuses }),
+            _ => return Ok(None),
+        };
+        self.phase = phase;
+        Ok(Some(callback))
+    }
+
+    fn restore(&mut self, restored: Restored) -> Result<()> {
+        if restored.modules != self.fom.modules() {
+            self.fom = Fom::from_modules(&restored.modules).map_err(fom_exception)?;
+        }
+        (self.handle, self.clock, self.serial) = (restored.federate, restored.clock, restored.serial);
+        (self.retractions_seen, self.overtaken) = (0, None);
+        self.federate_names.clear();
+        self.published = restored.interactions.into_iter().collect();
+        self.regions = restored.regions.into_iter().map(|(handle, extents)| (handle, Region::of(&extents))).collect();
+        self.objects = Objects::default();
+        for known in restored.objects {
+            self.check_known(known.class)?;
+            self.objects.insert(known.object, known.class, &known.name, known.owned);
+        }
+        Ok(())
+    }
+}
