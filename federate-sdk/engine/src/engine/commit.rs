@@ -1,0 +1,279 @@
+//! GVT, fossil collection, and all that waits for it: held messages, output, hooks and failures.
+
+use serde::{Deserialize, Serialize};
+use tidewarp_protocol::Tag;
+
+use super::history::Outcome;
+use super::pending::Status;
+use super::{Counts, Engine};
+use crate::context::Deferred;
+use crate::event::{Action, Key, OUTSIDE, describe};
+use crate::failure::catch;
+use crate::findings::Totals;
+use crate::random::hash;
+use crate::slab::NONE;
+use crate::{EntityId, Event, Failure, Findings};
+
+/// Where a [`Line`] goes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Stream {
+    /// The trace of committed events.
+    Trace,
+    /// What the model emitted.
+    Output,
+    /// The commands that were injected.
+    Commands,
+}
+
+/// A committed line of text. A stable sort by [`Line::order`] gives one sequence under every placement.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Line {
+    /// Its event's key and entity.
+    pub order: (Key, EntityId),
+    /// Where it goes.
+    pub stream: Stream,
+    /// The text, without a line break.
+    pub text: String,
+}
+
+/// What a finished worker leaves.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ending {
+    /// The sum of its entities' digests.
+    pub digest: u64,
+    /// Its entities' findings.
+    pub totals: Totals,
+    /// What it did.
+    pub counts: Counts,
+    /// Whether events wait past the end.
+    pub events_left: bool,
+}
+
+impl Ending {
+    /// Adds another worker's.
+    pub fn merge(&mut self, other: &Self) {
+        self.digest = self.digest.wrapping_add(other.digest);
+        self.totals.merge(&other.totals);
+        self.counts.merge(&other.counts);
+        self.events_left |= other.events_left;
+    }
+}
+
+impl<E: Event, P> Engine<E, P> {
+    /// Moves GVT to the least of LBTS and the unfinished work, and commits what lies below it.
+    pub(super) fn collect(&mut self) -> Result<(), Failure> {
+        let gvt = self.lbts.min(self.pending.least()).min(Tag::at(self.scope.end));
+        assert!(gvt >= self.gvt || gvt.time == self.scope.end, "GVT fell from {:?} to {gvt:?}", self.gvt);
+        if std::mem::replace(&mut self.gvt, gvt) == gvt || gvt.time.ticks() < self.history.least_ticks {
+            self.history.tidy();
+            return Ok(());
+        }
+        let mut log = std::mem::take(&mut self.history.log);
+        let (mut kept, mut least) = (0, u64::MAX);
+        for index in 0..log.len() {
+            let (ticks, mark) = log[index];
+            if ticks <= gvt.time.ticks() {
+                if !self.history.is_live(mark) {
+                    continue;
+                }
+                // Strict: a straggler may still come with the very tag of GVT.
+                if ticks < gvt.time.ticks()
+                    || self.pending.nodes[self.history.records[mark.record].node].key.tag() < gvt
+                {
+                    self.commit_through(mark.record)?;
+                    continue;
+                }
+            }
+            log[kept] = (ticks, mark);
+            (kept, least) = (kept + 1, least.min(ticks));
+        }
+        log.truncate(kept);
+        (self.history.log, self.history.least_ticks) = (log, least);
+        self.release_early();
+        Ok(())
+    }
+
+    /// Breathing Time Warp: events that GVT has brought within N1 release what they hold.
+    fn release_early(&mut self) {
+        if self.history.least_held() == Tag::INFINITY {
+            return;
+        }
+        for &(_, mark) in self.history.log.iter().take(self.throttle.n1) {
+            let record = &mut self.history.records[mark.record];
+            if record.stamp != mark.stamp || !std::mem::take(&mut record.holds) {
+                continue;
+            }
+            let mut remote = record.children.remote;
+            while remote != NONE {
+                let sent = &mut self.history.sent[remote];
+                if sent.held {
+                    self.post.send_speculative(sent, self.policy.lazy);
+                }
+                remote = sent.next;
+            }
+        }
+    }
+
+    /// Commits an entity's records up to `last`, earliest first.
+    #[inline(always)]
+    pub(super) fn commit_through(&mut self, last: u32) -> Result<(), Failure> {
+        let mut index = last;
+        while self.history.records[index].earlier != NONE {
+            index = self.history.records[index].earlier;
+        }
+        loop {
+            self.history.free(index);
+            let record = &mut self.history.records[index];
+            let (node, entity, later, outcome) = (record.node, record.entity, record.later, record.outcome);
+            let (remote, saved, deferred) = (record.children.remote, record.saved, record.deferred.take());
+            match later {
+                NONE => self.roster.slots[entity as usize].last = NONE,
+                _ => self.history.records[later].earlier = NONE,
+            }
+            if matches!(outcome, Outcome::Handled | Outcome::HandledSet) {
+                let (share, index) = self.roster.shares.of(entity);
+                share.population.commit(index, saved);
+            }
+            self.confirm(remote);
+            self.finalize(node, outcome, deferred)?;
+            if index == last {
+                return Ok(());
+            }
+            index = later;
+        }
+    }
+
+    /// Makes a list of remote messages final.
+    #[inline(always)]
+    pub(super) fn confirm(&mut self, mut remote: u32) {
+        while remote != NONE {
+            self.history.sent.free(remote);
+            let sent = &mut self.history.sent[remote];
+            self.post.confirm(sent);
+            remote = sent.next;
+        }
+    }
+
+    /// The last of a node that stands, whether it ran safely or on speculation.
+    #[inline(always)]
+    pub(super) fn finalize(
+        &mut self,
+        node: u32,
+        outcome: Outcome,
+        deferred: Option<Box<Deferred>>,
+    ) -> Result<(), Failure> {
+        let watched = self.scope.trace || self.hooked || self.pending.nodes[node].key.sender == OUTSIDE;
+        if watched || deferred.is_some() || outcome == Outcome::HandledSet {
+            self.announce(node, outcome, deferred)?;
+        }
+        self.counts.committed += u64::from(matches!(outcome, Outcome::Handled | Outcome::Gathered));
+        self.pending.free(node);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn announce(&mut self, node: u32, outcome: Outcome, deferred: Option<Box<Deferred>>) -> Result<(), Failure> {
+        let (key, entity) = (self.pending.nodes[node].key, self.pending.nodes[node].entity);
+        let id = self.roster.slots[entity as usize].id;
+        let failed = deferred.as_ref().is_some_and(|deferred| deferred.failure.is_some());
+        let event = if failed { self.describe_node(node) } else { String::new() };
+        if self.pending.nodes[node].action == Action::CloseSet {
+            self.sets.remove(&(entity, key.tag()));
+        }
+        if let (Outcome::Handled | Outcome::Gathered, Some(event), false) =
+            (outcome, &self.pending.nodes[node].event, failed)
+        {
+            if self.scope.trace {
+                self.lines.push(Line { order: (key, id), stream: Stream::Trace, text: trace_line(&key, id, event) });
+            }
+            if key.is_command() {
+                let text = format!(r#"{{"time":"{}","entity":{id},"event":{}}}"#, key.time, describe(event));
+                self.lines.push(Line { order: (key, id), stream: Stream::Commands, text });
+            }
+            if let Some(hook) = &self.roster.shares.of(entity).0.traits.on_commit {
+                let failure = |reason| Failure::Event { entity: id, time: key.time, event: describe(event), reason };
+                catch(|| hook(id, key.time, event))
+                    .map_err(|reason| failure(format!("in its commit hook {reason}")))?;
+            }
+        }
+        deferred.map_or(Ok(()), |deferred| self.release_deferred(*deferred, key, entity, event))
+    }
+
+    /// A node's event, or its set, as JSON.
+    pub(super) fn describe_node(&self, node: u32) -> String {
+        let node = &self.pending.nodes[node];
+        node.event.as_ref().map_or_else(|| describe(&self.sets.get(&(node.entity, node.key.tag()))), describe)
+    }
+
+    pub(super) fn release_deferred(
+        &mut self,
+        deferred: Deferred,
+        key: Key,
+        entity: u32,
+        event: String,
+    ) -> Result<(), Failure> {
+        let id = self.roster.slots[entity as usize].id;
+        if let Some(reason) = deferred.failure {
+            return Err(Failure::Event { entity: id, time: key.time, event, reason });
+        }
+        self.lines.extend(deferred.output.into_iter().map(|text| Line {
+            order: (key, id),
+            stream: Stream::Output,
+            text,
+        }));
+        deferred.exports.into_iter().for_each(|export| self.post.export(export));
+        Ok(())
+    }
+
+    /// The lines below GVT, in order. Later calls give only lines at or above it.
+    pub fn take_lines(&mut self) -> Vec<Line> {
+        let below = if self.is_done() { Tag::INFINITY } else { self.gvt };
+        // A long tie would otherwise be sorted again and again.
+        if std::mem::replace(&mut self.lines_taken_below, below) == below {
+            return Vec::new();
+        }
+        self.lines.sort_by_key(|line| line.order);
+        let later = self.lines.split_off(self.lines.partition_point(|line| line.order.0.tag() < below));
+        std::mem::replace(&mut self.lines, later)
+    }
+
+    /// Ends a run that [`Engine::is_done`], once all that others sent has been received.
+    pub fn finish(mut self) -> Result<Ending, Failure> {
+        let mut ending = Ending::default();
+        // After a stop, work past the new end remains. Every part drops its own, so no antimessage need leave.
+        let antimessages = self.counts.antimessages;
+        for entity in 0..self.roster.slots.len() as u32 {
+            if self.roster.slots[entity as usize].last != NONE {
+                self.roll_back(entity, (Key::default(), 0, Action::Cancel, 0, false));
+            }
+        }
+        let (antis, all) = self
+            .pending
+            .waiting()
+            .fold((0, 0), |(antis, all), node| (antis + usize::from(node.status == Status::Anti), all + 1));
+        (ending.counts, ending.events_left) = (Counts { antimessages, ..self.counts }, all > 2 * antis);
+
+        let (end, params, mut bytes) = (self.scope.end, &self.world.params, Vec::new());
+        for (entity, slot) in self.roster.slots.iter().enumerate() {
+            let (share, index) = self.roster.shares.of(entity as u32);
+            let failure = |reason| Failure::Event { entity: slot.id, time: end, event: "`terminate`".into(), reason };
+            let mut findings = Findings { id: slot.id, end, params, totals: &mut ending.totals };
+            let digest = match share.population.terminate(index, &mut findings).map_err(failure)? {
+                Some(digest) => digest,
+                None => {
+                    bytes.clear();
+                    share.population.encode(index, false, &mut bytes).map_err(failure)?;
+                    hash(u64::from(slot.id) ^ { slot.cursor.random }.next_u64(), &bytes)
+                }
+            };
+            ending.digest = ending.digest.wrapping_add(digest);
+        }
+        Ok(ending)
+    }
+}
+
+fn trace_line<E: Serialize>(key: &Key, entity: EntityId, event: &E) -> String {
+    let sender = if key.sender == OUTSIDE { "null".into() } else { key.sender.to_string() };
+    let (time, microstep, event) = (key.time, key.microstep, describe(event));
+    format!(r#"{{"time":{time},"microstep":{microstep},"entity":{entity},"sender":{sender},"event":{event}}}"#)
+}

@@ -1,0 +1,152 @@
+//! The events that have run but are not committed: per entity, to undo them, and in the order run, to commit them.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use tidewarp_protocol::Tag;
+
+use crate::context::{Cursor, Deferred};
+use crate::event::Message;
+use crate::slab::{NONE, Slab};
+use crate::state::Saved;
+
+/// What came of a message.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Outcome {
+    /// The handler ran on one event.
+    Handled,
+    /// The handler ran on the set that this marker closed.
+    HandledSet,
+    /// The event joined its set.
+    Gathered,
+    /// The handler failed, and the state is as it was.
+    Failed,
+    /// No handler ran: a cancellation, its victim, or a query.
+    Passed,
+}
+
+/// The messages of one speculative event, as two linked lists.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Children {
+    /// Pending nodes. They may commit, and be freed, before their cause does, so only a rollback reads this list.
+    pub local: u32,
+    /// [`Sent`] messages.
+    pub remote: u32,
+}
+
+impl Children {
+    pub const NONE: Self = Self { local: NONE, remote: NONE };
+}
+
+pub(super) struct Record {
+    pub node: u32,
+    pub entity: u32,
+    /// The entity's records before and after this one.
+    pub earlier: u32,
+    pub later: u32,
+    pub children: Children,
+    pub saved: Saved,
+    /// The entity's cursor before the event.
+    pub cursor: Cursor,
+    pub deferred: Option<Box<Deferred>>,
+    /// Differs from every [`Mark`] of this place but the one made for this record.
+    pub stamp: u32,
+    /// Its whole weight in the memory budget.
+    pub bytes: u32,
+    pub outcome: Outcome,
+    /// Whether its remote children wait for release.
+    pub holds: bool,
+}
+
+/// A speculative message for another worker.
+pub(super) struct Sent<E> {
+    pub message: Message<E>,
+    pub peer: u32,
+    pub serial: u32,
+    pub next: u32,
+    pub held: bool,
+}
+
+/// Names a record for as long as that lives.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Mark {
+    pub record: u32,
+    pub stamp: u32,
+}
+
+pub(super) struct History<E> {
+    pub records: Slab<Record>,
+    pub sent: Slab<Sent<E>>,
+    /// Each record's time in ticks, in the order run. Marks of undone records are dropped later.
+    pub log: Vec<(u64, Mark)>,
+    /// No time in the log is below this.
+    pub least_ticks: u64,
+    /// The least tag that each record holds back, with whether that is an export, which no early release frees.
+    held: BinaryHeap<Reverse<(Tag, Mark, bool)>>,
+    stamp: u32,
+    pub bytes: usize,
+}
+
+impl<E> History<E> {
+    pub fn new() -> Self {
+        let (records, sent) = (Slab::default(), Slab::default());
+        Self { records, sent, log: Vec::new(), least_ticks: u64::MAX, held: BinaryHeap::new(), stamp: 0, bytes: 0 }
+    }
+
+    /// Adds a record after `record.earlier`.
+    #[inline(always)]
+    pub fn append(&mut self, ticks: u64, mut record: Record) -> Mark {
+        // Stamps are odd; a freed record has 0.
+        self.stamp = self.stamp.wrapping_add(2);
+        record.stamp = self.stamp | 1;
+        self.bytes += record.bytes as usize;
+        let (stamp, earlier) = (record.stamp, record.earlier);
+        let mark = Mark { record: self.records.insert(record), stamp };
+        if earlier != NONE {
+            self.records[earlier].later = mark.record;
+        }
+        self.log.push((ticks, mark));
+        self.least_ticks = self.least_ticks.min(ticks);
+        mark
+    }
+
+    /// Frees a record. Its fields stay readable until the next append.
+    #[inline(always)]
+    pub fn free(&mut self, record: u32) {
+        self.bytes -= self.records[record].bytes as usize;
+        self.records[record].stamp = 0;
+        self.records.free(record);
+    }
+
+    #[inline]
+    pub fn is_live(&self, mark: Mark) -> bool {
+        self.records[mark.record].stamp == mark.stamp
+    }
+
+    pub fn hold(&mut self, tag: Tag, mark: Mark, export: bool) {
+        self.held.push(Reverse((tag, mark, export)));
+    }
+
+    /// The least tag that waits here for its cause to commit: the local event horizon.
+    #[inline]
+    pub fn least_held(&mut self) -> Tag {
+        while let Some(&Reverse((tag, mark, export))) = self.held.peek() {
+            if self.is_live(mark) && (export || self.records[mark.record].holds) {
+                return tag;
+            }
+            self.held.pop();
+        }
+        Tag::INFINITY
+    }
+
+    /// Drops the marks of dead records once they outnumber the living, so that a standstill of GVT leaks nothing.
+    pub fn tidy(&mut self) {
+        let (records, limit) = (&self.records, 2 * self.records.len() + 1024);
+        if self.log.len() > limit {
+            self.log.retain(|(_, mark)| records[mark.record].stamp == mark.stamp);
+        }
+        if self.held.len() > 2 * limit {
+            self.held.retain(|Reverse((_, mark, _))| records[mark.record].stamp == mark.stamp);
+        }
+    }
+}

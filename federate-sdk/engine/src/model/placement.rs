@@ -1,0 +1,202 @@
+//! Which worker holds which entity. Placement changes speed, never the result.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use tidewarp_protocol::Interval;
+
+use super::Topology;
+use crate::{EntityId, Failure};
+
+/// How entities are split between federates. Each federate splits its share between its threads in blocks.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub enum Placement {
+    /// Equal blocks of consecutive entities.
+    #[default]
+    Block,
+    /// Entity `i` goes to federate `i` modulo their number.
+    Scatter,
+    /// Equal shares of entities that are close in the topology.
+    Topology,
+    /// By a function; see [`Placement::by`].
+    #[non_exhaustive]
+    Custom(Arc<dyn Fn(EntityId, u32) -> u32 + Send + Sync>),
+}
+
+impl Placement {
+    /// `place(entity, federates)` gives each entity's federate, from 0.
+    pub fn by(place: impl Fn(EntityId, u32) -> u32 + Send + Sync + 'static) -> Self {
+        Self::Custom(Arc::new(place))
+    }
+}
+
+/// Where a federate stands among the parts of its model.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Layout {
+    /// Its index.
+    pub part: u32,
+    /// How many parts there are.
+    pub parts: u32,
+    /// Its worker threads.
+    pub workers: u32,
+}
+
+impl Layout {
+    /// One worker with every entity.
+    pub const WHOLE: Self = Self { part: 0, parts: 1, workers: 1 };
+}
+
+/// One part's map of the model. A *peer* is one of its workers or, counted after those, a part.
+#[derive(Debug)]
+pub struct Directory {
+    layout: Layout,
+    entities: u32,
+    /// Each entity's peer and its index there; `None` for blocks, where arithmetic spares a cache miss per send.
+    table: Option<Vec<(u32, u32)>>,
+    own: Range<u32>,
+}
+
+/// Share `index` of `shares` equal blocks of `range`.
+fn block(range: &Range<u32>, index: u32, shares: u32) -> Range<u32> {
+    let edge = |index: u32| range.start + (range.len() as u64 * u64::from(index)).div_ceil(shares.into()) as u32;
+    edge(index)..edge(index + 1)
+}
+
+/// The inverse of [`block`].
+#[inline]
+fn share(range: &Range<u32>, item: u32, shares: u32) -> u32 {
+    (u64::from(item - range.start) * u64::from(shares) / range.len() as u64) as u32
+}
+
+impl Directory {
+    pub(crate) fn new(
+        placement: &Placement,
+        topology: &Topology,
+        entities: u32,
+        layout: Layout,
+    ) -> Result<Self, Failure> {
+        let (all, Layout { part, parts, workers }) = (0..entities, layout);
+        let own = block(&all, part, parts);
+        let owners: Vec<u32> = match placement {
+            Placement::Block => return Ok(Self { layout, entities, table: None, own }),
+            Placement::Scatter => all.map(|id| id % parts).collect(),
+            Placement::Topology => along(topology, entities, parts),
+            Placement::Custom(place) => all.map(|id| place(id, parts)).collect(),
+        };
+        if let Some(id) = owners.iter().position(|&owner| owner >= parts) {
+            return Err(Failure::Model(format!(
+                "the placement puts entity {id} in federate {} of {parts}; return a number below {parts}",
+                owners[id]
+            )));
+        }
+        let mine = 0..owners.iter().filter(|&&owner| owner == part).count() as u32;
+        let mut places =
+            (0..workers).flat_map(|worker| (0..block(&mine, worker, workers).len() as u32).map(move |i| (worker, i)));
+        let table = owners.iter().map(|&owner| if owner == part { places.next() } else { Some((workers + owner, 0)) });
+        Ok(Self { layout, entities, table: table.collect(), own })
+    }
+
+    /// The layout that it was made for.
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    /// The peer that holds `entity`, if there is such an entity.
+    #[inline]
+    pub fn peer(&self, entity: EntityId) -> Option<u32> {
+        let Layout { parts, workers, .. } = self.layout;
+        Some(match &self.table {
+            _ if entity >= self.entities => return None,
+            Some(table) => table[entity as usize].0,
+            None if self.own.contains(&entity) => share(&self.own, entity, workers),
+            None => workers + share(&(0..self.entities), entity, parts),
+        })
+    }
+
+    /// The entities of one worker, in order.
+    pub fn entities_of(&self, worker: u32) -> Vec<EntityId> {
+        match &self.table {
+            Some(table) => (0..self.entities).filter(|&id| table[id as usize].0 == worker).collect(),
+            None => self.block_of(worker).collect(),
+        }
+    }
+
+    /// The entities of `worker` if placement is by block, else none.
+    pub(crate) fn block_of(&self, worker: u32) -> Range<u32> {
+        if self.table.is_some() { 0..0 } else { block(&self.own, worker, self.layout.workers) }
+    }
+
+    /// The index of `entity` in `worker`, where placement is not by block.
+    #[inline]
+    pub(crate) fn index_in(&self, worker: u32, entity: EntityId) -> Option<u32> {
+        let &(peer, index) = self.table.as_ref()?.get(entity as usize)?;
+        (peer == worker).then_some(index)
+    }
+
+    /// The other parts that this one has links to, each with the least delay; `None` unless links have lookaheads.
+    pub fn links(&self, topology: &Topology) -> Option<Vec<(u32, Interval)>> {
+        let mut least = BTreeMap::new();
+        let part_of = |entity| self.peer(entity)?.checked_sub(self.layout.workers);
+        for (from, to, delay) in topology.timed_links()? {
+            if let (None, Some(part)) = (part_of(from), part_of(to)) {
+                least.entry(part).and_modify(|least: &mut Interval| *least = delay.min(*least)).or_insert(delay);
+            }
+        }
+        Some(least.into_iter().collect())
+    }
+}
+
+/// Blocks of a breadth-first walk, or plain blocks where those cut fewer links, as on a grid.
+fn along(topology: &Topology, entities: u32, parts: u32) -> Vec<u32> {
+    let all = 0..entities;
+    let (mut walk, mut seen, mut next) = (Vec::new(), vec![false; entities as usize], 0);
+    for root in all.clone() {
+        let mut reached = &[root][..];
+        loop {
+            walk.extend(reached.iter().filter(|&&id| !std::mem::replace(&mut seen[id as usize], true)));
+            let Some(&id) = walk.get(next) else { break };
+            (reached, next) = (topology.neighbours(id), next + 1);
+        }
+    }
+    let blocks: Vec<u32> = all.clone().map(|id| share(&all, id, parts)).collect();
+    let mut walked = blocks.clone();
+    for (&id, &part) in walk.iter().zip(&blocks) {
+        walked[id as usize] = part;
+    }
+    let cut = |owners: &[u32]| topology.links().filter(|&(a, b)| owners[a as usize] != owners[b as usize]).count();
+    if cut(&walked) < cut(&blocks) { walked } else { blocks }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_entity_has_one_worker_and_all_parts_agree_on_it() {
+        let placements = [Placement::Block, Placement::Scatter, Placement::Topology, Placement::by(|id, n| id / 2 % n)];
+        for (placement, entities) in placements.iter().flat_map(|placement| [(placement, 2), (placement, 23)]) {
+            let map = |part| {
+                Directory::new(placement, &Topology::ring(entities), entities, Layout { part, parts: 3, workers: 2 })
+            };
+            let maps = [0, 1, 2].map(|part| map(part).unwrap());
+            let mut placed = Vec::new();
+            for (part, worker) in [(0, 0), (0, 1), (1, 0), (1, 1), (2, 0), (2, 1)] {
+                for id in maps[part].entities_of(worker) {
+                    assert_eq!(maps[part].peer(id), Some(worker));
+                    assert_eq!(maps[(part + 1) % 3].peer(id), Some(2 + part as u32));
+                    placed.push(id);
+                }
+            }
+            placed.sort_unstable();
+            assert_eq!(placed, Vec::from_iter(0..entities));
+        }
+    }
+
+    #[test]
+    fn placement_along_the_topology_keeps_interleaved_clusters_together() {
+        let two_rings = Topology::graph((0..8).map(|id| (id, (id + 2) % 8)));
+        assert_eq!(along(&two_rings, 8, 2), [0, 1, 0, 1, 0, 1, 0, 1]);
+    }
+}

@@ -1,0 +1,270 @@
+//! The pending queue: a ladder of time buckets with a sorted run at its foot.
+//!
+//! A push appends to a bucket, unsorted. Only the earliest bucket is ever sorted, by one counting pass, and a crowded
+//! one is first spread over a finer rung. What arrives for a time that is already sorted (zero delays, stragglers,
+//! rolled-back events) goes to a small heap beside the run. The run also tells which events come soon, so that their
+//! memory can be fetched early.
+
+use std::cmp::{Ordering, Reverse};
+use std::collections::BinaryHeap;
+
+const MAX_BUCKETS: usize = 1024;
+const MAX_RUNGS: usize = 8;
+/// The longest bucket that is sorted whole: it and its copy stay in the second-level cache.
+const MAX_RUN: usize = 1 << 14;
+/// Up to this length a bucket is never worth a rung of its own.
+const SHORT_RUN: usize = 64;
+/// From this size the heap is spread over a rung.
+const CROWDED_HEAP: usize = 1024;
+
+/// A pending message: its time in ticks, its index in the slab and its entity's index in the worker.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Entry {
+    pub ticks: u64,
+    pub node: u32,
+    pub entity: u32,
+}
+
+/// Gives an entry's full place in the order, which starts with its time. It is asked only to break ties.
+pub(crate) trait Ranking {
+    type Rank: Ord;
+
+    fn rank(&self, node: u32) -> Self::Rank;
+}
+
+/// Buckets of `1 << shift` ticks from `start`; those before `next` have gone to the rungs below.
+struct Rung {
+    start: u64,
+    shift: u32,
+    next: usize,
+    buckets: Vec<Vec<Entry>>,
+    /// What lies past the last bucket.
+    beyond: Vec<Entry>,
+}
+
+impl Rung {
+    fn spread(entries: &[Entry]) -> Self {
+        let count = (entries.len() / 8).clamp(8, MAX_BUCKETS).next_power_of_two();
+        let (start, last) = span(entries);
+        let shift = shift_for(last - start, count);
+        let mut buckets = vec![Vec::new(); count];
+        for &entry in entries {
+            buckets[((entry.ticks - start) >> shift) as usize].push(entry);
+        }
+        Self { start, shift, next: 0, buckets, beyond: Vec::new() }
+    }
+}
+
+fn span(entries: &[Entry]) -> (u64, u64) {
+    let (least, most) = entries.iter().fold((u64::MAX, 0), |(least, most), e| (least.min(e.ticks), most.max(e.ticks)));
+    (least.min(most), most)
+}
+
+/// The least shift that brings `range` below `buckets`, a power of two.
+fn shift_for(range: u64, buckets: usize) -> u32 {
+    (u64::BITS - range.leading_zeros()).saturating_sub(buckets.ilog2())
+}
+
+pub(crate) struct Queue<R> {
+    /// Coarsest first. Everything in a rung is later than everything in finer rungs, the run and the heap.
+    rungs: Vec<Rung>,
+    /// Sorted, earliest last.
+    run: Vec<Entry>,
+    heap: BinaryHeap<Reverse<(R, Entry)>>,
+    heap_limit: usize,
+    counts: Vec<u32>,
+    len: usize,
+}
+
+impl<R: Ord> Queue<R> {
+    pub fn new() -> Self {
+        let top = Rung { start: 0, shift: 0, next: 0, buckets: Vec::new(), beyond: Vec::new() };
+        Self {
+            rungs: vec![top],
+            run: Vec::new(),
+            heap: BinaryHeap::new(),
+            heap_limit: CROWDED_HEAP,
+            counts: Vec::new(),
+            len: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, entry: Entry, ranking: &impl Ranking<Rank = R>) {
+        self.len += 1;
+        for rung in &mut self.rungs {
+            let Some(offset) = entry.ticks.checked_sub(rung.start) else { continue };
+            let index = usize::try_from(offset >> rung.shift).unwrap_or(usize::MAX);
+            if index >= rung.next {
+                return rung.buckets.get_mut(index).unwrap_or(&mut rung.beyond).push(entry);
+            }
+        }
+        self.push_near(entry, ranking);
+    }
+
+    #[inline(never)]
+    fn push_near(&mut self, entry: Entry, ranking: &impl Ranking<Rank = R>) {
+        self.heap.push(Reverse((ranking.rank(entry.node), entry)));
+        if self.heap.len() > self.heap_limit.max(self.run.len()) {
+            // Doubling the limit keeps this rare where ties make a rung useless.
+            self.heap_limit = 2 * self.heap.len();
+            let near: Vec<Entry> = self.heap.iter().map(|item| item.0.1).chain(self.run.iter().copied()).collect();
+            let (least, most) = span(&near);
+            if least < most && self.rungs.len() < MAX_RUNGS {
+                self.heap.clear();
+                self.run.clear();
+                self.rungs.push(Rung::spread(&near));
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn peek(&mut self, ranking: &impl Ranking<Rank = R>) -> Option<Entry> {
+        let Some(Reverse((rank, near))) = self.heap.peek() else {
+            if self.run.is_empty() {
+                self.refill(ranking);
+            }
+            return self.run.last().copied();
+        };
+        let earlier =
+            |run: &&Entry| run.ticks < near.ticks || run.ticks == near.ticks && ranking.rank(run.node) < *rank;
+        Some(*self.run.last().filter(earlier).unwrap_or(near))
+    }
+
+    /// Removes the entry that [`Queue::peek`] just gave.
+    #[inline(always)]
+    pub fn remove(&mut self, first: Entry) {
+        self.len -= 1;
+        if self.run.last().is_some_and(|last| last.node == first.node) {
+            self.run.pop();
+        } else {
+            self.heap.pop();
+        }
+    }
+
+    /// An entry that is likely to come `distance` places from now.
+    #[inline]
+    pub fn upcoming(&self, distance: usize) -> Option<&Entry> {
+        self.run.get(self.run.len().wrapping_sub(distance))
+    }
+
+    /// Every entry, in no order.
+    pub fn iter(&self) -> impl Iterator<Item = &Entry> {
+        let rungs = self.rungs.iter().flat_map(|rung| rung.buckets.iter().flatten().chain(&rung.beyond));
+        rungs.chain(&self.run).chain(self.heap.iter().map(|item| &item.0.1))
+    }
+
+    #[inline(never)]
+    fn refill(&mut self, ranking: &impl Ranking<Rank = R>) {
+        self.heap_limit = CROWDED_HEAP;
+        while self.len > 0 {
+            let depth = self.rungs.len();
+            let rung = self.rungs.last_mut().expect("entries lie in some rung");
+            let Some(skipped) = rung.buckets[rung.next..].iter().position(|bucket| !bucket.is_empty()) else {
+                if rung.beyond.is_empty() {
+                    self.rungs.pop();
+                } else {
+                    *rung = Rung::spread(&rung.beyond);
+                }
+                continue;
+            };
+            rung.next += skipped + 1;
+            let bucket = std::mem::take(&mut rung.buckets[rung.next - 1]);
+            let (least, most) = span(&bucket);
+            let crowded = bucket.len() > (self.len / 16).clamp(SHORT_RUN, MAX_RUN);
+            if crowded && least < most && depth < MAX_RUNGS {
+                self.rungs.push(Rung::spread(&bucket));
+            } else {
+                return self.sort_into_run(&bucket, least, most, ranking);
+            }
+        }
+    }
+
+    fn sort_into_run(&mut self, bucket: &[Entry], least: u64, most: u64, ranking: &impl Ranking<Rank = R>) {
+        let latest_first = |a: &Entry, b: &Entry| match b.ticks.cmp(&a.ticks) {
+            Ordering::Equal => ranking.rank(b.node).cmp(&ranking.rank(a.node)),
+            unequal => unequal,
+        };
+        let cells = (2 * bucket.len()).next_power_of_two();
+        let shift = shift_for(most - least, cells);
+        let cell = |entry: &Entry| ((most - entry.ticks) >> shift) as usize;
+        self.counts.clear();
+        self.counts.resize(((most - least) >> shift) as usize + 1, 0);
+        for entry in bucket {
+            self.counts[cell(entry)] += 1;
+        }
+        let (mut start, mut fullest) = (0, 0);
+        for count in &mut self.counts {
+            fullest = fullest.max(*count);
+            start += std::mem::replace(count, start);
+        }
+        self.run.extend_from_slice(bucket);
+        let run = &mut self.run[..];
+        if fullest > 16 {
+            return run.sort_unstable_by(latest_first);
+        }
+        for entry in bucket {
+            let place = &mut self.counts[cell(entry)];
+            run[*place as usize] = *entry;
+            *place += 1;
+        }
+        // Only neighbours in one cell can still be out of order.
+        for index in 1..run.len() {
+            let mut place = index;
+            while place > 0
+                && run[place - 1].ticks <= run[place].ticks
+                && latest_first(&run[place - 1], &run[place]).is_gt()
+            {
+                run.swap(place - 1, place);
+                place -= 1;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::Random;
+
+    impl Ranking for Vec<(u64, u64)> {
+        type Rank = (u64, u64);
+
+        fn rank(&self, node: u32) -> (u64, u64) {
+            self[node as usize]
+        }
+    }
+
+    #[test]
+    fn it_pops_what_a_sorted_set_pops_whatever_the_distribution() {
+        for seed in 0..24 {
+            let mut random = Random::new(seed, 0);
+            let (mut queue, mut oracle, mut ranks, mut now) = (Queue::new(), BTreeSet::new(), Vec::new(), 0u64);
+            let scale = 1 << random.below(40);
+            for step in 0..20_000 {
+                if random.chance(if step % 8000 < 5000 { 0.8 } else { 0.1 }) {
+                    let ticks = match random.below(3 + seed % 4) {
+                        0 | 1 => now.saturating_add(random.below(scale)),
+                        2 => now,
+                        3 => now.saturating_sub(random.below(scale)),
+                        4 => now.saturating_add(random.next_u64() >> random.below(64)),
+                        _ => u64::MAX,
+                    };
+                    ranks.push((ticks, random.next_u64()));
+                    oracle.insert(ranks[ranks.len() - 1]);
+                    queue.push(Entry { ticks, node: ranks.len() as u32 - 1, entity: 0 }, &ranks);
+                } else {
+                    let first = queue.peek(&ranks);
+                    assert_eq!(first.map(|entry| ranks.rank(entry.node)), oracle.pop_first(), "seed {seed}");
+                    if let Some(entry) = first {
+                        queue.remove(entry);
+                        now = entry.ticks;
+                    }
+                }
+            }
+            assert_eq!(queue.iter().count(), oracle.len(), "seed {seed}");
+        }
+    }
+}

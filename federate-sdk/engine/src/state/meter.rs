@@ -1,0 +1,120 @@
+//! A serializer that adds up the sizes which values have in memory. MessagePack would count a zero `u64` as one byte.
+
+use std::fmt::Error;
+
+use serde::{Serialize, Serializer, ser};
+
+pub(super) struct Meter(pub usize);
+
+macro_rules! scalars {
+    ($($method:ident: $kind:ty),*) => {$(
+        fn $method(self, value: $kind) -> Result<(), Error> {
+            self.0 += size_of_val(&value);
+            Ok(())
+        }
+    )*};
+}
+
+macro_rules! openers {
+    ($($method:ident($($argument:ty),*)),*) => {$(
+        fn $method(self, $(_: $argument),*) -> Result<Self, Error> {
+            Ok(self)
+        }
+    )*};
+}
+
+macro_rules! compounds {
+    ($($compound:ident { $($method:ident($($name:ty)?)),* })*) => {$(
+        impl ser::$compound for &mut Meter {
+            type Ok = ();
+            type Error = Error;
+
+            $(fn $method<T: Serialize + ?Sized>(&mut self, $(_: $name,)? value: &T) -> Result<(), Error> {
+                value.serialize(&mut **self)
+            })*
+
+            fn end(self) -> Result<(), Error> {
+                Ok(())
+            }
+        }
+    )*};
+}
+
+compounds! {
+    SerializeSeq { serialize_element() }
+    SerializeTuple { serialize_element() }
+    SerializeTupleStruct { serialize_field() }
+    SerializeTupleVariant { serialize_field() }
+    SerializeMap { serialize_key(), serialize_value() }
+    SerializeStruct { serialize_field(Name) }
+    SerializeStructVariant { serialize_field(Name) }
+}
+
+type Name = &'static str;
+
+impl Serializer for &mut Meter {
+    type Ok = ();
+    type Error = Error;
+    type SerializeSeq = Self;
+    type SerializeTuple = Self;
+    type SerializeTupleStruct = Self;
+    type SerializeTupleVariant = Self;
+    type SerializeMap = Self;
+    type SerializeStruct = Self;
+    type SerializeStructVariant = Self;
+
+    scalars! {
+        serialize_bool: bool, serialize_char: char, serialize_f32: f32, serialize_f64: f64,
+        serialize_i8: i8, serialize_i16: i16, serialize_i32: i32, serialize_i64: i64, serialize_i128: i128,
+        serialize_u8: u8, serialize_u16: u16, serialize_u32: u32, serialize_u64: u64, serialize_u128: u128
+    }
+
+    openers! {
+        serialize_seq(Option<usize>), serialize_map(Option<usize>), serialize_tuple(usize),
+        serialize_tuple_struct(Name, usize), serialize_struct(Name, usize),
+        serialize_tuple_variant(Name, u32, Name, usize), serialize_struct_variant(Name, u32, Name, usize)
+    }
+
+    fn serialize_str(self, text: &str) -> Result<(), Error> {
+        self.serialize_bytes(text.as_bytes())
+    }
+
+    fn serialize_bytes(self, bytes: &[u8]) -> Result<(), Error> {
+        self.0 += bytes.len();
+        Ok(())
+    }
+
+    fn serialize_none(self) -> Result<(), Error> {
+        self.serialize_u64(0)
+    }
+
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<(), Error> {
+        value.serialize(self)
+    }
+
+    fn serialize_unit(self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn serialize_unit_struct(self, _: Name) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn serialize_unit_variant(self, _: Name, _: u32, _: Name) -> Result<(), Error> {
+        self.serialize_u8(0)
+    }
+
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: Name, value: &T) -> Result<(), Error> {
+        value.serialize(self)
+    }
+
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: Name,
+        _: u32,
+        _: Name,
+        value: &T,
+    ) -> Result<(), Error> {
+        value.serialize(self)
+    }
+}

@@ -1,0 +1,99 @@
+//! Messages as bytes, for other processes. Nothing that stays in its process is ever serialized.
+
+use tidewarp_protocol::part::{Kind, Parcel, Record};
+use tidewarp_protocol::{Tag, Time};
+
+use crate::event::{Action, Envelope, Key, Message, decode};
+use crate::{Event, Failure};
+
+/// A parcel is closed once it is this long.
+const PARCEL_BYTES: usize = 256 << 10;
+/// The largest serialized event that may leave its process.
+const MAX_EVENT_BYTES: usize = 32 << 20;
+
+/// A parcel that is being filled.
+#[derive(Debug)]
+pub struct Draft {
+    part: u32,
+    least: Tag,
+    speculative: bool,
+    records: Vec<u8>,
+}
+
+impl From<Draft> for Parcel {
+    fn from(Draft { part, least, speculative, records }: Draft) -> Self {
+        Self { peer: part, least, speculative, records: records.into() }
+    }
+}
+
+/// Empties `envelopes` into new drafts for `part`.
+pub(super) fn pack<E: Event>(
+    part: u32,
+    envelopes: &mut Vec<Envelope<E>>,
+    drafts: &mut Vec<Draft>,
+) -> Result<(), Failure> {
+    let mut rest = envelopes.drain(..);
+    while rest.len() > 0 {
+        let records = Vec::with_capacity((rest.len() * 64).min(PARCEL_BYTES));
+        let mut draft = Draft { part, least: Tag::INFINITY, speculative: false, records };
+        while let Some(Envelope { message, kind, serial }) =
+            (draft.records.len() < PARCEL_BYTES).then(|| rest.next()).flatten()
+        {
+            draft.least = draft.least.min(message.key.tag());
+            draft.speculative |= kind != Kind::Final;
+            Record::write(&mut draft.records, message.key.tag(), kind, serial, |out| write_body(&message, out))
+                .map_err(|why| {
+                    Failure::Model(format!(
+                        "an event from entity {} to {} cannot be sent: {why}",
+                        message.key.sender, message.to
+                    ))
+                })?;
+        }
+        drafts.push(draft);
+    }
+    Ok(())
+}
+
+/// Receiver, sender, sending tag and n-th send, little-endian; whether it cancels; then any event as MessagePack.
+#[inline]
+fn write_body<E: Event>(Message { key, to, action, event }: &Message<E>, out: &mut Vec<u8>) -> Result<(), String> {
+    let mut head = [0; 25];
+    head[..4].copy_from_slice(&to.to_le_bytes());
+    head[4..8].copy_from_slice(&key.sender.to_le_bytes());
+    head[8..16].copy_from_slice(&key.sent_time.ticks().to_le_bytes());
+    head[16..20].copy_from_slice(&key.sent_microstep.to_le_bytes());
+    head[20..24].copy_from_slice(&key.nth.to_le_bytes());
+    head[24] = u8::from(*action == Action::Cancel);
+    out.extend_from_slice(&head);
+    let start = out.len();
+    if let Some(event) = event {
+        rmp_serde::encode::write(out, event).map_err(|error| error.to_string())?;
+    }
+    if out.len() - start > MAX_EVENT_BYTES {
+        return Err(format!("it is larger than the limit of {} MiB; split it", MAX_EVENT_BYTES >> 20));
+    }
+    Ok(())
+}
+
+/// The messages in a parcel from another part.
+pub fn unpack<E: Event>(parcel: &Parcel) -> impl Iterator<Item = Result<Envelope<E>, Failure>> {
+    Record::read_all(&parcel.records).map(|record| {
+        record.map_err(|damage| damage.to_string()).and_then(|record| read(&record)).map_err(|why| {
+            Failure::Model(format!(
+                "an event from part {} cannot be read ({why}); run the same program in every part",
+                parcel.peer
+            ))
+        })
+    })
+}
+
+#[inline]
+fn read<E: Event>(record: &Record) -> Result<Envelope<E>, String> {
+    let (head, event) = record.body.split_first_chunk::<25>().ok_or("it is cut short")?;
+    let word = |at: usize| u32::from_le_bytes([head[at], head[at + 1], head[at + 2], head[at + 3]]);
+    let sent = Tag { time: Time::from_ticks(u64::from(word(12)) << 32 | u64::from(word(8))), microstep: word(16) };
+    let action = if head[24] == 0 { Action::Event } else { Action::Cancel };
+    let event = if action == Action::Event && record.kind != Kind::Anti { Some(decode(event)?) } else { None };
+    let message = Message { key: Key::new(record.tag, word(4), sent, word(20)), to: word(0), action, event };
+    Ok(Envelope { message, kind: record.kind, serial: record.serial })
+}
