@@ -84,6 +84,11 @@ impl Builder {
         self
     }
 
+    /// The endpoint, credentials and time limits as they stand, say for [`Rti::connect`](super::Rti::connect).
+    pub fn connect_options(&self) -> &ConnectOptions {
+        &self.connection
+    }
+
     /// The federation's name.
     pub fn federation(mut self, name: impl Into<String>) -> Self {
         self.federation = name.into();

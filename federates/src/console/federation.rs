@@ -1,0 +1,153 @@
+//! The commands that manage, save and steer the federation.
+
+use tidewarp_sdk::hla::{Federate, ResignAction};
+
+use super::Console;
+use super::command::{Command, Line, Outcome, done, value};
+use super::output::Shown;
+
+const ACTIONS: &[(&str, ResignAction)] = &[
+    ("divest", ResignAction::UnconditionallyDivestAttributes),
+    ("delete", ResignAction::DeleteObjects),
+    ("cancel", ResignAction::CancelPendingOwnershipAcquisitions),
+    ("delete-divest", ResignAction::DeleteObjectsThenDivest),
+    ("cancel-delete-divest", ResignAction::CancelThenDeleteThenDivest),
+    ("none", ResignAction::NoAction),
+];
+
+pub const MANAGEMENT: &[Command] = &[
+    Command(
+        "sync LABEL [FEDERATE]... [--tag=TEXT]",
+        "registers a synchronization point for these, or all",
+        |it, line| {
+            done(it.federate.register_federation_synchronization_point_for(&line.word(0), line.tag(), line.rest(1)))
+        },
+    ),
+    Command("achieve LABEL [--failed]", "achieves it", |it, line| {
+        done(it.federate.synchronization_point_achieved(&line.word(0), !line.has("--failed")))
+    }),
+    Command("resign [ACTION]", "resigns and exits", |it, line| {
+        let action = line.optional(0).map(|_| line.choice(0, ACTIONS)).transpose()?;
+        let automatic = it.federate.get_automatic_resign_directive();
+        match it.federate.resign_federation_execution(action.unwrap_or(automatic)) {
+            Err(_) if action.is_none() => {
+                it.federate.resign_federation_execution(ResignAction::CancelThenDeleteThenDivest)?
+            }
+            result => result?,
+        }
+        it.resigned = true;
+        Ok(Vec::new())
+    }),
+    Command("auto-resign [ACTION]", "queries or sets the automatic resign action", |it, line| match line.optional(0) {
+        Some(_) => done(it.federate.set_automatic_resign_directive(line.choice(0, ACTIONS)?)),
+        None => {
+            let set = it.federate.get_automatic_resign_directive();
+            value(ACTIONS.iter().find(|(_, action)| *action == set).map_or("none", |(name, _)| name).into())
+        }
+    }),
+    Command("federations", "lists the RTI's federations", |it, _| {
+        value(Shown::value(it.rti()?.0.list_federation_executions()?))
+    }),
+    Command("create FEDERATION [FOM]...", "creates another federation", |it, line| {
+        let builder = Federate::builder().connection(it.connection.clone()).federation(line.word(0));
+        done(
+            line.rest(1)
+                .into_iter()
+                .fold(builder, |builder, file| builder.fom_file(file))
+                .create_federation_execution(),
+        )
+    }),
+    Command("destroy FEDERATION", "destroys one", |it, line| {
+        done(it.rti()?.0.destroy_federation_execution(&line.word(0)))
+    }),
+];
+
+pub const SAVING: &[Command] = &[
+    Command("save LABEL [@TIME]", "requests a federation save", |it, line| {
+        done(match line.time {
+            Some(time) => it.federate.request_federation_save_at(&line.word(0), time),
+            None => it.federate.request_federation_save(&line.word(0)),
+        })
+    }),
+    Command("save-begun", "tells that this federate saves", |it, _| done(it.federate.federate_save_begun())),
+    Command("save-complete [--failed]", "tells that it has finished", |it, line| {
+        done(if line.has("--failed") {
+            it.federate.federate_save_not_complete()
+        } else {
+            it.federate.federate_save_complete()
+        })
+    }),
+    Command("abort-save", "aborts the save", |it, _| done(it.federate.abort_federation_save())),
+    Command("save-status", "asks where each federate stands", |it, _| done(it.federate.query_federation_save_status())),
+    Command("restore LABEL", "requests a federation restore", |it, line| {
+        done(it.federate.request_federation_restore(&line.word(0)))
+    }),
+    Command("restore-complete [--failed]", "tells that this federate has finished", |it, line| {
+        done(if line.has("--failed") {
+            it.federate.federate_restore_not_complete()
+        } else {
+            it.federate.federate_restore_complete()
+        })
+    }),
+    Command("abort-restore", "aborts the restore", |it, _| done(it.federate.abort_federation_restore())),
+    Command("restore-status", "asks where each federate stands", |it, _| {
+        done(it.federate.query_federation_restore_status())
+    }),
+];
+
+pub const STEERING: &[Command] = &[
+    Command("status", "shows the federates and the open synchronization points", status),
+    Command("why", "shows who waits for whom", why),
+    Command("pause", "lets nobody pass the foremost federate", |it, _| {
+        let (rti, federation) = it.rti()?;
+        Ok(vec![("time", Shown::time(Some(rti.pause(federation)?)))])
+    }),
+    Command("resume", "ends a pause", |it, _| done(it.rti().and_then(|(rti, federation)| rti.resume(federation)))),
+    Command("step INTERVAL", "lets time run on by this much, then pauses", |it, line| {
+        let (rti, federation) = it.rti()?;
+        Ok(vec![("time", Shown::time(Some(rti.step(federation, line.word(0))?)))])
+    }),
+    Command("pace RATE|off", "ties time to the wall clock; 1 is real time", |it, line| {
+        let rate = Some(line.word(0)).filter(|word| word != "off").map(|word| word.parse()).transpose();
+        let rate = rate.map_err(|_| line.misuse("the rate is no number"))?;
+        done(it.rti().and_then(|(rti, federation)| rti.pace(federation, rate)))
+    }),
+    Command("stop", "ends the federation, at one time for all", |it, _| {
+        let (rti, federation) = it.rti()?;
+        Ok(vec![("time", Shown::time(Some(rti.stop(federation)?)))])
+    }),
+];
+
+fn status(console: &mut Console, _: &Line) -> Outcome {
+    let (rti, name) = console.rti()?;
+    let federation = rti.status()?.federations.into_iter().find(|it| it.name == name).unwrap_or_default();
+    let federates = federation.federates.into_iter().map(|federate| {
+        vec![
+            ("name", Shown::value(federate.name)),
+            ("time", Shown::time(Some(federate.time))),
+            ("lookahead", Shown::interval(federate.lookahead)),
+            ("lbts", Shown::time(federate.lbts)),
+            ("state", Shown::value(federate.state)),
+        ]
+    });
+    let points = federation.sync_points.into_iter();
+    let points =
+        points.map(|point| vec![("label", Shown::value(point.label)), ("missing", Shown::value(point.missing))]);
+    Ok(vec![
+        ("state", Shown::value(federation.state)),
+        ("sync_points", Shown::Rows(points.collect())),
+        ("federates", Shown::Rows(federates.collect())),
+    ])
+}
+
+fn why(console: &mut Console, _: &Line) -> Outcome {
+    let (rti, federation) = console.rti()?;
+    let waits = rti.why(federation)?.into_iter().map(|wait| {
+        vec![
+            ("federate", Shown::value(wait.federate)),
+            ("waits_for", Shown::value(wait.waits_for)),
+            ("reason", Shown::value(wait.reason)),
+        ]
+    });
+    Ok(vec![("waiting", Shown::Rows(waits.collect()))])
+}

@@ -1,0 +1,95 @@
+//! The commands of data distribution management.
+
+use std::ops::Range;
+
+use tidewarp_sdk::hla::{Exception, ExceptionKind, Federate, RegionHandle, Value};
+
+use super::command::{Command, Line, Refusal, done, value};
+use super::output::Shown;
+
+pub const COMMANDS: &[Command] = &[
+    Command("region DIMENSION=LOWER..UPPER...", "creates and commits a region; UPPER lies outside it", |it, line| {
+        let bounds = bounds(line, 0)?;
+        let region = it.federate.create_region(bounds.iter().map(|(dimension, _)| dimension))?;
+        if let Err(refusal) = commit(&mut it.federate, region, &bounds) {
+            it.federate.delete_region(region)?;
+            return Err(refusal.into());
+        }
+        Ok(vec![("region", Shown::value(region.to_string()))])
+    }),
+    Command("move-region REGION DIMENSION=LOWER..UPPER...", "sets and commits new bounds", |it, line| {
+        done(commit(&mut it.federate, handle(&line.word(0))?, &bounds(line, 1)?))
+    }),
+    Command("bounds REGION", "queries a region's bounds", |it, line| {
+        let (federate, region, mut ranges) = (&it.federate, handle(&line.word(0))?, Vec::new());
+        for dimension in federate.get_dimension_handle_set(region)? {
+            let range = federate.get_range_bounds(region, dimension)?.unwrap_or_default();
+            ranges.push((&federate.fom()[dimension].name, [range.start, range.end]));
+        }
+        value(Shown::value(Value::record(ranges)))
+    }),
+    Command("delete-region REGION", "deletes a region", |it, line| {
+        done(it.federate.delete_region(handle(&line.word(0))?))
+    }),
+    Command("associate OBJECT ATTRIBUTE=REGIONS...", "updates attributes in these regions", |it, line| {
+        done(it.federate.associate_regions_for_updates(line.word(0), attribute_regions(line, 1)?))
+    }),
+    Command("unassociate OBJECT ATTRIBUTE=REGIONS...", "ends that", |it, line| {
+        done(it.federate.unassociate_regions_for_updates(line.word(0), attribute_regions(line, 1)?))
+    }),
+    Command(
+        "subscribe-regions CLASS ATTRIBUTE=REGIONS... [--passive]",
+        "subscribes to attributes in regions",
+        |it, line| {
+            let (class, regions) = (line.word(0), attribute_regions(line, 1)?);
+            done(match line.has("--passive") {
+                true => it.federate.subscribe_object_class_attributes_passively_with_regions(class, regions),
+                false => it.federate.subscribe_object_class_attributes_with_regions(class, regions),
+            })
+        },
+    ),
+    Command("unsubscribe-regions CLASS ATTRIBUTE=REGIONS...", "ends that", |it, line| {
+        done(it.federate.unsubscribe_object_class_attributes_with_regions(line.word(0), attribute_regions(line, 1)?))
+    }),
+    Command("request-regions CLASS ATTRIBUTE=REGIONS... [--tag=TEXT]", "asks for the values in regions", |it, line| {
+        done(it.federate.request_attribute_value_update_with_regions(
+            line.word(0),
+            attribute_regions(line, 1)?,
+            line.tag(),
+        ))
+    }),
+];
+
+pub fn handle(word: &str) -> Result<RegionHandle, Refusal> {
+    let message = || format!("`{word}` is no region; give one that `region` has answered with");
+    word.parse().map(RegionHandle).map_err(|_| Exception::new(ExceptionKind::InvalidRegion, message()).into())
+}
+
+/// The pairs that `ATTRIBUTE=REGION,REGION` arguments make.
+pub fn attribute_regions(line: &Line, from: usize) -> Result<Vec<(String, RegionHandle)>, Refusal> {
+    let pairs = line.pairs(from)?;
+    let each = pairs.iter().flat_map(|(attribute, list)| list.split(',').map(move |region| (attribute, region)));
+    each.map(|(attribute, region)| Ok((attribute.clone(), handle(region)?))).collect()
+}
+
+fn bounds(line: &Line, from: usize) -> Result<Vec<(String, Range<u64>)>, Refusal> {
+    let range = |(dimension, text): (String, &str)| {
+        let numbers = text.split_once("..").and_then(|(lower, upper)| Some(lower.parse().ok()?..upper.parse().ok()?));
+        let message = || format!("`{text}` is no range; write two whole numbers, as in 0..100");
+        Ok((dimension, numbers.ok_or_else(|| Exception::new(ExceptionKind::InvalidRangeBound, message()))?))
+    };
+    line.pairs(from)?.into_iter().map(range).collect()
+}
+
+/// Sets and commits all these bounds, or leaves the region as it was.
+fn commit(federate: &mut Federate, region: RegionHandle, bounds: &[(String, Range<u64>)]) -> Result<(), Exception> {
+    let before = bounds.iter().map(|(dimension, _)| Ok((dimension, federate.get_range_bounds(region, dimension)?)));
+    let before = before.collect::<Result<Vec<_>, Exception>>()?;
+    let set =
+        bounds.iter().try_for_each(|(dimension, range)| federate.set_range_bounds(region, dimension, range.clone()));
+    set.and_then(|()| federate.commit_region_modifications([region])).inspect_err(|_| {
+        for (dimension, range) in before {
+            let _ = range.map(|range| federate.set_range_bounds(region, dimension, range));
+        }
+    })
+}
