@@ -14,7 +14,7 @@ pub type Fields = Vec<(&'static str, Shown)>;
 /// A field's value.
 pub enum Shown {
     /// A time or an interval. It is printed as exact decimal seconds, never through a float.
-    Ticks(u64),
+    Time(Time),
     Value(Value),
     Rows(Vec<Fields>),
     /// Text for people, printed as it is.
@@ -23,7 +23,7 @@ pub enum Shown {
 
 impl Shown {
     pub fn time(time: Option<Time>) -> Self {
-        time.map_or(Self::Value(Value::Null), |time| Self::Ticks(time.ticks()))
+        time.map_or(Self::Value(Value::Null), Self::Time)
     }
 
     pub fn interval(interval: Option<Interval>) -> Self {
@@ -108,7 +108,8 @@ impl Output {
     fn json_object(&self, fields: &Fields) -> String {
         let pairs = fields.iter().map(|(name, shown)| {
             let value = match shown {
-                Shown::Ticks(ticks) => self.decimal(*ticks),
+                Shown::Time(Time::NEVER) => json!("never").to_string(),
+                Shown::Time(time) => self.tick.format_time(*time),
                 Shown::Value(value) => value.to_string(),
                 Shown::Page(page) => json!(page).to_string(),
                 Shown::Rows(rows) => {
@@ -118,13 +119,6 @@ impl Output {
             format!("\"{name}\": {value}")
         });
         format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
-    }
-
-    /// JSON has no `never`, so the largest time, too, is written as its number.
-    fn decimal(&self, ticks: u64) -> String {
-        let per_second = self.tick.per_second();
-        let fraction = self.tick.format_time(Time::from_ticks(ticks % per_second));
-        format!("{}{}", ticks / per_second, &fraction[1..])
     }
 
     fn text_fields(&self, fields: &Fields) -> String {
@@ -138,7 +132,7 @@ impl Output {
 
     fn text(&self, shown: &Shown) -> String {
         match shown {
-            Shown::Ticks(ticks) => self.tick.format_time(Time::from_ticks(*ticks)),
+            Shown::Time(time) => self.tick.format_time(*time),
             Shown::Value(Value::Null) => "undefined".into(),
             Shown::Value(Value::Text(text)) | Shown::Page(text) => quote(text),
             Shown::Value(value) => value.to_string(),
