@@ -14,11 +14,16 @@ pub const ELEMENTS: usize = 1_000_000;
 pub const NAME_BYTES: usize = 256;
 /// The number of object classes in one model, and also that of interaction classes.
 pub const CLASSES: usize = 20_000;
-/// The members of all classes of one kind, inherited ones counted again in every subclass.
+/// The members of all classes of one kind, inherited ones counted again in every subclass and for each dimension.
 pub const MEMBERS: usize = 2_000_000;
+/// The enumerators and alternatives that are gone through to build a model: those of a data type each time that a
+/// module adds to it, and those of an enumeration for each variant record that it discriminates.
+pub const ENUMERATORS: usize = 2_000_000;
 /// The number of dimensions in one model.
 pub const DIMENSIONS: usize = 1024;
 /// How deep records and arrays may nest in a value.
 pub const VALUE_NESTING: usize = 64;
 /// The size of one encoded value, in bytes.
 pub const VALUE_BYTES: usize = 64 << 20;
+/// The number of warnings that are reported. Further ones are left out.
+pub const WARNINGS: usize = 100;

@@ -1,12 +1,16 @@
 //! Data types with their references resolved and their octet boundaries worked out: what encoding needs.
 
-use std::collections::HashMap;
+use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
 
 use super::wire::{Array, Length};
 use crate::error::did_you_mean;
 use crate::model::DataTypes;
 use crate::module::declarations::{self as decl, ArrayEncoding, Basic, BasicKind, Definition, Name};
 use crate::{CodecError, limits};
+
+/// A length formula can name only this many of a record's first fields.
+const LENGTH_FIELDS: usize = 64;
 
 /// A position in [`Layouts`], the same as in [`DataTypes`].
 pub type TypeId = usize;
@@ -135,7 +139,8 @@ impl Shape {
 
 impl Layouts {
     pub fn new(types: &DataTypes) -> Self {
-        let resolver = Resolver { types, declared: types.iter().map(|known| &known.declared).collect() };
+        let declared = types.iter().map(|known| &known.declared).collect();
+        let resolver = Resolver { types, declared, revisited: Cell::new(0) };
         let mut list: Vec<Layout> = Vec::new();
         for (id, declared) in resolver.declared.iter().enumerate() {
             let shape = resolver.shape(id).unwrap_or_else(|(why, undefined)| Shape::Flawed(why, undefined));
@@ -211,6 +216,8 @@ type Flaw = (String, bool);
 struct Resolver<'a> {
     types: &'a DataTypes,
     declared: Vec<&'a decl::DataType>,
+    /// See [`limits::ENUMERATORS`].
+    revisited: Cell<usize>,
 }
 
 impl Resolver<'_> {
@@ -292,7 +299,8 @@ impl Resolver<'_> {
 
     fn formula(&self, formula: &str, earlier: &[decl::Field]) -> Result<Vec<Vec<Factor>>, Flaw> {
         let factor = |word: &str| {
-            let field = earlier.iter().position(|it| it.name == word.trim() && self.integer(&it.data_type).is_ok());
+            let named = earlier.iter().take(LENGTH_FIELDS).position(|it| it.name == word.trim());
+            let field = named.filter(|index| self.integer(&earlier[*index].data_type).is_ok());
             (word.trim().parse().ok().map(Factor::Number).or(field.map(Factor::Field))).ok_or_else(|| {
                 (format!("in the length `{formula}`, `{word}` is no number or earlier integer field"), false)
             })
@@ -305,6 +313,13 @@ impl Resolver<'_> {
         let Definition::Enumerated { enumerators, .. } = &self.declared[tag_id].definition else {
             return Err((format!("its discriminant's type `{}` is not an enumeration", tag.text), false));
         };
+        self.revisited.update(|count| count + enumerators.iter().map(|it| it.1.len()).sum::<usize>());
+        if self.revisited.get() > limits::ENUMERATORS {
+            return Err((
+                format!("the variant records have more than {} enumerators in all", limits::ENUMERATORS),
+                false,
+            ));
+        }
         let positions: HashMap<_, _> =
             enumerators.iter().enumerate().map(|(index, it)| (it.0.as_str(), index)).collect();
         let position = |name: &str| {
@@ -314,6 +329,7 @@ impl Resolver<'_> {
             })
         };
         let (mut alternatives, mut by_value, mut other) = (Vec::new(), HashMap::new(), None);
+        let mut named = HashSet::new();
         for (index, alternative) in given.iter().enumerate() {
             let id = alternative.data_type.as_ref().map(|name| self.id(name)).transpose()?;
             alternatives.push((alternative.name.clone(), id));
@@ -325,9 +341,12 @@ impl Resolver<'_> {
                 // A range runs in the order in which the enumerators are listed.
                 let (first, last) = written.trim_matches(['[', ']']).split_once("..").unwrap_or((written, written));
                 let (first, last) = (position(first)?, position(last)?);
-                for (name, values) in &enumerators[first.min(last)..=first.max(last)] {
-                    if values.iter().any(|value| by_value.insert(*value, index).is_some_and(|old| old != index)) {
-                        return Err((format!("two of its alternatives are for `{name}`"), false));
+                for at in first.min(last)..=first.max(last) {
+                    let (name, values) = &enumerators[at];
+                    if !named.insert(at)
+                        || values.iter().any(|value| by_value.insert(*value, index).is_some_and(|old| old != index))
+                    {
+                        return Err((format!("its alternatives name `{name}` twice"), false));
                     }
                 }
             }

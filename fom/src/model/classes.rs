@@ -49,6 +49,8 @@ pub struct Tree {
     pub by_name: HashMap<String, usize>,
     /// How many of the classes, and of the members, are built in. A module's copy of those changes nothing.
     standard: (usize, usize),
+    /// How often a member was handed down to a subclass that was there first.
+    handed_down: usize,
 }
 
 #[derive(Clone, Default)]
@@ -117,7 +119,14 @@ impl Delivery {
 impl Tree {
     pub fn new(kind: Kind) -> Self {
         let root = Class { name: kind.root().into(), ..Class::default() };
-        Self { kind, classes: vec![root], members: Vec::new(), by_name: HashMap::new(), standard: (0, 0) }
+        Self {
+            kind,
+            classes: vec![root],
+            members: Vec::new(),
+            by_name: HashMap::new(),
+            standard: (0, 0),
+            handed_down: 0,
+        }
     }
 
     pub fn mark_standard(&mut self) {
@@ -129,15 +138,21 @@ impl Tree {
             let index = if self.kind.is_root(&class.name.text) { 0 } else { self.child(cx, 0, &class.name)? };
             self.fill(cx, index, class)?;
         }
-        let mut sizes = Vec::with_capacity(self.classes.len());
+        // For each class its members and its dimensions, with the inherited ones.
+        let mut sizes: Vec<(usize, usize)> = Vec::with_capacity(self.classes.len());
         for class in &self.classes {
-            sizes.push(class.own.len() + class.parent.map_or(0, |parent| sizes[parent]));
+            let (members, dimensions) = class.parent.map_or((0, 1), |parent| sizes[parent]);
+            sizes.push((members + class.own.len(), dimensions + class.delivery.dimensions.len()));
         }
-        if sizes.iter().sum::<usize>() > limits::MEMBERS {
-            let message = format!("the classes may have at most {} members, inherited ones included", limits::MEMBERS);
-            return Err(crate::Diagnostic::about(cx.module.name(), message).into());
+        Self::limit(cx, sizes.iter().map(|(members, dimensions)| members.max(&1) * dimensions).sum())
+    }
+
+    fn limit(cx: &Context, members: usize) -> Result<(), FomError> {
+        if members <= limits::MEMBERS {
+            return Ok(());
         }
-        Ok(())
+        let message = format!("the classes may have at most {} members, inherited ones included", limits::MEMBERS);
+        Err(crate::Diagnostic::about(cx.module.name(), message).into())
     }
 
     fn child(&mut self, cx: &Context, parent: usize, name: &decl::Name) -> Result<usize, FomError> {
@@ -195,6 +210,7 @@ impl Tree {
         let name = if class == 0 { self.kind.root_member(&given.name.text) } else { &given.name.text };
         let here = cx.module.place(given.name.at);
         let index = self.find(class, name).unwrap_or_else(|| self.declare(class, name, here.clone()));
+        Self::limit(cx, self.handed_down)?;
         if index < self.standard.1 {
             return Ok(());
         }
@@ -227,6 +243,7 @@ impl Tree {
         let mut index = self.members.len();
         let mut below = self.classes[class].children.clone();
         while let Some(subclass) = below.pop() {
+            self.handed_down += 1;
             index = index.min(self.classes[subclass].own.remove(name).unwrap_or(index));
             below.extend(&self.classes[subclass].children);
         }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::module::Place;
 use crate::module::declarations::{Alternative, DataType, Definition, Name};
-use crate::{FomError, Module};
+use crate::{FomError, Module, limits};
 
 #[derive(Clone, Default)]
 pub(crate) struct DataTypes {
@@ -12,6 +12,8 @@ pub(crate) struct DataTypes {
     by_name: HashMap<String, usize>,
     /// How many are built in. A module's copy of one of those changes nothing.
     standard: usize,
+    /// See [`limits::ENUMERATORS`].
+    revisited: usize,
 }
 
 #[derive(Clone)]
@@ -68,6 +70,18 @@ impl DataTypes {
             (_, Definition::Unusable(_)) => {}
             (Definition::Unusable(_), _) => *known = fresh,
             (old, new) => {
+                self.revisited += match old {
+                    Definition::Enumerated { enumerators, .. } => enumerators.len(),
+                    Definition::Variant { alternatives, .. } => {
+                        alternatives.iter().map(|it| it.enumerators.len()).sum()
+                    }
+                    _ => 0,
+                };
+                if self.revisited > limits::ENUMERATORS {
+                    let message =
+                        format!("additions to data types may touch at most {} enumerators", limits::ENUMERATORS);
+                    return Err(fresh.place().says(message).into());
+                }
                 if let Err((here, there)) = extend(old, new) {
                     let here = format!("the data type `{}` {here}", given.name.text);
                     return Err(fresh.place().contradicts(here, &known.place(), format!("it {there}")));

@@ -10,8 +10,6 @@ use crate::module::Place;
 use crate::module::declarations::Name;
 use crate::{Diagnostic, FomError, Module, limits};
 
-const MOST_WARNINGS: usize = 100;
-
 #[derive(Clone)]
 pub struct Merged {
     pub modules: Vec<Module>,
@@ -72,7 +70,7 @@ impl Merged {
 
     fn add(&mut self, module: &Module) -> Result<(), FomError> {
         let declared = module.declarations();
-        let remarks = declared.warnings.iter().take(MOST_WARNINGS);
+        let remarks = declared.warnings.iter().take(limits::WARNINGS);
         self.remarks.extend(remarks.map(|warning| (module.place(warning.0), warning.1.clone())));
         for dimension in &declared.dimensions {
             self.dimensions.declare(module, &dimension.name, dimension.upper_bound)?;
@@ -101,7 +99,7 @@ impl Merged {
                 self.remarks.push((module.place(at), message));
             }
         }
-        self.remarks.truncate(MOST_WARNINGS);
+        self.remarks.truncate(limits::WARNINGS);
         Ok(())
     }
 
@@ -122,7 +120,7 @@ impl Merged {
             let (name, hint) = (&known.name, did_you_mean(&known.name, declared()));
             known.place.says(format!("no module defines the dimension `{name}`, so it has no upper bound{hint}"))
         });
-        encodings.chain(remarks).chain(undefined).chain(unusable).chain(dimensions).take(MOST_WARNINGS).collect()
+        encodings.chain(remarks).chain(undefined).chain(unusable).chain(dimensions).take(limits::WARNINGS).collect()
     }
 }
 

@@ -175,7 +175,7 @@ impl Reader {
                     return Err(Mistake(at, format!("a module may use dimensions at most {} times", limits::ELEMENTS)));
                 }
                 delivery.dimensions.clone_from(dimensions);
-            } else {
+            } else if self.out.warnings.len() < limits::WARNINGS {
                 let spaces = self.spaces.iter().map(|space| space.0.as_str());
                 let hint = did_you_mean(word, spaces.chain(["reliable", "best_effort", "timestamp", "receive"]));
                 let mistake = Mistake(at, format!("`{word}` is no transportation, order or routing space{hint}"));

@@ -135,6 +135,21 @@ fn limits_are_quoted_and_entities_are_not_expanded() {
     assert_says(refusal("(".repeat(100_000)), &["at most 128 deep"]);
     assert_says(refusal(vec![b' '; limits::MODULE_BYTES + 1]), &["at most 16 MiB"]);
     assert_says(refusal(format!("(FED (objects (class {})))", "x".repeat(300))), &["at most 256 bytes"]);
+    let numbered = |count, form: &str| (0..count).map(|n| form.replace('#', &n.to_string())).collect::<String>();
+    let wide = format!(
+        "(FED (objects (class A {}) (class A {})))",
+        numbered(3000, "(class C#)"),
+        numbered(3000, "(attribute a#)")
+    );
+    assert_says(refusal(wide), &["at most 2000000 members"]);
+    let again = numbered(
+        3000,
+        "<enumeratedData name='E' representation='HLAinteger32BE'><enumerator name='e#' values='#'/></enumeratedData>",
+    );
+    assert_says(
+        refusal(format!("<objectModel><dataTypes><t>{again}</t></dataTypes></objectModel>")),
+        &["2000000 enumerators"],
+    );
     for declaration in ["'&b;&b;'", "SYSTEM 'other.xml'"] {
         let source = format!("<!DOCTYPE x [<!ENTITY b 'b'><!ENTITY a {declaration}>]><objectModel>&a;</objectModel>");
         assert_says(refusal(source), &["never expanded", "&a;"]);
