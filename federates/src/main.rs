@@ -1,3 +1,76 @@
 //! The `federate` program.
 
-fn main() {}
+use std::process::ExitCode;
+
+use clap::Parser;
+use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
+use tidewarp_federates::{console, steer};
+use tidewarp_sdk::model::Command as Run;
+use tracing::level_filters::LevelFilter;
+
+/// Runs a Tidewarp model or tool federate
+#[derive(Parser)]
+#[command(name = "federate", version, subcommand_value_name = "MODEL or TOOL")]
+enum Command {
+    /// Model: optimistic and conservative airports, with weather and an observer
+    Airports(Run<airports::Options>),
+    /// Model: the standard benchmark of parallel simulators
+    Phold(Run<phold::Options>),
+    /// Model: its result changes if one event is lost, doubled or out of order
+    Scramble(Run<scramble::Options>),
+    /// Model: the 128-node hypercube of the Breathing Time Warp paper
+    Hypercube(Run<hypercube::Options>),
+    /// Model: a closed ring of servers
+    Queues(Run<queues::Options>),
+    /// Model: Ising spins on a torus
+    Ising(Run<ising::Options>),
+    /// Model: predators and prey on a grid
+    PredatorPrey(Run<predator_prey::Options>),
+    Console(console::Args),
+    /// Follow the landings of an `airports` federation
+    Observer(airports::observer::Args),
+    /// Print the committed state of an entity in a running model
+    Query(steer::Query),
+    /// Print an entity's state at an interval of logical time
+    Monitor(steer::Monitor),
+    /// Inject an event into a running model at the earliest safe time
+    #[command(name = "command")]
+    Inject(steer::Inject),
+    /// Be an external module of a running model, through standard input and output
+    Module(steer::Module),
+}
+
+fn main() -> ExitCode {
+    let level = std::env::var("TIDEWARP_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::WARN);
+    let logs = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level).with_target(false);
+    logs.with_ansi(false).without_time().log_internal_errors(false).init();
+
+    match Command::try_parse().unwrap_or_else(|error| with_choices(error).exit()) {
+        Command::Airports(run) => run.run(airports::simulation),
+        Command::Phold(run) => run.run(phold::model),
+        Command::Scramble(run) => run.run(scramble::model),
+        Command::Hypercube(run) => run.run(hypercube::model),
+        Command::Queues(run) => run.run(queues::model),
+        Command::Ising(run) => run.run(ising::model),
+        Command::PredatorPrey(run) => run.run(predator_prey::model),
+        Command::Console(args) => console::run(args),
+        Command::Observer(args) => steer::conclude(args.run()),
+        Command::Query(args) => steer::conclude(args.run()),
+        Command::Monitor(args) => steer::conclude(args.run()),
+        Command::Inject(args) => steer::conclude(args.run()),
+        Command::Module(args) => steer::conclude(args.run()),
+    }
+}
+
+/// Lists the models and tools where one is unknown.
+fn with_choices(mut error: clap::Error) -> clap::Error {
+    use clap::error::{ContextKind, ContextValue, ErrorKind};
+    let command = <Command as clap::CommandFactory>::command();
+    let name = error.get(ContextKind::InvalidSubcommand).map(ToString::to_string);
+    if error.kind() == ErrorKind::InvalidSubcommand && name.map(Into::into) == std::env::args_os().nth(1) {
+        let names: Vec<_> = command.get_subcommands().map(clap::Command::get_name).collect();
+        let tip = format!("the models and tools are {}", names.join(", "));
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
+}

@@ -30,8 +30,9 @@ pub trait Entity<E, P = ()>: Serialize + DeserializeOwned + Send + 'static {
     /// Lazy re-evaluation: true promises that `event` neither reads nor overwrites anything that `straggler`
     /// changes. If every event that a straggler overtook says so, they are rolled forward without running again.
     ///
-    /// It applies to incremental saving, and to a copy per event where the straggler leaves the state as it was. The
-    /// engine itself checks the random stream.
+    /// As in SPEEDES, it is part of `--cancellation lazy`, so a run without that option tests the promise. It applies
+    /// to incremental saving, and to a copy per event where the straggler leaves the state as it was. The engine
+    /// itself checks the random stream.
     fn unaffected(event: &E, straggler: &E) -> bool {
         false
     }

@@ -10,9 +10,9 @@ use crate::random::hash;
 pub type EntityId = u32;
 
 /// What a model's event type needs. Deriving `Clone`, `Serialize` and `Deserialize` provides it.
-pub trait Event: Clone + Serialize + DeserializeOwned + Send + 'static {}
+pub trait Event: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {}
 
-impl<E: Clone + Serialize + DeserializeOwned + Send + 'static> Event for E {}
+impl<E: Clone + Serialize + DeserializeOwned + Send + Sync + 'static> Event for E {}
 
 /// The sender of whatever comes from outside the model. It sorts after every entity.
 pub const OUTSIDE: EntityId = EntityId::MAX - 1;

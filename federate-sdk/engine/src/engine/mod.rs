@@ -32,13 +32,13 @@ use roster::Roster;
 use serde::{Deserialize, Serialize};
 pub use snapshot::Snapshot;
 use tidewarp_protocol::part::Kind;
-use tidewarp_protocol::{Interval, Tag, Time};
+use tidewarp_protocol::{Tag, Time};
 
 use crate::context::Effects;
 use crate::event::{Action, Envelope, Key};
 use crate::model::{Blueprint, Directory, World};
 use crate::policy::Throttle;
-use crate::{Event, Failure, Policy, Protocol};
+use crate::{Event, Failure, Policy};
 
 /// The most messages that may wait in one worker.
 pub const MAX_PENDING: usize = 1 << 27;
@@ -151,15 +151,7 @@ impl<E: Event, P> Engine<E, P> {
         policy: Policy,
         scope: Scope,
     ) -> Result<Self, Failure> {
-        if policy.protocol == Protocol::TimeBuckets
-            && blueprint.world.lookahead.least_from(Time::ZERO) == Interval::ZERO
-        {
-            return Err(Failure::Model(format!(
-                "time buckets are one lookahead wide, but model `{}` has zero lookahead; give it a lookahead above 0, \
-                 or choose another protocol",
-                blueprint.name
-            )));
-        }
+        blueprint.allows(policy.protocol)?;
         crate::failure::silence_handler_panics();
         Ok(Self {
             world: blueprint.world.clone(),

@@ -11,7 +11,7 @@ impl<E: Event, P> Engine<E, P> {
     /// Makes way for a straggler. Returns true if it has been handled too, false if its entity was rolled back.
     #[inline(never)]
     pub(super) fn overtake(&mut self, straggler: Entry) -> bool {
-        match self.unaffected_records(straggler) {
+        match self.policy.lazy.then(|| self.unaffected_records(straggler)).flatten() {
             Some(overtaken) => self.slip_in(straggler, &overtaken),
             None => {
                 self.roll_back(straggler.entity, self.pending.nodes[straggler.node].rank());

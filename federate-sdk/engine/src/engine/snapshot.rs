@@ -33,9 +33,11 @@ impl Snapshot {
         self.exports.append(&mut other.exports);
     }
 
-    /// How many entities it holds.
-    pub fn entities(&self) -> usize {
-        self.entities.len()
+    /// Whether it holds each of `count` entities, once.
+    pub fn holds_each_of(&self, count: u32) -> bool {
+        let mut ids: Vec<_> = self.entities.iter().map(|entity| entity.0).collect();
+        ids.sort_unstable();
+        ids.into_iter().eq(0..count)
     }
 }
 

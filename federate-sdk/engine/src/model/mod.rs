@@ -15,7 +15,7 @@ pub use placement::{Directory, Layout, Placement};
 use tidewarp_protocol::{Interval, Time};
 pub use topology::Topology;
 
-use crate::{Entity, EntityId, Event, Failure};
+use crate::{Entity, EntityId, Event, Failure, Protocol};
 
 /// The most entities that a model may have.
 pub const MAX_ENTITIES: u32 = 1 << 27;
@@ -98,6 +98,11 @@ impl<E: Event, P: 'static> Model<E, P> {
         self
     }
 
+    /// The model's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Checks the model and fixes its seed.
     #[doc(hidden)]
     pub fn prepare(self, seed: u64) -> Result<Blueprint<E, P>, Failure> {
@@ -146,6 +151,18 @@ pub struct Blueprint<E, P> {
 }
 
 impl<E, P> Blueprint<E, P> {
+    /// Whether the model can run under `protocol`.
+    pub fn allows(&self, protocol: Protocol) -> Result<(), Failure> {
+        if protocol != Protocol::TimeBuckets || self.world.lookahead.least_from(Time::ZERO) > Interval::ZERO {
+            return Ok(());
+        }
+        Err(Failure::Model(format!(
+            "time-buckets needs a lookahead above 0, the width of a bucket, but model `{}` has zero lookahead; \
+             raise its lookahead, or choose another protocol",
+            self.name
+        )))
+    }
+
     /// The map of the model for one part.
     pub fn directory(&self, layout: Layout) -> Result<Arc<Directory>, Failure> {
         Directory::new(&self.placement, &self.world.topology, self.world.entities, layout).map(Arc::new)

@@ -103,6 +103,11 @@ impl Directory {
         self.layout
     }
 
+    /// How many entities the model has.
+    pub fn entities(&self) -> u32 {
+        self.entities
+    }
+
     /// The peer that holds `entity`, if there is such an entity.
     #[inline]
     pub fn peer(&self, entity: EntityId) -> Option<u32> {

@@ -1,0 +1,100 @@
+//! Committed lines from several workers or parts, merged into event order and written out.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::Path;
+
+use tidewarp_engine::internal::{Line, Stream};
+use tidewarp_protocol::Tag;
+
+use super::commands;
+use super::error::RunError;
+use super::options::RunOptions;
+
+/// Merges ordered sources. A line waits until every source is past its tag, so the queue holds as many lines as the
+/// foremost source's GVT is ahead of the hindmost's.
+pub(super) struct Merger {
+    /// Each source's waiting lines, and the tag below which it has given all.
+    sources: Vec<(VecDeque<Line>, Tag)>,
+}
+
+impl Merger {
+    pub fn new(sources: usize) -> Self {
+        Self { sources: vec![(VecDeque::new(), Tag::ZERO); sources] }
+    }
+
+    /// Adds all of a source's lines below `past`. Returns what is in order now, and the tag below which that is all.
+    pub fn add(&mut self, source: usize, lines: Vec<Line>, past: Tag) -> (Vec<Line>, Tag) {
+        self.sources[source].0.extend(lines);
+        self.sources[source].1 = past;
+        let past = self.sources.iter().map(|source| source.1).min().unwrap_or(Tag::INFINITY);
+        let mut ready = Vec::new();
+        for (lines, _) in &mut self.sources {
+            ready.extend(lines.drain(..lines.partition_point(|line| line.order.0.tag() < past)));
+        }
+        ready.sort_by_key(|line| line.order);
+        (ready, past)
+    }
+}
+
+struct Sink {
+    name: String,
+    writer: BufWriter<Box<dyn Write + Send>>,
+}
+
+impl Sink {
+    fn new(name: impl ToString, writer: impl Write + Send + 'static) -> Self {
+        Self { name: name.to_string(), writer: BufWriter::with_capacity(1 << 16, Box::new(writer)) }
+    }
+
+    fn create(path: &Path) -> Result<Self, RunError> {
+        Ok(Self::new(path.display(), File::create(path).map_err(RunError::io(format!("write {}", path.display())))?))
+    }
+
+    /// A reader that has gone, as `head` does, is no failure of the run.
+    fn attempt(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), RunError> {
+        match write(&mut self.writer) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(RunError::io(format!("write {}", self.name))(error))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Where the lines of each [`Stream`] end up.
+pub(super) struct Sinks {
+    trace: Option<Sink>,
+    output: Sink,
+    commands: Option<Sink>,
+}
+
+impl Sinks {
+    pub fn open(options: &RunOptions, model: &str) -> Result<Self, RunError> {
+        let output = match &options.output {
+            Some(path) => Sink::create(path)?,
+            None if options.json => Sink::new("standard error", io::stderr()),
+            None => Sink::new("standard output", io::stdout()),
+        };
+        let trace = options.trace.as_deref().map(Sink::create).transpose()?;
+        let mut commands = options.log_commands.as_deref().map(Sink::create).transpose()?;
+        if let Some(log) = &mut commands {
+            log.attempt(|writer| writeln!(writer, "{}", commands::heading(model)).and_then(|()| writer.flush()))?;
+        }
+        Ok(Self { trace, output, commands })
+    }
+
+    pub fn write(&mut self, lines: &[Line]) -> Result<(), RunError> {
+        for line in lines {
+            let sink = match line.stream {
+                Stream::Trace => self.trace.as_mut(),
+                Stream::Output => Some(&mut self.output),
+                Stream::Commands => self.commands.as_mut(),
+            };
+            sink.map(|sink| sink.attempt(|writer| writeln!(writer, "{}", line.text))).transpose()?;
+        }
+        let mut sinks = self.trace.iter_mut().chain([&mut self.output]).chain(&mut self.commands);
+        sinks.try_for_each(|sink| sink.attempt(|writer| writer.flush()))
+    }
+}

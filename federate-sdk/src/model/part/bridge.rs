@@ -1,0 +1,268 @@
+//! Between a model's events and the FOM: exports become HLA calls, and interactions and reflections become events.
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde_json::{Value as Json, json};
+use tidewarp_engine::internal::{Export, Subject, catch};
+use tidewarp_engine::{EntityId, Event};
+use tidewarp_fom::{AttributeHandle, Fom, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
+use tidewarp_protocol::{Call, MemberNumber, Module, ObjectInstanceHandle, Stamp, Values};
+
+use crate::model::error::RunError;
+use crate::model::probe;
+use crate::model::simulation::{Import, Interface};
+
+fn failed(error: impl ToString) -> RunError {
+    RunError::Failed(error.to_string())
+}
+
+/// What an interaction asks of the model.
+pub(super) enum Request<E> {
+    Events(Vec<(EntityId, E)>),
+    /// The entity's state. The number is as it came, and may name no entity.
+    Query(i64),
+    /// An event as JSON.
+    Command(i64, String),
+}
+
+/// One part's side of the FOM.
+pub struct Bridge<E> {
+    model: String,
+    fom: Fom,
+    interface: Arc<Interface<E>>,
+    interactions: HashMap<InteractionClassHandle, Import<E>>,
+    query: InteractionClassHandle,
+    command: InteractionClassHandle,
+    published: HashSet<InteractionClassHandle>,
+    /// The objects that stand for its entities, and those of others that it has discovered.
+    own: HashMap<EntityId, (ObjectInstanceHandle, ObjectClassHandle)>,
+    known: HashMap<ObjectInstanceHandle, (ObjectClassHandle, String)>,
+    /// Objects to register: entity, class and name.
+    unregistered: Vec<(EntityId, ObjectClassHandle, String)>,
+}
+
+impl<E: Event> Bridge<E> {
+    /// The modules that a part brings: the steering classes, the model's own, and the user's files.
+    pub fn modules(interface: &Interface<E>, files: &[PathBuf]) -> Result<Vec<Module>, RunError> {
+        let texts = interface.modules.iter().map(|(name, text)| Module::parse(name, text));
+        let all = [Module::parse(probe::MODULE.0, probe::MODULE.1)]
+            .into_iter()
+            .chain(texts)
+            .chain(files.iter().map(Module::read));
+        let modules: Vec<_> = all.collect::<Result<_, _>>().map_err(failed)?;
+        Fom::from_modules(&modules).map_err(failed)?;
+        Ok(modules)
+    }
+
+    /// A bridge onto the federation's modules for a part that holds `entities`, and the calls that declare it.
+    pub fn new(
+        model: &str,
+        interface: Arc<Interface<E>>,
+        modules: &[Module],
+        entities: impl Fn() -> Vec<EntityId>,
+    ) -> Result<(Self, Vec<Call>), RunError> {
+        let fom = Fom::from_modules(modules).map_err(failed)?;
+        let class = |name: &str| fom.interaction_class_handle(name).map_err(failed);
+        let (query, command) = (class(probe::QUERY)?, class(probe::COMMAND)?);
+        let imports = interface.interactions.iter().map(|(name, import)| Ok((class(name)?, import.clone())));
+        let interactions: HashMap<_, _> = imports.collect::<Result<_, RunError>>()?;
+        let subscribed = interactions.keys().chain([&query, &command]);
+        let mut calls: Vec<_> =
+            subscribed.map(|&class| Call::SubscribeInteraction { class, passive: false, regions: None }).collect();
+
+        let object_class =
+            |name: &str| fom.object_class_handle(name).map(|class| (class, fom[class].attributes.clone()));
+        for (name, _) in interface.reflections.iter().chain(&interface.removals) {
+            let (class, attributes) = object_class(name).map_err(failed)?;
+            calls.push(Call::SubscribeAttributes { class, attributes, passive: false });
+        }
+        let mut unregistered = Vec::new();
+        for (name, naming) in &interface.objects {
+            let (class, attributes) = object_class(name).map_err(failed)?;
+            calls.push(Call::PublishAttributes { class, attributes });
+            unregistered.extend(entities().into_iter().filter_map(|entity| Some((entity, class, naming(entity)?))));
+        }
+        let (model, (published, own, known)) = (model.into(), Default::default());
+        Ok((Self { model, fom, interface, interactions, query, command, published, own, known, unregistered }, calls))
+    }
+
+    /// The calls that register its objects, each with its ticket: the entity's number plus one.
+    pub fn registrations(&self) -> impl Iterator<Item = (u32, Call)> {
+        self.unregistered.iter().flat_map(|(entity, class, name)| {
+            let register = Call::Register { class: *class, name: Some(name.clone()), regions: Vec::new() };
+            [(0, Call::ReserveNames { names: vec![name.clone()], multiple: false }), (entity + 1, register)]
+        })
+    }
+
+    /// Takes the answer to a registration. Answers come in the order of the calls.
+    pub(super) fn registered(&mut self, object: ObjectInstanceHandle) -> Result<(), RunError> {
+        let Some(&(entity, class, _)) = self.unregistered.get(self.own.len()) else { return Ok(()) };
+        match self.own.insert(entity, (object, class)) {
+            Some(_) => Err(failed(format!("entity {entity} is named as an object of two classes; name it in one"))),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether all its objects are registered.
+    pub(super) fn is_ready(&self) -> bool {
+        self.own.len() == self.unregistered.len()
+    }
+
+    pub(super) fn subscribes(&self) -> bool {
+        self.interface.subscribes()
+    }
+
+    pub(super) fn merge(&mut self, modules: &[Module]) -> Result<(), RunError> {
+        self.fom.merge(modules).map(drop).map_err(failed)
+    }
+
+    pub(super) fn discover(&mut self, object: ObjectInstanceHandle, class: ObjectClassHandle, name: String) {
+        self.known.insert(object, (class, name));
+    }
+
+    /// Forgets an object whose removal is final.
+    pub(super) fn forget(&mut self, object: ObjectInstanceHandle) {
+        self.known.remove(&object);
+    }
+
+    /// Appends the calls that send `export`.
+    pub(super) fn export(&mut self, export: &Export, calls: &mut Vec<Call>) -> Result<(), RunError> {
+        let Export { time, rank, subject, values } = export;
+        let (entity, stamp) = (rank.entity, Some(Stamp { time: *time, serial: 0, rank: Some(*rank) }));
+        let parsed = || serde_json::from_str(values).map_err(|error| error.to_string());
+        let sent = match subject {
+            Subject::Interaction(class) => parsed().and_then(|values| self.send(class, &values, stamp, calls)),
+            Subject::Attributes => parsed().and_then(|values| self.update(entity, &values, stamp, calls)),
+            Subject::Module(module) => {
+                let values = json!({"Model": self.model, "Entity": entity, "Module": module, "Message": values});
+                self.send(probe::MESSAGE, &values, stamp, calls)
+            }
+            Subject::State { timed } => {
+                let ticks = time.ticks() as i64;
+                let values =
+                    json!({"Model": self.model, "Entity": entity, "State": values, "Ticks": ticks, "Timed": timed});
+                self.send(probe::STATE, &values, None, calls)
+            }
+        };
+        sent.map_err(|why| {
+            failed(format!("what entity {entity} sent at time {} does not fit the FOM: {why}", rank.sent.time))
+        })
+    }
+
+    /// Tells `asker` that its command is accepted or, with a `refusal`, why its command or query is not.
+    pub(super) fn reply(
+        &mut self,
+        asker: &str,
+        entity: i64,
+        refusal: &str,
+        calls: &mut Vec<Call>,
+    ) -> Result<(), RunError> {
+        let values = json!({"Model": self.model, "Entity": entity, "Asker": asker, "Refusal": refusal});
+        self.send(probe::REPLY, &values, None, calls).map_err(failed)
+    }
+
+    fn send(&mut self, class: &str, values: &Json, stamp: Option<Stamp>, calls: &mut Vec<Call>) -> Result<(), String> {
+        let class = self.fom.interaction_class_handle(class).map_err(|error| error.to_string())?;
+        let values = self.encode(values, |name| self.fom.parameter_handle(class, name))?;
+        if self.published.insert(class) {
+            calls.push(Call::PublishInteraction { class });
+        }
+        calls.push(Call::SendInteraction { class, values, tag: Bytes::new(), stamp, regions: None });
+        Ok(())
+    }
+
+    fn update(
+        &self,
+        entity: EntityId,
+        values: &Json,
+        stamp: Option<Stamp>,
+        calls: &mut Vec<Call>,
+    ) -> Result<(), String> {
+        let &(object, class) =
+            self.own.get(&entity).ok_or("it has no object to update; name one with `Simulation::objects`")?;
+        let values = self.encode(values, |name| self.fom.attribute_handle(class, name))?;
+        calls.push(Call::Update { object, values, tag: Bytes::new(), stamp });
+        Ok(())
+    }
+
+    /// Encodes each field that is not null as the member of its name.
+    fn encode<H: MemberHandle + MemberNumber + Copy>(
+        &self,
+        values: &Json,
+        member: impl Fn(&str) -> Result<H, NameError>,
+    ) -> Result<Values, String> {
+        if !values.is_object() && !values.is_null() {
+            return Err(format!("{values} has no named fields; send a struct or a map"));
+        }
+        let mut packed = Vec::new();
+        for (name, value) in values.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null()) {
+            let member = member(name).map_err(|error| error.to_string())?;
+            let bytes = self.fom.encode(member, &Value::from_json(value)).map_err(|error| error.to_string())?;
+            Values::push(&mut packed, member, &bytes);
+        }
+        Ok(Values::from_packed(packed))
+    }
+
+    /// The values whose members have a `name`, as a JSON object.
+    fn decode<H: MemberHandle + MemberNumber + Copy>(
+        &self,
+        values: &Values,
+        name: impl Fn(H) -> Option<String>,
+    ) -> Result<Json, String> {
+        let named =
+            values.iter::<H>().filter_map(|(member, bytes)| Some((name(member)?, self.fom.decode(member, bytes))));
+        named.map(|(name, value)| Ok((name, value.map_err(|error| error.to_string())?.to_json()))).collect()
+    }
+
+    /// What an interaction asks of this model; the error says why it cannot be read.
+    pub(super) fn interaction(&self, class: InteractionClassHandle, values: &Values) -> Result<Request<E>, String> {
+        let Some(described) = self.fom.get(class) else { return Ok(Request::Events(Vec::new())) };
+        let decoded =
+            self.decode(values, |member| described.parameters.contains(&member).then(|| self.fom[member].name.clone()));
+        if let Some(import) = self.interactions.get(&class) {
+            let events = decoded.and_then(|values| apply(import, "", values));
+            return events.map(Request::Events).map_err(|why| format!("interaction {}: {why}", described.name));
+        }
+        // A steering message that cannot be read names no entity, and is refused as such.
+        let values = decoded.unwrap_or_default();
+        let entity = values["Entity"].as_i64().unwrap_or(-1);
+        Ok(match values["Model"].as_str() {
+            Some(model) if !model.is_empty() && model != self.model => Request::Events(Vec::new()),
+            _ if class == self.query => Request::Query(entity),
+            _ if class == self.command => Request::Command(entity, values["Event"].as_str().unwrap_or_default().into()),
+            _ => Request::Events(Vec::new()),
+        })
+    }
+
+    /// The events for an object's new values or, without any, for its removal.
+    pub(super) fn object_events(
+        &self,
+        object: ObjectInstanceHandle,
+        values: Option<&Values>,
+    ) -> Result<Request<E>, String> {
+        let mut events = Vec::new();
+        let Some((class, name)) = self.known.get(&object) else { return Ok(Request::Events(events)) };
+        let attribute = |member: AttributeHandle| self.fom.get(member).map(|attribute| attribute.name.clone());
+        let imports = if values.is_some() { &self.interface.reflections } else { &self.interface.removals };
+        for (wanted, import) in imports {
+            if self.fom.get(*class).is_some()
+                && self.fom.object_class_handle(wanted).is_ok_and(|wanted| self.fom.is_subclass(*class, wanted))
+            {
+                let values = values.map_or(Ok(Json::Null), |values| self.decode(values, attribute));
+                events.extend(
+                    values
+                        .and_then(|values| apply(import, name, values))
+                        .map_err(|why| format!("object {name:?}: {why}"))?,
+                );
+            }
+        }
+        Ok(Request::Events(events))
+    }
+}
+
+fn apply<E>(import: &Import<E>, name: &str, values: Json) -> Result<Vec<(EntityId, E)>, String> {
+    catch(|| import(name, values))?.map_err(|error| error.to_string())
+}

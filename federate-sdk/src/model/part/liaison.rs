@@ -1,0 +1,310 @@
+//! A part's conversation with the RTI, free of sockets: notices in, calls out.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tidewarp_engine::internal::{Action, Directory, Draft, Exchange, Export, Key, Lookahead, Message, Summary, unpack};
+use tidewarp_engine::{EntityId, Event};
+use tidewarp_protocol::part::{Activity, Parcel, Progress, Report};
+use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
+
+use super::bridge::{Bridge, Request};
+use super::intake::Intake;
+use super::leash::Leash;
+use crate::model::error::RunError;
+use crate::{Interval, Time};
+
+/// How often a report goes out for its figures alone.
+const FIGURES_EVERY: Duration = Duration::from_millis(50);
+/// How often the only part of a model reports while it has work. Each report costs the RTI a wake-up.
+const SOLE_EVERY: Duration = Duration::from_millis(10);
+
+/// Speaks for all workers of a part. Its round is [`Liaison::hear`], [`Liaison::hand_over`] and [`Liaison::gather`] at
+/// the exchange, then [`Liaison::speak`].
+pub struct Liaison<E> {
+    bridge: Bridge<E>,
+    intake: Intake<E>,
+    lookahead: Lookahead,
+    /// Whether the part has declared links.
+    linked: bool,
+    /// What comes for before the start has happened in the run that was saved.
+    span: std::ops::Range<Time>,
+    leash: Leash,
+
+    progress: Option<Progress>,
+    stop: Option<Time>,
+    seen: u64,
+    /// Other parts that have yet to say that they have sent everything.
+    unfinished: u32,
+
+    gathered: Option<(Summary, u64)>,
+    drafts: Vec<Draft>,
+    exports: Vec<Export>,
+    calls: Vec<Call>,
+    reported: Report,
+    reported_at: Duration,
+    owes_report: bool,
+    finished: bool,
+}
+
+impl<E: Event> Liaison<E> {
+    /// For a part that runs over `span`.
+    pub fn new(
+        bridge: Bridge<E>,
+        directory: Arc<Directory>,
+        lookahead: Lookahead,
+        linked: bool,
+        span: std::ops::Range<Time>,
+    ) -> Self {
+        let (least, unfinished) = (lookahead.least_from(Time::ZERO), directory.layout().parts - 1);
+        let leash = Leash::new(least, span.start);
+        let reported = Report {
+            floor: Tag::ZERO,
+            held: Tag::ZERO,
+            seen: 0,
+            lookahead: least,
+            until: leash.until,
+            activity: Activity::default(),
+        };
+        Self {
+            bridge,
+            intake: Intake::new(directory),
+            lookahead,
+            linked,
+            span,
+            leash,
+            progress: None,
+            stop: None,
+            seen: 0,
+            unfinished,
+            gathered: None,
+            drafts: Vec::new(),
+            exports: Vec::new(),
+            calls: Vec::new(),
+            reported,
+            reported_at: Duration::ZERO,
+            owes_report: false,
+            finished: false,
+        }
+    }
+
+    /// The report that follows its declarations, and tells the RTI that the part is there.
+    pub fn greeting(&self) -> Call {
+        Call::Report { report: self.reported }
+    }
+
+    /// Whether its objects are registered and everybody is there, so that the workers may start.
+    pub fn is_started(&self) -> bool {
+        (self.progress.is_some() || self.stop.is_some()) && self.bridge.is_ready()
+    }
+
+    /// Whether it is keeping a report back, so that it should be asked again soon.
+    pub fn owes_report(&self) -> bool {
+        self.owes_report
+    }
+
+    /// Takes in a frame from the RTI.
+    pub fn hear(&mut self, frame: Bytes) -> Result<(), RunError> {
+        for notice in Notice::read_all(frame) {
+            self.notice(
+                notice.map_err(|error| RunError::Failed(format!("the RTI's message cannot be read: {error}")))?,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Takes in one notice.
+    pub fn notice(&mut self, notice: Notice) -> Result<(), RunError> {
+        match notice {
+            Notice::Parcel { parcel } => {
+                self.seen += 1;
+                self.unfinished = self.unfinished.saturating_sub(u32::from(parcel.records.is_empty()));
+                for envelope in unpack(&parcel) {
+                    self.intake.add(envelope?);
+                }
+            }
+            Notice::Progress { progress } => {
+                self.progress = Some(progress);
+                self.intake.settle_before(progress.lbts.time, |object| self.bridge.forget(object));
+            }
+            Notice::Interaction { class, order, values, origin, .. } => {
+                self.request(self.bridge.interaction(class, &values), order, &origin)?;
+            }
+            Notice::Reflect { object, order, values, origin, .. } => {
+                self.request(self.bridge.object_events(object, Some(&values)), order, &origin)?;
+            }
+            Notice::Remove { object, order, origin, .. } => {
+                self.request(self.bridge.object_events(object, None), order, &origin)?;
+                self.intake.note_removal(self.time_of(order, &origin), object, origin.retraction());
+            }
+            Notice::RequestRetraction { handle, time, order: Order::Timestamp, .. } => {
+                self.seen += 1;
+                self.intake.retract(time, handle);
+            }
+            Notice::Discover { object, class, name, .. } => self.bridge.discover(object, class, name),
+            Notice::Answer { answer: Answer::Object { object, .. }, .. } => self.bridge.registered(object)?,
+            Notice::ModulesAdded { modules } => self.bridge.merge(&modules)?,
+            Notice::Stopping { time } => self.stop = Some(time),
+            Notice::NamesReserved { names, success: false, .. } => {
+                return Err(RunError::Failed(format!("the object name {names:?} is taken; give each object its own")));
+            }
+            Notice::AnnounceSyncPoint { label, .. } => self.calls.push(Call::AchieveSyncPoint { label, success: true }),
+            Notice::Dismissed { exception } => return Err(RunError::Dismissed(exception.message)),
+            Notice::Refused { call, exception, .. } => {
+                return Err(match RunError::from(exception) {
+                    RunError::Failed(why) => RunError::Failed(format!("the RTI refused {call}: {why}")),
+                    elsewhere => elsewhere,
+                });
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// A message in receive order counts in no LBTS, so it is put where the part has promised nothing yet.
+    fn time_of(&self, order: Order, origin: &Origin) -> Time {
+        origin.time.filter(|_| order == Order::Timestamp).unwrap_or(self.leash.until.time)
+    }
+
+    fn request(&mut self, request: Result<Request<E>, String>, order: Order, origin: &Origin) -> Result<(), RunError> {
+        let ordered = order == Order::Timestamp;
+        self.seen += u64::from(ordered);
+        let (time, sender, handle) =
+            (self.time_of(order, origin), &*origin.sender, origin.retraction().filter(|_| ordered));
+        let unfit =
+            |why| RunError::Failed(format!("what {sender:?} sent for time {time} does not fit the model: {why}"));
+        match request.map_err(unfit)? {
+            Request::Events(_) if time < self.span.start => {}
+            Request::Events(events) => {
+                let key = Key::import(time, sender, origin.rank.map_or(0, |rank| rank.entity));
+                for (to, event) in events {
+                    self.entity(to.into()).map_err(unfit)?;
+                    self.intake.import(Message { key, to, action: Action::Event, event: Some(event) }, handle);
+                }
+            }
+            Request::Query(number) => match self.entity(number) {
+                Ok(entity) => self.intake.query(entity, ordered.then_some(time), origin),
+                Err(why) => self.reply(sender, number, &why)?,
+            },
+            Request::Command(number, json) => {
+                let refusal = self.command(number, &json, time, ordered).map(|(to, event)| {
+                    let message =
+                        Message { key: Key::command(time, sender), to, action: Action::Event, event: Some(event) };
+                    // A command for after the end, such as a module's last answer, is no mistake; it never happens.
+                    self.intake.import(message, handle);
+                });
+                self.reply(sender, number, &refusal.err().unwrap_or_default())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn entity(&self, number: i64) -> Result<EntityId, String> {
+        let entities = self.intake.directory.entities();
+        let entity = EntityId::try_from(number).ok().filter(|&entity| entity < entities);
+        entity.ok_or_else(|| format!("there is no entity {number}; the model's entities are 0 to {}", entities - 1))
+    }
+
+    fn command(&self, number: i64, json: &str, time: Time, ordered: bool) -> Result<(EntityId, E), String> {
+        if !ordered || time < self.span.start {
+            return Err(format!("a command needs a regulating sender and a timestamp of {} or later", self.span.start));
+        }
+        let event = serde_json::from_str(json).map_err(|error| format!("that is no event of this model: {error}"))?;
+        Ok((self.entity(number)?, event))
+    }
+
+    /// The part that holds the entity replies, or part 0 if there is no such entity.
+    fn reply(&mut self, asker: &str, number: i64, refusal: &str) -> Result<(), RunError> {
+        let first = self.intake.directory.layout().part == 0;
+        let mine = self.entity(number).map_or(first, |entity| self.intake.worker_of(entity).is_some());
+        if mine { self.bridge.reply(asker, number, refusal, &mut self.calls) } else { Ok(()) }
+    }
+
+    /// Gives the workers what it has heard.
+    pub fn hand_over(&mut self, exchange: &mut Exchange<E>) {
+        self.intake.hand_over(exchange);
+        if let Some(progress) = self.progress {
+            exchange.advance(progress);
+        }
+        if let Some(time) = self.stop.take() {
+            exchange.stop_at(time);
+        }
+        if self.finished && self.unfinished == 0 {
+            exchange.close();
+        }
+    }
+
+    /// Takes what the workers have for others, and their standing. Call it with no [`Liaison::hear`] since
+    /// [`Liaison::hand_over`], so that the standing covers all that it has seen.
+    pub fn gather(&mut self, exchange: &mut Exchange<E>) {
+        self.drafts.append(&mut exchange.drafts);
+        self.exports.append(&mut exchange.exports);
+        self.gathered = Some((exchange.summary(), self.seen));
+    }
+
+    /// The calls to make now, in order. `now` is the time since the part started.
+    pub fn speak(&mut self, now: Duration) -> Result<impl Iterator<Item = Call>, RunError> {
+        self.calls.extend(self.drafts.drain(..).map(|draft| Call::Parcel { parcel: draft.into() }));
+        for export in self.exports.drain(..) {
+            self.bridge.export(&export, &mut self.calls)?;
+        }
+        if let Some((summary, seen)) = self.gathered.take() {
+            self.report(&summary, seen, now);
+            if summary.done && !std::mem::replace(&mut self.finished, true) {
+                let layout = self.intake.directory.layout();
+                let last = |peer| Parcel { peer, least: Tag::INFINITY, speculative: false, records: Bytes::new() };
+                let others = (0..layout.parts).filter(|&peer| peer != layout.part);
+                self.calls.extend(others.map(|peer| Call::Parcel { parcel: last(peer) }));
+            }
+        }
+        Ok(self.calls.drain(..))
+    }
+
+    /// Whether it has said its last word and heard everyone else's.
+    pub fn is_finished(&self) -> bool {
+        self.finished && self.unfinished == 0
+    }
+
+    fn report(&mut self, summary: &Summary, seen: u64, now: Duration) {
+        let Summary { standing, counts, idle, done } = *summary;
+        let (gvt, lbts) =
+            (standing.gvt.time.max(self.span.start), self.progress.map_or(Tag::ZERO, |progress| progress.lbts));
+        let soon_waits = lbts <= self.lookahead.earliest_effect(standing.next);
+        self.leash.follow(
+            gvt,
+            lbts >= self.leash.until && gvt + self.lookahead.least_from(Time::ZERO) >= lbts.time,
+            now,
+        );
+
+        let (front, waiting) = (standing.front, idle);
+        let (committed, rolled_back, antimessages) = (counts.committed, counts.rolled_back, counts.antimessages);
+        let activity = Activity { gvt, front, waiting, committed, rolled_back, antimessages };
+        let (lookahead, until) = (self.lookahead.least_from(gvt), self.leash.until);
+        // The RTI lengthens the floor by each link's delay less this lookahead, so the two must match.
+        let floor =
+            if self.linked { standing.next.after(lookahead) } else { self.lookahead.earliest_effect(standing.next) };
+        // A subscriber may have to put a message in receive order at `until`.
+        let held = if self.bridge.subscribes() { standing.held.min(until.after(lookahead)) } else { standing.held };
+        let report = match done {
+            true => {
+                Report { floor: Tag::INFINITY, held: Tag::INFINITY, seen, lookahead: Interval::NEVER, until, activity }
+            }
+            false => Report { floor, held, seen, lookahead, until, activity },
+        };
+
+        let promises_the_same = Report { activity: self.reported.activity, ..report } == self.reported;
+        let is_sole_and_busy =
+            self.intake.directory.layout().parts == 1 && !soon_waits && !done && until == self.reported.until;
+        let patience = match () {
+            () if promises_the_same => FIGURES_EVERY,
+            () if is_sole_and_busy => SOLE_EVERY,
+            () => Duration::ZERO,
+        };
+        if report != self.reported && now >= self.reported_at + patience {
+            self.calls.push(Call::Report { report });
+            (self.reported, self.reported_at) = (report, now);
+        }
+        self.owes_report = report != self.reported;
+    }
+}

@@ -1,0 +1,152 @@
+//! One part of a model as a federate: its workers, and its line to the RTI if it needs one.
+
+mod bridge;
+mod intake;
+mod leash;
+mod liaison;
+mod line;
+mod rounds;
+mod table;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+pub use bridge::Bridge;
+pub use liaison::Liaison;
+use line::RtiLine;
+use rounds::{Finished, Team};
+use table::Table;
+use tidewarp_engine::Event;
+use tidewarp_engine::internal::{Directory, Ending, Engine, Envelope, Exchange, Layout, Line, Protocol, Worker};
+use tidewarp_protocol::Tag;
+use tidewarp_protocol::part::Kind;
+use tidewarp_rti::transport::ConnectOptions;
+
+use super::error::RunError;
+use super::lines::Merger;
+use super::outcome::Account;
+use super::plan::Plan;
+
+/// The "worker" in the serial of a logged command. No part has it.
+const LOG_WORKER: u64 = 0xFFFF_FFFD << 32;
+/// The stack of each further worker: that of a main thread, so that `--threads` changes nothing for a handler.
+const STACK_BYTES: usize = 8 << 20;
+
+/// Whoever follows a part: the user, or the process that launched it.
+pub(super) trait Observer: Send {
+    /// It has joined, and holds time.
+    fn joined(&mut self) {}
+
+    /// Everything below `past` is committed, and these are its latest lines.
+    fn advanced(&mut self, lines: Vec<Line>, past: Tag, committed: u64) -> Result<(), RunError>;
+
+    /// Whether a part without an RTI should stop.
+    fn is_interrupted(&self) -> bool {
+        false
+    }
+}
+
+/// Runs one part to its end.
+pub(super) fn run<E: Event, P: Send + Sync + 'static>(
+    plan: &Plan<E, P>,
+    (part, protocol): (u32, Protocol),
+    rti: Option<&ConnectOptions>,
+    observer: &mut dyn Observer,
+) -> Result<Account, RunError> {
+    let workers = if protocol == Protocol::Sequential { 1 } else { plan.options.threads };
+    let directory = plan.blueprint.directory(Layout { part, parts: plan.part_count, workers })?;
+    // Joining comes first, so that the others learn of a failure in `init`.
+    let mut line = rti.map(|options| RtiLine::join(plan, options, &directory, protocol)).transpose()?;
+    observer.joined();
+    let account = run_joined(plan, &directory, protocol, line.as_mut(), observer);
+    let left = line.map(|line| line.leave(account.as_ref().err())).transpose();
+    account.and_then(|account| left.map(|_| account))
+}
+
+fn run_joined<E: Event, P: Send + Sync + 'static>(
+    plan: &Plan<E, P>,
+    directory: &Arc<Directory>,
+    protocol: Protocol,
+    mut line: Option<&mut RtiLine<E>>,
+    observer: &mut dyn Observer,
+) -> Result<Account, RunError> {
+    let layout = directory.layout();
+    let saved_counts = plan.save.iter().flat_map(|save| &save.committed);
+    let restored = saved_counts.skip(layout.part as usize).step_by(layout.parts as usize).sum();
+    let workers = (0..layout.workers)
+        .map(|index| prepare(plan, directory, index, protocol, if index == 0 { restored } else { 0 }));
+    let workers: Vec<_> = workers.collect::<Result<_, _>>()?;
+    line.as_mut().map(|line| line.wait_for_start()).transpose()?;
+
+    let exchange = Exchange::new(plan.blueprint.world.lookahead.clone(), layout.workers, line.is_none());
+    let table = Table::new(exchange, layout.workers, line.as_ref().map(|line| line.connection.waker()));
+    let output = Mutex::new((Merger::new(workers.len()), observer as &mut dyn Observer));
+    let (team, start) = (Team { plan, layout, table, output, saves: Mutex::default() }, Instant::now());
+    let finished = run_workers(&team, workers, line)?;
+
+    let mut ending = Ending::default();
+    finished.iter().for_each(|worker| ending.merge(&worker.ending));
+    Ok(Account {
+        threads: layout.workers,
+        ending,
+        restored,
+        stopped: team.table.visit(|exchange| exchange.stopped())?.0,
+        seconds: finished.iter().map(|worker| (worker.done - start).as_secs_f64()).fold(0.0, f64::max),
+        waiting_seconds: finished.iter().map(|worker| worker.waited.as_secs_f64()).sum::<f64>()
+            / f64::from(layout.workers),
+        ..Account::new(&plan.part_name(layout.part), protocol.name())
+    })
+}
+
+fn prepare<E: Event, P: 'static>(
+    plan: &Plan<E, P>,
+    directory: &Arc<Directory>,
+    index: u32,
+    protocol: Protocol,
+    restored: u64,
+) -> Result<Worker<E, P>, RunError> {
+    let workers = directory.layout().workers;
+    let mut engine =
+        Engine::new(&plan.blueprint, directory.clone(), index, plan.options.policy(protocol, workers), plan.scope())?;
+    match &plan.save {
+        Some(save) => engine.restore(&save.snapshot, restored)?,
+        None => engine.init()?,
+    }
+    for (serial, command) in
+        (LOG_WORKER..).zip(&plan.commands).filter(|(_, command)| directory.peer(command.to) == Some(index))
+    {
+        engine.receive(Envelope { message: command.clone(), kind: Kind::Final, serial })?;
+    }
+    Ok(Worker::new(engine, index, workers)?)
+}
+
+/// Runs the first worker on this thread and each other on its own.
+fn run_workers<E: Event, P: Send + Sync + 'static>(
+    team: &Team<E, P>,
+    workers: Vec<Worker<E, P>>,
+    line: Option<&mut RtiLine<E>>,
+) -> Result<Vec<Finished>, RunError> {
+    let broke = || RunError::Failed("a worker panicked outside an event handler; see the message above".into());
+    let work = |index, worker, line: Option<&mut RtiLine<E>>| {
+        let outcome = catch_unwind(AssertUnwindSafe(|| team.work(index, worker, line)));
+        outcome.unwrap_or_else(|_| Err(broke())).map_err(|failure| team.table.fail(failure))
+    };
+    std::thread::scope(|scope| {
+        let mut workers = workers.into_iter().enumerate();
+        let first = workers.next();
+        let spawn = |(index, worker)| {
+            let thread = std::thread::Builder::new().name(format!("worker-{index}")).stack_size(STACK_BYTES);
+            let started = thread.spawn_scoped(scope, move || work(index, worker, None));
+            started.map_err(|error| {
+                team.table.fail(RunError::Failed(format!("cannot start a thread ({error}); lower --threads")))
+            })
+        };
+        let others: Vec<_> = workers.map(spawn).collect::<Result<_, _>>()?;
+        let first = first.map(|(index, worker)| work(index, worker, line));
+        first
+            .into_iter()
+            .chain(others.into_iter().map(|thread| thread.join().unwrap_or_else(|_| Err(broke()))))
+            .collect()
+    })
+}

@@ -1,0 +1,160 @@
+//! A model together with what it exchanges with other federates.
+
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use tidewarp_engine::internal::Protocol;
+use tidewarp_engine::{EntityId, Event, Model};
+
+use crate::{Time, hla};
+
+/// Turns the values of an interaction, or an object's name and values, into events.
+pub(super) type Import<E> = Arc<dyn Fn(&str, Value) -> serde_json::Result<Vec<(EntityId, E)>> + Send + Sync>;
+type Naming = Arc<dyn Fn(EntityId) -> Option<String> + Send + Sync>;
+pub(super) type Main = Box<dyn Fn(&mut Companion) -> hla::Result<()> + Send + Sync>;
+
+/// What a model publishes and subscribes.
+pub struct Interface<E> {
+    /// FOM modules, each as its name and text.
+    pub(super) modules: Vec<(String, String)>,
+    pub(super) interactions: Vec<(String, Import<E>)>,
+    pub(super) reflections: Vec<(String, Import<E>)>,
+    pub(super) removals: Vec<(String, Import<E>)>,
+    pub(super) objects: Vec<(String, Naming)>,
+}
+
+impl<E> Interface<E> {
+    pub(super) fn subscribes(&self) -> bool {
+        self.interactions.len() + self.reflections.len() + self.removals.len() > 0
+    }
+}
+
+/// A [`Model`] with its FOM, its subscriptions and the federates that it works with. They need know nothing of the
+/// engine: they get only committed messages, and in one order under every protocol and placement.
+///
+/// Values pass by name between a FOM's members and the fields of a serde type. A message in timestamp order becomes
+/// events at its timestamp. One in receive order becomes events at the earliest time that is safe when it comes,
+/// which differs from run to run.
+#[must_use]
+pub struct Simulation<E, P = ()> {
+    pub(super) model: Model<E, P>,
+    pub(super) interface: Interface<E>,
+    pub(super) companions: Vec<(String, Main)>,
+    pub(super) sync: String,
+}
+
+impl<E: Event, P> From<Model<E, P>> for Simulation<E, P> {
+    fn from(model: Model<E, P>) -> Self {
+        let (interactions, reflections, removals) = Default::default();
+        let interface = Interface { modules: Vec::new(), interactions, reflections, removals, objects: Vec::new() };
+        Self { model, interface, companions: Vec::new(), sync: Protocol::Sequential.name().into() }
+    }
+}
+
+impl<E: Event, P> Simulation<E, P> {
+    /// Brings a FOM module from its text, as `include_str!` gives it. Errors call it `name`.
+    pub fn fom_text(mut self, name: &str, text: impl Into<String>) -> Self {
+        self.interface.modules.push((name.into(), text.into()));
+        self
+    }
+
+    /// Subscribes to an interaction class. `events` turns each interaction's parameters into events, each with its
+    /// entity. Every part calls it, so it may depend on nothing else.
+    pub fn on_interaction<T: DeserializeOwned, I: IntoIterator<Item = (EntityId, E)>>(
+        mut self,
+        class: &str,
+        events: impl Fn(T) -> I + Send + Sync + 'static,
+    ) -> Self {
+        self.interface.interactions.push((class.into(), import(move |_, parameters| events(parameters))));
+        self
+    }
+
+    /// Subscribes to an object class. `events` gets the object's name and the attributes of one update; give `T` an
+    /// `Option` for each attribute that an update may leave out.
+    pub fn on_reflection<T: DeserializeOwned, I: IntoIterator<Item = (EntityId, E)>>(
+        mut self,
+        class: &str,
+        events: impl Fn(&str, T) -> I + Send + Sync + 'static,
+    ) -> Self {
+        self.interface.reflections.push((class.into(), import(events)));
+        self
+    }
+
+    /// Subscribes to an object class. `events` gets the name of each object that is deleted.
+    pub fn on_removal<I: IntoIterator<Item = (EntityId, E)>>(
+        mut self,
+        class: &str,
+        events: impl Fn(&str) -> I + Send + Sync + 'static,
+    ) -> Self {
+        self.interface.removals.push((class.into(), import(move |name, _: Value| events(name))));
+        self
+    }
+
+    /// Registers an instance of an object class for each entity to which `name` gives a name. The entity updates it
+    /// with [`Context::update_attributes`](super::Context::update_attributes).
+    pub fn objects(mut self, class: &str, name: impl Fn(EntityId) -> Option<String> + Send + Sync + 'static) -> Self {
+        self.interface.objects.push((class.into(), Arc::new(name)));
+        self
+    }
+
+    /// Adds a hand-written federate, which runs in a process of its own beside part 0. Time stands still until it
+    /// has asked to advance, and every part has subscribed by its first grant, so it should send nothing before that.
+    pub fn companion(
+        mut self,
+        name: &str,
+        main: impl Fn(&mut Companion) -> hla::Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.companions.push((name.into(), Box::new(main)));
+        self
+    }
+
+    /// The default of `--sync`, in place of `sequential`.
+    pub fn sync(mut self, protocols: &str) -> Self {
+        self.sync = protocols.into();
+        self
+    }
+
+    /// The model and its interface, for tests that run a federation in memory.
+    #[doc(hidden)]
+    pub fn into_parts(self) -> (Model<E, P>, Interface<E>) {
+        (self.model, self.interface)
+    }
+}
+
+fn import<E, T: DeserializeOwned, I: IntoIterator<Item = (EntityId, E)>>(
+    events: impl Fn(&str, T) -> I + Send + Sync + 'static,
+) -> Import<E> {
+    Arc::new(move |name, values| Ok(events(name, serde_json::from_value(values)?).into_iter().collect()))
+}
+
+/// What a [companion](Simulation::companion) knows of its run.
+#[derive(Debug)]
+pub struct Companion {
+    pub(super) builder: hla::Builder,
+    pub(super) end: Time,
+    pub(super) seed: u64,
+    pub(super) results: Vec<(String, f64)>,
+}
+
+impl Companion {
+    /// The settings with which it joins: the run's RTI and federation, and its own name.
+    pub fn builder(&self) -> hla::Builder {
+        self.builder.clone()
+    }
+
+    /// The run's `--end`.
+    pub fn end(&self) -> Time {
+        self.end
+    }
+
+    /// The run's `--seed`.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Adds a figure to its own `results` in the run's result.
+    pub fn report(&mut self, name: &str, value: f64) {
+        self.results.push((name.into(), value));
+    }
+}
