@@ -341,8 +341,8 @@ impl Resolver<'_> {
                 // A range runs in the order in which the enumerators are listed.
                 let (first, last) = written.trim_matches(['[', ']']).split_once("..").unwrap_or((written, written));
                 let (first, last) = (position(first)?, position(last)?);
-                for at in first.min(last)..=first.max(last) {
-                    let (name, values) = &enumerators[at];
+                let start = first.min(last);
+                for (at, (name, values)) in (start..).zip(&enumerators[start..=first.max(last)]) {
                     if !named.insert(at)
                         || values.iter().any(|value| by_value.insert(*value, index).is_some_and(|old| old != index))
                     {
