@@ -15,7 +15,6 @@
 //! ```
 
 #[doc(hidden)]
-#[path = "sessions_only.rs"]
 pub mod federation;
 #[doc(hidden)]
 pub mod operator;

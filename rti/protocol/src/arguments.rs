@@ -115,7 +115,7 @@ wire_serde!(FederationOptions, Join, Joined, Restored);
 pub struct Stamp {
     /// The time.
     pub time: Time,
-    /// The sender's number for the message: above 0 and above all its earlier ones. Ignored with a rank.
+    /// The sender's number for the message: above all its earlier ones, or 0 for receive order. A part gives 0.
     pub serial: u64,
     /// Set by a part, whose messages are final and sort by rank.
     pub rank: Option<Rank>,

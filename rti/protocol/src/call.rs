@@ -91,6 +91,8 @@ messages! {
         42 UnsubscribeAttributes { class: ObjectClassHandle, attributes: Option<Attributes> },
         /// Enables or disables an advisory switch.
         43 SetAdvisory { advisory: Advisory, on: bool },
+        /// Subscribes passively to every class but the management classes, also to those of modules that come later.
+        44 SubscribeAll,
 
         /// Send Interaction, With Regions if there are any. Answer: `Sent`.
         45 SendInteraction {

@@ -110,8 +110,8 @@ messages! {
         30 Interaction { class: InteractionClassHandle, order: Order, values: Values, tag: Bytes, origin: Origin },
         /// Reflect Attribute Values. One update comes as several if its attributes differ in order or transportation.
         31 Reflect { object: ObjectInstanceHandle, order: Order, values: Values, tag: Bytes, origin: Origin },
-        /// Remove Object Instance. If it came by FQR or to an optimistic part, earlier reflections may follow, and a
-        /// retraction brings the object back.
+        /// Remove Object Instance. A retraction brings the object back. For an optimistic part, reflections may
+        /// follow.
         32 Remove { object: ObjectInstanceHandle, order: Order, tag: Bytes, origin: Origin },
         /// Discover Object Instance.
         33 Discover { object: ObjectInstanceHandle, class: ObjectClassHandle, name: String, producer: FederateHandle },
@@ -178,13 +178,20 @@ impl Notice {
         tag: &[u8],
         origin: &Origin,
     ) {
-        put_array(frame, 6);
-        30u32.put(frame);
-        class.put(frame);
-        order.put(frame);
-        put_binary(frame, values);
-        put_binary(frame, tag);
-        origin.put(frame);
+        write_delivery(frame, (30, class), order, values, tag, origin);
+    }
+
+    /// Appends a `Reflect` from borrowed parts.
+    #[inline]
+    pub fn write_reflection(
+        frame: &mut Vec<u8>,
+        object: ObjectInstanceHandle,
+        order: Order,
+        values: &[u8],
+        tag: &[u8],
+        origin: &Origin,
+    ) {
+        write_delivery(frame, (31, object), order, values, tag, origin);
     }
 
     /// The notices in `frame`; ends after the first error.
@@ -192,4 +199,22 @@ impl Notice {
         let mut reader = Reader::new(frame);
         std::iter::from_fn(move || reader.next())
     }
+}
+
+#[inline]
+fn write_delivery(
+    frame: &mut Vec<u8>,
+    (code, subject): (u32, impl Wire),
+    order: Order,
+    values: &[u8],
+    tag: &[u8],
+    origin: &Origin,
+) {
+    put_array(frame, 6);
+    code.put(frame);
+    subject.put(frame);
+    order.put(frame);
+    put_binary(frame, values);
+    put_binary(frame, tag);
+    origin.put(frame);
 }

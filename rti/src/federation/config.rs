@@ -1,0 +1,148 @@
+//! What the host decides: limits, policies and each session's rights.
+
+use std::time::Duration;
+
+use tidewarp_protocol::{Exception, LossPolicy, refuse};
+
+/// The longest name or label, in bytes.
+pub const MAX_NAME: usize = 256;
+/// The most that the values and the tag of one message may hold together, in bytes.
+pub const MAX_MESSAGE: usize = 60 << 20;
+/// The longest tag of a synchronization point, an ownership request or an update request, in bytes.
+pub const MAX_TAG: usize = 64 << 10;
+
+/// The settings of an [`Rti`](super::Rti).
+#[derive(Debug, Clone)]
+pub struct Config {
+    /// How much it takes on.
+    pub limits: Limits,
+    /// What the loss of a federate does in a federation that sets no policy.
+    pub on_loss: LossPolicy,
+    /// After how long a standstill is explained in the log.
+    pub explain_after: Duration,
+    /// Leaves transient messages out of LBTS. That is wrong, and lets a test show that it notices.
+    #[doc(hidden)]
+    pub ignore_transients: bool,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            limits: Limits::default(),
+            on_loss: LossPolicy::default(),
+            explain_after: Duration::from_secs(10),
+            ignore_transients: false,
+        }
+    }
+}
+
+/// Past one of these the call is refused with `LimitExceeded`, and everyone else goes on.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    /// Federations at once.
+    pub federations: usize,
+    /// Federates in one federation.
+    pub federates: usize,
+    /// Bytes that wait in the RTI for one federate's time to advance.
+    pub queued_bytes: usize,
+    /// Objects in one federation; and likewise reserved names, and regions.
+    pub objects: usize,
+    /// Open synchronization points in one federation.
+    pub sync_points: usize,
+    /// Messages of one sender that can be retracted. Past this nothing is refused, but the oldest become final.
+    pub retractable: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            federations: 1024,
+            federates: 16_384,
+            queued_bytes: 256 << 20,
+            objects: 2_000_000,
+            sync_points: 4096,
+            retractable: 1 << 20,
+        }
+    }
+}
+
+/// What a session may do in one federation, or in all.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Permit {
+    /// The federation, or `None` for every one.
+    pub federation: Option<String>,
+    /// Create, join and destroy it.
+    pub join: bool,
+    /// See its status and why it waits.
+    pub watch: bool,
+    /// Create, pause, pace, stop and destroy it.
+    pub control: bool,
+}
+
+/// Everything that a session may do.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Rights(pub Vec<Permit>);
+
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Right {
+    Join,
+    Watch,
+    Control,
+}
+
+impl Rights {
+    /// Every right in every federation.
+    pub fn all() -> Self {
+        Self(vec![Permit { federation: None, join: true, watch: true, control: true }])
+    }
+
+    /// Whether they include watching `federation`.
+    pub fn may_watch(&self, federation: &str) -> bool {
+        self.allow(federation, Right::Watch)
+    }
+
+    pub(super) fn allow(&self, federation: &str, right: Right) -> bool {
+        let mut permits = self.0.iter().filter(|permit| permit.federation.as_ref().is_none_or(|it| it == federation));
+        permits.any(|permit| match right {
+            Right::Join => permit.join,
+            Right::Watch => permit.watch,
+            Right::Control => permit.control,
+        })
+    }
+
+    /// Requires one of `rights`. It comes before any look-up, so that a refusal tells nothing about the federation.
+    pub(super) fn require(&self, federation: &str, rights: &[Right]) -> Result<(), Exception> {
+        check_name("a federation's name", federation)?;
+        if !rights.iter().any(|&right| self.allow(federation, right)) {
+            let right = format!("{:?}", rights[0]).to_lowercase();
+            refuse!(
+                Unauthorized,
+                "these credentials do not allow you to {right} federation `{federation}`; use a token or certificate \
+                 with that right"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Names reach logs and terminals, so they are short and hold no control characters.
+pub(super) fn check_name(what: &str, name: &str) -> Result<(), Exception> {
+    if name.is_empty() || name.len() > MAX_NAME || name.contains(char::is_control) {
+        let shown: String = name.chars().take(40).collect();
+        refuse!(IllegalName, "{what} must have 1 to {MAX_NAME} bytes and no control characters, unlike {shown:?}");
+    }
+    Ok(())
+}
+
+/// A copy of a tag that the RTI keeps, free of the frame that it came in.
+pub(super) fn kept_tag(tag: &[u8]) -> Result<bytes::Bytes, Exception> {
+    if tag.len() > MAX_TAG {
+        refuse!(LimitExceeded, "the tag has {} bytes, past the limit of {MAX_TAG}; send less", tag.len());
+    }
+    Ok(bytes::Bytes::copy_from_slice(tag))
+}
+
+/// A peer's free text, made fit for a log.
+pub(super) fn printable(text: &str) -> String {
+    text.chars().take(2000).map(|c| if c.is_control() { ' ' } else { c }).collect()
+}

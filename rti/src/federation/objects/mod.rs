@@ -1,0 +1,219 @@
+//! Object instances: who knows them, who owns their attributes, and where they are.
+
+mod deletion;
+mod instances;
+mod management;
+mod ownership;
+mod region_index;
+mod regions;
+mod scope;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tidewarp_fom::Fom;
+use tidewarp_protocol::{
+    AttributeHandle, FederateHandle, ObjectClassHandle, ObjectInstanceHandle, RegionHandle, Time, refuse,
+};
+
+use super::declarations::Routing;
+use super::execution::Federation;
+use super::inbox::Message;
+use super::{Outcome, Table};
+pub(super) use management::Management;
+use ownership::Transfer;
+pub(super) use regions::Regions;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+enum Life {
+    Alive,
+    /// Deleted in timestamp order. Until every bound has passed `time`, the deletion may be retracted or preceded.
+    Dying {
+        time: Time,
+        by: FederateHandle,
+    },
+    /// It is kept only until the last federate that knows it has been told.
+    Dead,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Object {
+    pub name: String,
+    pub class: ObjectClassHandle,
+    producer: FederateHandle,
+    life: Life,
+    /// An attribute without a slot has never had an owner.
+    pub slots: BTreeMap<AttributeHandle, Slot>,
+    pub knowers: BTreeMap<FederateHandle, Known>,
+}
+
+/// One attribute of one object. Having one field for its owner, it can never have two.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Slot {
+    pub owner: Option<FederateHandle>,
+    pub routing: Routing,
+    /// Whether its owner was last advised to update it.
+    pub relevant: bool,
+    /// The associated regions. Only those that its owner created count.
+    regions: Vec<RegionHandle>,
+    transfer: Option<Box<Transfer>>,
+}
+
+/// An object as one federate knows it.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Known {
+    pub class: ObjectClassHandle,
+    /// The attributes whose updates reach it, in ascending order.
+    scope: Vec<AttributeHandle>,
+    /// Those of them that it subscribes to actively.
+    pub active: Vec<AttributeHandle>,
+    /// Whether it has deleted the object, or was told to remove it.
+    pub removed: bool,
+    /// How many reflections wait in its queues.
+    queued: u32,
+    /// The removal that a resignation caused, which follows those reflections.
+    removal: Option<Arc<Message>>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Objects {
+    pub table: Table<ObjectInstanceHandle, Object>,
+    reserved: BTreeMap<String, FederateHandle>,
+    #[serde(skip)]
+    names: BTreeMap<String, ObjectInstanceHandle>,
+    #[serde(skip)]
+    by_class: BTreeSet<(ObjectClassHandle, ObjectInstanceHandle)>,
+    #[serde(skip)]
+    dying: BTreeSet<(Time, ObjectInstanceHandle)>,
+}
+
+impl Known {
+    fn new(class: ObjectClassHandle) -> Self {
+        Self { class, scope: Vec::new(), active: Vec::new(), removed: false, queued: 0, removal: None }
+    }
+}
+
+impl Slot {
+    fn new(fom: &Fom, attribute: AttributeHandle, owner: Option<FederateHandle>) -> Self {
+        let routing = Routing { order: fom[attribute].order, transportation: fom[attribute].transportation };
+        Self { owner, routing, relevant: false, regions: Vec::new(), transfer: None }
+    }
+}
+
+impl Object {
+    pub fn is_alive(&self) -> bool {
+        self.life == Life::Alive
+    }
+
+    pub fn is_management(&self) -> bool {
+        self.producer == FederateHandle::RTI
+    }
+
+    /// The RTI owns what the management classes declare.
+    fn owner(&self, fom: &Fom, attribute: AttributeHandle) -> Option<FederateHandle> {
+        match self.slots.get(&attribute) {
+            None if self.is_management() && fom[fom.get(attribute)?.class].management => Some(FederateHandle::RTI),
+            slot => slot?.owner,
+        }
+    }
+
+    pub fn owned_by(&self, federate: FederateHandle) -> impl Iterator<Item = AttributeHandle> {
+        self.slots.iter().filter(move |(_, slot)| slot.owner == Some(federate)).map(|(&attribute, _)| attribute)
+    }
+}
+
+impl Objects {
+    pub fn known(&self, federate: FederateHandle, object: ObjectInstanceHandle) -> Option<&Known> {
+        self.table.get(&object)?.knowers.get(&federate)
+    }
+
+    fn known_mut(&mut self, federate: FederateHandle, object: ObjectInstanceHandle) -> Option<&mut Known> {
+        self.table.get_mut(&object)?.knowers.get_mut(&federate)
+    }
+
+    fn insert(&mut self, handle: ObjectInstanceHandle, object: Object) {
+        self.names.insert(object.name.clone(), handle);
+        self.by_class.insert((object.class, handle));
+        if let Life::Dying { time, .. } = object.life {
+            self.dying.insert((time, handle));
+        }
+        self.table.insert(handle, object);
+    }
+
+    /// Works out what a save leaves out. Of two objects with one name the later holds it.
+    pub fn reindex(&mut self) {
+        self.table.sort_keys();
+        std::mem::take(&mut self.table).into_iter().for_each(|(handle, object)| self.insert(handle, object));
+    }
+
+    /// The instances of `class` and its subclasses.
+    fn instances(&self, fom: &Fom, class: ObjectClassHandle) -> Vec<ObjectInstanceHandle> {
+        let (mut classes, mut found) = (vec![class], Vec::new());
+        while let Some(class) = classes.pop() {
+            let range = (class, ObjectInstanceHandle(0))..=(class, ObjectInstanceHandle(u64::MAX));
+            found.extend(self.by_class.range(range).map(|&(_, object)| object));
+            classes.extend(&fom[class].children);
+        }
+        found.sort();
+        found
+    }
+}
+
+impl Federation {
+    /// An object that `me` knows, and the class that it knows it as.
+    #[inline]
+    fn known_object(&self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome<(&Object, ObjectClassHandle)> {
+        let object = self.objects.table.get(&handle);
+        match object.zip(object.and_then(|object| object.knowers.get(&me))) {
+            Some((object, known)) if !known.removed => Ok((object, known.class)),
+            _ => refuse!(
+                ObjectInstanceNotKnown,
+                "`{}` does not know object {handle}; it has not discovered it, or the object was deleted",
+                self.name_of(me)
+            ),
+        }
+    }
+
+    /// Checks that `me` knows the object with all of `attributes`, and puts those in order.
+    fn known_attributes(
+        &self,
+        me: FederateHandle,
+        object: ObjectInstanceHandle,
+        mut attributes: Vec<AttributeHandle>,
+    ) -> Outcome<Vec<AttributeHandle>> {
+        self.check_attributes(self.known_object(me, object)?.1, &attributes)?;
+        attributes.sort();
+        attributes.dedup();
+        Ok(attributes)
+    }
+
+    /// Like [`Self::known_attributes`], and `me` must own them.
+    fn owned_attributes(
+        &self,
+        me: FederateHandle,
+        handle: ObjectInstanceHandle,
+        attributes: Vec<AttributeHandle>,
+    ) -> Outcome<Vec<AttributeHandle>> {
+        let (attributes, object) = (self.known_attributes(me, handle, attributes)?, &self.objects.table[&handle]);
+        if let Some(&attribute) = attributes.iter().find(|&&it| object.owner(&self.fom, it) != Some(me)) {
+            let what = self.describe(handle, attribute);
+            refuse!(AttributeNotOwned, "`{}` does not own {what}; acquire it first", self.name_of(me));
+        }
+        Ok(attributes)
+    }
+
+    fn describe(&self, object: ObjectInstanceHandle, attribute: AttributeHandle) -> String {
+        format!("`{}` of `{}`", self.fom[attribute].name, self.objects.table[&object].name)
+    }
+
+    fn slot(&mut self, object: ObjectInstanceHandle, attribute: AttributeHandle) -> &mut Slot {
+        self.objects.table[&object].slots.entry(attribute).or_insert_with(|| Slot::new(&self.fom, attribute, None))
+    }
+
+    /// The objects that `me` knows as `class`.
+    pub(super) fn known_as(&self, me: FederateHandle, class: ObjectClassHandle) -> Vec<ObjectInstanceHandle> {
+        let known = self.federates[&me].known.iter().copied();
+        known.filter(|&object| self.objects.known(me, object).is_some_and(|known| known.class == class)).collect()
+    }
+}

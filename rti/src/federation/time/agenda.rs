@@ -1,0 +1,177 @@
+//! Who must be looked at after a change, so that a step of n federates costs O(n log n).
+//!
+//! A federate whose state changed is *touched*. One that waits is *filed* under the LBTS, or the paced time, at which
+//! it can next do something, and is not looked at before.
+
+use std::collections::BTreeSet;
+
+use tidewarp_protocol::{FederateHandle, Tag, Time};
+
+use super::lbts::{Reach, Topology};
+use crate::federation::execution::Federation;
+use crate::federation::federate::Federate;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Filed {
+    #[default]
+    Nowhere,
+    Lbts(Tag),
+    Pace(Time),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Agenda {
+    touched: Vec<FederateHandle>,
+    /// An empty list, kept for its capacity.
+    spare: Vec<FederateHandle>,
+    by_lbts: BTreeSet<(Tag, FederateHandle)>,
+    by_pace: BTreeSet<(Time, FederateHandle)>,
+    unsettled: bool,
+    /// How many federates have declared links.
+    pub(super) linked: usize,
+    redraw: bool,
+}
+
+impl Agenda {
+    #[inline]
+    pub fn touch(&mut self, handle: FederateHandle, federate: &mut Federate) {
+        if !std::mem::replace(&mut federate.touched, true) {
+            self.touched.push(handle);
+            self.unsettled = true;
+        }
+    }
+
+    /// Something has changed that is no single federate's state.
+    pub fn unsettle(&mut self) {
+        self.unsettled = true;
+    }
+
+    /// Members or links have changed.
+    pub fn redraw(&mut self) {
+        (self.redraw, self.unsettled) = (true, true);
+    }
+
+    pub(super) fn first_paced(&self) -> Option<Time> {
+        self.by_pace.first().map(|&(time, _)| time)
+    }
+
+    #[inline]
+    pub(super) fn file(&mut self, handle: FederateHandle, federate: &mut Federate, filed: Filed) {
+        match std::mem::replace(&mut federate.filed, filed) {
+            same if same == filed => return,
+            Filed::Nowhere => false,
+            Filed::Lbts(tag) => self.by_lbts.remove(&(tag, handle)),
+            Filed::Pace(time) => self.by_pace.remove(&(time, handle)),
+        };
+        match filed {
+            Filed::Nowhere => false,
+            Filed::Lbts(tag) => self.by_lbts.insert((tag, handle)),
+            Filed::Pace(time) => self.by_pace.insert((time, handle)),
+        };
+    }
+}
+
+impl Federation {
+    pub(crate) fn touch(&mut self, handle: FederateHandle) {
+        if let Some(federate) = self.federates.get_mut(&handle) {
+            self.agenda.touch(handle, federate);
+        }
+    }
+
+    pub(crate) fn touch_all(&mut self) {
+        self.agenda.unsettle();
+        self.federates.iter_mut().for_each(|(&handle, federate)| self.agenda.touch(handle, federate));
+    }
+
+    /// Makes every delivery and grant that has become possible.
+    #[inline]
+    pub(crate) fn settle(&mut self) {
+        while self.agenda.unsettled && !self.saving.in_progress() {
+            self.review_hold();
+            self.agenda.unsettled = false;
+            let mut due = std::mem::replace(&mut self.agenda.touched, std::mem::take(&mut self.agenda.spare));
+            // All promises are brought up to date before the first grant, since a new message may have lowered one.
+            for &handle in &due {
+                self.renew_promise(handle);
+            }
+            if std::mem::take(&mut self.agenda.redraw) {
+                self.lbts.set_topology(self.topology());
+            }
+            self.lbts.solve();
+            self.follow_pace();
+            self.collect_due(&mut due);
+            for handle in due.drain(..) {
+                self.serve_time(handle);
+            }
+            self.agenda.spare = due;
+            self.serve_parts();
+            self.finalize_deletions();
+            self.finish_stop();
+            if !self.agenda.unsettled {
+                self.begin_timed_save();
+            }
+        }
+    }
+
+    #[inline]
+    fn collect_due(&self, due: &mut Vec<FederateHandle>) {
+        let waiting = self.agenda.by_lbts.iter();
+        if self.lbts.has_topology() {
+            due.extend(waiting.filter(|&&(need, it)| need <= self.lbts.tag(it).ceil()).map(|&(_, it)| it));
+        } else {
+            let least = self.lbts.least();
+            let common = least.map_or(Tag::INFINITY, |least| least.tag.ceil());
+            due.extend(waiting.take_while(|&&(need, _)| need <= common).map(|&(_, it)| it));
+            due.extend(least.map(|least| least.by));
+        }
+        let paced = self.agenda.by_pace.iter().take_while(|&&(time, _)| time <= self.steering.paced);
+        due.extend(paced.map(|&(_, it)| it));
+    }
+
+    fn topology(&self) -> Option<Topology> {
+        if self.agenda.linked == 0 {
+            return None;
+        }
+        let mut topology = Topology::default();
+        for (&from, federate) in &self.federates {
+            let links = federate.links.iter().flat_map(|links| &links.delays);
+            for (&to, &delay) in links.filter_map(|(name, delay)| self.names.get(name.as_str()).zip(Some(delay))) {
+                topology.links.add_edge(from, to, delay);
+            }
+            topology.members.insert(from, (0, if federate.links.is_some() { Reach::Nobody } else { Reach::Everyone }));
+        }
+        for (index, model) in self.models.values().enumerate() {
+            for &from in model.parts.values() {
+                let links = self.federates[&from].part.as_ref().and_then(|part| part.links.as_ref());
+                for (part, &delay) in links.into_iter().flatten() {
+                    model.parts.get(part).map(|&to| topology.links.add_edge(from, to, delay));
+                }
+                topology
+                    .members
+                    .insert(from, (index + 1, if links.is_some() { Reach::Outsiders } else { Reach::Everyone }));
+            }
+        }
+        Some(topology)
+    }
+
+    /// Takes a leaving federate out of every LBTS.
+    pub(crate) fn leave_time(&mut self, handle: FederateHandle) {
+        self.note_arrived(handle);
+        self.remove_part(handle);
+        let federate = &mut self.federates[&handle];
+        self.hold.note_departed(&federate.name);
+        self.agenda.linked -= usize::from(federate.links.is_some());
+        self.agenda.file(handle, federate, Filed::Nowhere);
+        self.agenda.redraw();
+        self.lbts.set(handle, None, Default::default());
+    }
+
+    /// Starts afresh with the federates of a save.
+    pub(crate) fn restart_time(&mut self) {
+        let linked = self.federates.values().filter(|federate| federate.links.is_some()).count();
+        (self.lbts, self.agenda) = (Default::default(), Agenda { linked, ..Agenda::default() });
+        self.steering.restart(self.front());
+        self.agenda.redraw();
+        self.touch_all();
+    }
+}

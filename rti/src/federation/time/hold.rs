@@ -1,0 +1,221 @@
+//! Holding time until everyone is there: the expected federates, and the parts and companions of every model.
+//!
+//! Having joined is not enough, because a federate enables regulation and subscribes afterwards. It has *arrived* when
+//! it asks to advance, reports as a part, or leaves. An expected federate may never use time, so it has also arrived
+//! some time after it joined. Meanwhile timestamped messages are parked, and go to those who subscribe by the end.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tidewarp_protocol::{FederateHandle, ObjectInstanceHandle, refuse};
+
+use crate::federation::config::check_name;
+use crate::federation::execution::Federation;
+use crate::federation::inbox::{Message, Subject};
+use crate::federation::{Level, Outcome};
+
+/// How long after joining an expected federate counts as one that does not use time.
+const GRACE: Duration = Duration::from_secs(10);
+/// The same, from when it first waits for callbacks.
+const GRACE_WHEN_LISTENING: Duration = Duration::from_secs(1);
+/// How many names of those who have left are kept.
+const MAX_DEPARTED: usize = 4096;
+
+#[derive(Debug, Default)]
+struct Awaited {
+    expected: bool,
+    /// A model depends on it, so only an advance counts.
+    companion: bool,
+    /// When it counts as arrived without one.
+    deadline: Option<Duration>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Hold {
+    on: bool,
+    awaited: BTreeMap<String, Awaited>,
+    /// Whether the federation was created with a list of federates.
+    planned: bool,
+    /// Those who have left, and whom a model that comes later must not wait for.
+    departed: BTreeSet<Arc<str>>,
+    parked: BTreeMap<u64, Arc<Message>>,
+    parked_bytes: usize,
+}
+
+impl Hold {
+    pub fn new(expect: Vec<String>, limit: usize) -> Outcome<Self> {
+        if expect.len() > limit {
+            refuse!(LimitExceeded, "{} federates are expected, past the limit of {limit}; raise it", expect.len());
+        }
+        expect.iter().try_for_each(|name| check_name("a federate's name", name))?;
+        let on = !expect.is_empty();
+        let awaited = expect.into_iter().map(|name| (name, Awaited { expected: true, ..Awaited::default() })).collect();
+        Ok(Self { on, planned: on, awaited, ..Self::default() })
+    }
+
+    #[inline]
+    pub fn is_on(&self) -> bool {
+        self.on
+    }
+
+    pub fn len(&self) -> usize {
+        self.awaited.len()
+    }
+
+    pub fn awaits(&self, name: &str) -> bool {
+        self.awaited.contains_key(name)
+    }
+
+    pub fn awaits_joiner(&self) -> bool {
+        self.awaited.values().any(|awaited| awaited.expected && awaited.deadline.is_none())
+    }
+
+    pub fn expects_anyone(&self) -> bool {
+        self.planned
+    }
+
+    #[inline]
+    pub fn parks(&self, message: &Message) -> bool {
+        self.on && !matches!(message.subject, Subject::Removal(_))
+    }
+
+    pub fn park(&mut self, messages: Vec<Arc<Message>>, limit: usize) -> Outcome {
+        let bytes = self.parked_bytes + messages.iter().map(|message| message.weight()).sum::<usize>();
+        if bytes > limit {
+            refuse!(
+                LimitExceeded,
+                "the messages that wait for all federates to arrive would pass the limit of {limit} bytes; advance time \
+                 before sending more"
+            );
+        }
+        self.parked_bytes = bytes;
+        self.parked.extend(messages.into_iter().map(|message| (message.sequence, message)));
+        Ok(())
+    }
+
+    pub fn unpark(&mut self, sequence: u64) {
+        self.parked_bytes -= self.parked.remove(&sequence).map_or(0, |message| message.weight());
+    }
+
+    pub fn note_departed(&mut self, name: &Arc<str>) {
+        if self.departed.len() < MAX_DEPARTED {
+            self.departed.insert(name.clone());
+        }
+    }
+
+    /// Once nobody is joined or awaited, the run is over, and the next one waits for its own companions.
+    pub fn forget_departed(&mut self) {
+        if self.awaited.is_empty() {
+            self.departed.clear();
+        }
+    }
+
+    /// The last model has left.
+    pub fn forget_companions(&mut self) {
+        self.departed.clear();
+        self.awaited.retain(|_, awaited| {
+            awaited.companion = false;
+            awaited.expected
+        });
+    }
+
+    /// What is left of it when the federation fails: the expected federates that never came.
+    pub fn after_failure(mut self) -> Self {
+        self.awaited.retain(|_, awaited| awaited.expected && awaited.deadline.is_none());
+        Self { awaited: self.awaited, ..Self::default() }
+    }
+}
+
+impl Federation {
+    pub(super) fn await_companion(&mut self, name: String) {
+        let arrived = match self.names.get(name.as_str()) {
+            Some(handle) => self.federates[handle].arrived,
+            None => self.hold.departed.contains(name.as_str()),
+        };
+        if !arrived {
+            self.hold.awaited.entry(name).or_default().companion = true;
+        }
+    }
+
+    pub(crate) fn note_joined(&mut self, handle: FederateHandle) {
+        if let Some(awaited) = self.hold.awaited.get_mut(&*self.federates[&handle].name) {
+            awaited.deadline = Some(self.out.now + GRACE);
+        }
+    }
+
+    pub(crate) fn note_listening(&mut self, handle: FederateHandle) {
+        let federate = &self.federates[&handle];
+        let uses_time = federate.clock.lookahead.is_some() || federate.clock.constrained;
+        if let Some(awaited) = self.hold.awaited.get_mut(&*federate.name).filter(|_| !uses_time) {
+            awaited.deadline = awaited.deadline.min(Some(self.out.now + GRACE_WHEN_LISTENING));
+        }
+    }
+
+    pub(super) fn note_arrived(&mut self, handle: FederateHandle) {
+        let federate = &mut self.federates[&handle];
+        federate.arrived = true;
+        self.hold.awaited.remove(&*federate.name);
+    }
+
+    pub(super) fn excuse(&mut self, name: &str) {
+        if self.hold.awaited.remove(name).is_some() {
+            self.hold.note_departed(&name.into());
+            self.complete_sync_points();
+        }
+    }
+
+    /// Stops waiting for expected federates that have been joined for long without asking to advance.
+    pub(crate) fn admit_untimed(&mut self) {
+        // While some are missing, or wait at a synchronization point, the others may not have begun to set up.
+        let setting_up = self.hold.awaits_joiner() || !self.sync_points.is_empty();
+        let now = self.out.now;
+        self.hold.awaited.retain(|_, awaited| {
+            if setting_up {
+                awaited.deadline = awaited.deadline.map(|deadline| deadline.max(now + GRACE_WHEN_LISTENING));
+            }
+            awaited.companion || awaited.deadline.is_none_or(|deadline| now < deadline)
+        });
+    }
+
+    #[inline]
+    pub(super) fn review_hold(&mut self) {
+        let incomplete = self.models.values().any(|model| !model.started && model.reporting < model.count);
+        let on = incomplete || !self.hold.awaited.is_empty();
+        if std::mem::replace(&mut self.hold.on, on) && !on {
+            self.release_parked(None);
+            self.steering.restart(self.front());
+            self.touch_all();
+            if !self.federates.is_empty() {
+                self.log(Level::Info, "everyone is there; time may advance".into());
+            }
+        }
+    }
+
+    /// Sends the parked messages, or only the updates of one object, to those who subscribe by now.
+    pub(crate) fn release_parked(&mut self, only: Option<ObjectInstanceHandle>) {
+        let due = |_: &u64, message: &mut Arc<Message>| {
+            only.is_none_or(|only| matches!(message.subject, Subject::Update(object) if object == only))
+        };
+        for (_, message) in self.hold.parked.extract_if(.., due).collect::<Vec<_>>() {
+            self.hold.parked_bytes -= message.weight();
+            self.post_unchecked(&message);
+        }
+    }
+
+    /// Whom time is held for: first those who have not joined, then those who have yet to arrive.
+    pub(crate) fn missing(&self) -> (Vec<String>, Vec<String>) {
+        let awaited = self.hold.awaited.keys().cloned();
+        let (mut slow, mut absent): (Vec<_>, Vec<_>) = awaited.partition(|name| self.names.contains_key(name.as_str()));
+        for (name, model) in self.models.iter().filter(|(_, model)| !model.started) {
+            for index in 0..model.count {
+                match model.parts.get(&index).map(|handle| &self.federates[handle]) {
+                    Some(part) if !part.arrived && !self.hold.awaits(&part.name) => slow.push(part.name.to_string()),
+                    Some(_) => {}
+                    None => absent.extend(Some(format!("{name}-{index}")).filter(|name| !self.hold.awaits(name))),
+                }
+            }
+        }
+        (absent, slow)
+    }
+}

@@ -1,0 +1,17 @@
+//! Time management: the rule for LBTS, and everything that grants, holds or paces time by it.
+
+mod agenda;
+mod grants;
+mod hold;
+mod lbts;
+mod models;
+mod parts;
+mod services;
+mod steering;
+
+pub(super) use agenda::{Agenda, Filed};
+pub(super) use hold::Hold;
+pub(super) use lbts::{Lbts, delayed};
+pub(super) use models::Model;
+pub(super) use parts::PartState;
+pub(super) use steering::Steering;

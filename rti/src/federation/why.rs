@@ -1,0 +1,319 @@
+//! Why a federate waits, in plain words.
+//!
+//! [`Federation::obstacle`] finds the one thing that a federate waits for. An explanation follows those from federate
+//! to federate, until one waits for nobody, or until it comes round to a federate a second time, which is a deadlock.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+use tidewarp_protocol::status::Wait;
+use tidewarp_protocol::{FederateHandle, Tag, Time};
+
+use super::Level;
+use super::execution::Federation;
+use super::federate::{Federate, just_past};
+use super::outbox::Outbox;
+
+/// How many federates a list or a chain names.
+const NAMES_SHOWN: usize = 16;
+
+/// A wall-clock span, to the second once it has one.
+pub(super) fn span(span: Duration) -> String {
+    if span.as_secs() == 0 { format!("{} ms", span.as_millis()) } else { format!("{} s", span.as_secs()) }
+}
+
+/// "a, b and c".
+pub(super) fn list(names: impl IntoIterator<Item = impl Display>) -> String {
+    let mut names = names.into_iter();
+    let mut shown: Vec<_> = names.by_ref().take(NAMES_SHOWN).map(|name| name.to_string()).collect();
+    shown.extend(Some(names.count()).filter(|&more| more > 0).map(|more| format!("{more} more")));
+    let last = shown.pop().unwrap_or_default();
+    if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }
+}
+
+/// What one federate waits for.
+#[derive(Clone)]
+struct Obstacle {
+    /// It goes on from the federate's name, and ends with the name of `next` if there is one.
+    text: String,
+    waits_for: Vec<String>,
+    /// The federate whose own wait, if it has one, explains more.
+    next: Option<FederateHandle>,
+    /// The kind of cause, unless `next` tells it.
+    cause: Option<&'static str>,
+}
+
+impl Obstacle {
+    fn root(text: String, cause: &'static str, mut waits_for: Vec<String>) -> Self {
+        waits_for.truncate(NAMES_SHOWN);
+        Self { text, waits_for, next: None, cause: Some(cause) }
+    }
+}
+
+/// An explanation of the whole federation at one moment.
+struct Inquiry<'a> {
+    federation: &'a Federation,
+    out: &'a Outbox,
+    /// A save or restore in progress, which everyone who is done with it waits for.
+    freeze: Option<(Obstacle, Vec<FederateHandle>)>,
+    hold: Option<Obstacle>,
+    /// Those whom a scheduled save waits for.
+    unready: Vec<FederateHandle>,
+    slow_reader: Option<&'a Federate>,
+}
+
+impl<'a> Inquiry<'a> {
+    fn new(federation: &'a Federation, out: &'a Outbox) -> Self {
+        let freeze = federation.saving.underway().map(|underway| {
+            let (what, names) =
+                (["save", "restore"][usize::from(underway.restore)], federation.sorted_names(&underway.missing));
+            let whom = if names.is_empty() { "the RTI's disk".into() } else { list(&names) };
+            let text = format!("waits for the {what} `{}`, which {whom} has yet to complete", underway.label);
+            (Obstacle::root(text, what, names), underway.missing)
+        });
+        let hold = federation.hold.is_on().then(|| {
+            let (absent, slow) = federation.missing();
+            let mut parts = Vec::new();
+            parts.extend((!absent.is_empty()).then(|| format!("for {} to join", list(&absent))));
+            parts.extend((!slow.is_empty()).then(|| format!("for {} to set up and ask to advance", list(&slow))));
+            let mut text = format!("waits {}, since time stands still until all are there", parts.join(" and "));
+            if let Some(refusal) = federation.models.values().find_map(|model| model.turned_away.as_ref()) {
+                text += &format!(" (one was turned away: {refusal})");
+            }
+            let next = slow.first().filter(|_| absent.is_empty()).and_then(|it| federation.names.get(it.as_str()));
+            let mut obstacle = Obstacle::root(text, "missing", [absent, slow].concat());
+            if let Some(&next) = next.filter(|&&next| federation.achieved_point(next).is_some()) {
+                obstacle.text += &format!(", and so for {}", federation.name_of(next));
+                obstacle.next = Some(next);
+            }
+            obstacle
+        });
+        let save_time = federation.saving.scheduled_time();
+        let unready = |it: &FederateHandle| save_time.is_some_and(|time| !federation.is_ready_to_save(*it, time));
+        let unready = federation.names.values().copied().filter(unready).collect();
+        let slow_reader = federation.federates.values().find(|federate| out.line(federate.port).slow);
+        Self { federation, out, freeze, hold, unready, slow_reader }
+    }
+
+    fn show(&self, time: Time) -> String {
+        self.federation.show(time)
+    }
+
+    fn still(&self, federate: &Federate) -> Duration {
+        self.out.now.saturating_sub(federate.since)
+    }
+
+    /// Waiting for `federates`, of whom one that waits itself says most.
+    fn among(&self, text: String, federates: &[FederateHandle], cause: &'static str) -> Obstacle {
+        let federation = self.federation;
+        let waits = |it: &&FederateHandle| {
+            federation.federates[*it].waits_for_time() || federation.achieved_point(**it).is_some()
+        };
+        let next = federates.iter().take(NAMES_SHOWN).find(waits).or(federates.first()).copied();
+        let others = federates.iter().filter(|&&it| Some(it) != next);
+        let names: Vec<_> =
+            others.take(NAMES_SHOWN - 2).chain(&next).map(|&it| federation.name_of(it).to_owned()).collect();
+        let more = Some(federates.len() - names.len()).filter(|&more| more > 0).map(|more| format!("{more} others"));
+        Obstacle {
+            text: format!("{text} {}", list(more.iter().chain(&names))),
+            waits_for: names,
+            next,
+            cause: Some(cause),
+        }
+    }
+
+    fn obstacle(&self, handle: FederateHandle) -> Option<Obstacle> {
+        let federate = &self.federation.federates[&handle];
+        if let Some((freeze, missing)) = &self.freeze {
+            let waits = federate.waits_for_time() || missing.binary_search(&handle).is_err();
+            return waits.then(|| freeze.clone());
+        }
+        if federate.waits_for_time() {
+            let request = match (&federate.part, federate.clock.advance) {
+                (Some(_), _) => format!("has committed everything before {}", self.show(federate.clock.time)),
+                (_, Some(_)) if federate.clock.regulation_pending => "asked to regulate time".into(),
+                (_, Some((advance, time))) if advance.wakes() => {
+                    format!("asked for its next message up to {}", self.show(time))
+                }
+                (_, Some((_, time))) => format!("asked for {}", self.show(time)),
+                (_, None) => format!("asked to be constrained at {}", self.show(federate.clock.time)),
+            };
+            let obstacle = self.time_obstacle(handle, federate)?;
+            return Some(Obstacle { text: format!("{request} and {}", obstacle.text), ..obstacle });
+        }
+        let (label, point) = self.federation.achieved_point(handle)?;
+        let text = format!("has achieved the synchronization point `{label}` and waits for");
+        if point.missing.is_empty() {
+            let (absent, _) = self.federation.missing();
+            return Some(Obstacle::root(format!("{text} {} to join", list(&absent)), "missing", absent));
+        }
+        Some(self.among(text, &Vec::from_iter(point.missing.iter().copied()), "sync_point"))
+    }
+
+    fn time_obstacle(&self, handle: FederateHandle, federate: &Federate) -> Option<Obstacle> {
+        let (federation, clock) = (self.federation, &federate.clock);
+        let steering = &federation.steering;
+        let lbts = federation.lbts.of(handle);
+        let setting_up = clock.regulation_pending || clock.constraint_pending;
+        // The time that it needs next, and the LBTS that takes.
+        let (time, mut needs) = match (&federate.part, federate.next_step()) {
+            (Some(part), _) => (just_past(part.lbts().time).time, part.lbts().after(Default::default())),
+            (None, Some(step)) => (step.time, step.needs),
+            (None, None) => (clock.time, Tag::at(clock.time)),
+        };
+        if !setting_up {
+            let root = |text, cause| Some(Obstacle::root(text, cause, Vec::new()));
+            if self.hold.is_some() {
+                return self.hold.clone();
+            } else if let Some(stop) = steering.stop.filter(|&stop| time > stop) {
+                needs = just_past(stop);
+            } else if let Some(pause) = steering.pause.filter(|&pause| time > pause) {
+                let pause = self.show(pause);
+                return root(format!("waits because the federation is paused at {pause}; resume or step it"), "paused");
+            } else if let Some((label, at)) =
+                federation.saving.scheduled().filter(|it| clock.constrained && time > it.1)
+            {
+                needs = just_past(at);
+                if federation.is_ready_to_save(handle, at) {
+                    let text = format!("waits for the save `{label}` at {}, and so for", self.show(at));
+                    return Some(self.among(text, &self.unready, "save"));
+                }
+            } else if let Some(pace) = steering.pace.filter(|_| time > steering.paced && time != Time::NEVER) {
+                let (rate, paced) = (pace.rate, self.show(steering.paced));
+                return root(
+                    format!("waits for the wall clock, which at {rate} times real time has reached {paced}"),
+                    "paced",
+                );
+            }
+        }
+        let by = lbts.filter(|lbts| lbts.tag < needs)?.by;
+        let mut waits_for = vec![federation.name_of(by).to_owned()];
+        let others = federation.lbts.floors_below(needs).filter(|&it| it != by && it != handle).take(NAMES_SHOWN);
+        let others = others.filter(|it| !federation.lbts.has_topology() && self.must_act(&federation.federates[it]));
+        waits_for.extend(others.map(|other| federation.name_of(other).to_owned()));
+        Some(Obstacle { text: format!("waits for {}", waits_for[0]), waits_for, next: Some(by), cause: None })
+    }
+
+    /// Whether the next move is the federate's. A part that says it waits has yet to take in what it was sent since.
+    fn must_act(&self, federate: &Federate) -> bool {
+        let behind = federate.part.as_ref().is_some_and(|part| part.owes_report || part.least_transient().is_some());
+        behind || !federate.waits_for_time()
+    }
+
+    /// What a federate that waits for nobody is doing, and the kind of cause that is.
+    fn root_cause(&self, handle: FederateHandle, kind: Option<&'static str>) -> (String, &'static str) {
+        let federate = &self.federation.federates[&handle];
+        let (time, still) = (self.show(federate.clock.time), span(self.still(federate)));
+        let lookahead = self.federation.tick.format_interval(federate.clock.query_lookahead().unwrap_or_default());
+        let bound = self.show(self.federation.lbts.bound(handle).unwrap_or_default().time);
+        let (text, cause) = match (&federate.part, kind) {
+            (_, Some("sync_point")) => ("has not achieved it".into(), "sync_point"),
+            (_, Some(kind)) => (format!("is at {time} and has not asked to advance for {still}"), kind),
+            (Some(part), _) => match part.least_transient().filter(|it| *it != Tag::INFINITY) {
+                Some(least) => (
+                    format!(
+                        "is at {time} and has yet to take in {} transient message(s), the earliest stamped {}; its time \
+                         has stood for {still}",
+                        part.transient_count(),
+                        self.show(least.time)
+                    ),
+                    "transient",
+                ),
+                None => (
+                    format!(
+                        "is working at {time} with lookahead {lookahead} and has not moved on for {still}, so it may still send at {bound}"
+                    ),
+                    "working",
+                ),
+            },
+            (None, _) => (
+                format!(
+                    "is at {time} with lookahead {lookahead} and has not asked to advance for {still}, so it may still \
+                     send at {bound}"
+                ),
+                "idle",
+            ),
+        };
+        let unread = |reader: &Federate| self.out.line(reader.port).backlog >> 10;
+        match self.slow_reader {
+            _ if self.out.line(federate.port).slow => {
+                (format!("{text}; it has left {} KiB of its messages unread", unread(federate)), "slow_reader")
+            }
+            Some(reader) if federate.counters.sent > 0 => {
+                let (name, unread) = (&reader.name, unread(reader));
+                (format!("{text}; senders are slowed because {name} has left {unread} KiB unread"), "slow_reader")
+            }
+            _ => (text, cause),
+        }
+    }
+
+    /// The explanation, and how long its cause has stood.
+    fn explain(&self, handle: FederateHandle) -> Option<(Wait, Duration)> {
+        let federation = self.federation;
+        let mut obstacle = self.obstacle(handle)?;
+        let (name, waited) = (federation.name_of(handle), self.still(&federation.federates[&handle]));
+        let (mut reason, waits_for) = (format!("{name} {}", obstacle.text), obstacle.waits_for.clone());
+        let (mut chain, mut stood) = (Vec::new(), waited);
+        let cause = loop {
+            let Some(next) = obstacle.next else { break obstacle.cause.unwrap_or("idle") };
+            if next == handle || chain.contains(&next) {
+                reason += ". This is a deadlock: none of them can go on until one gives way or resigns";
+                break "deadlock";
+            }
+            chain.push(next);
+            let federate = &federation.federates[&next];
+            stood = stood.min(self.still(federate));
+            let behind = federate.part.is_some() && obstacle.cause.is_none() && self.must_act(federate);
+            match self.obstacle(next).filter(|_| !behind) {
+                Some(_) if chain.len() == NAMES_SHOWN => {
+                    reason += ", which waits in turn";
+                    break "working";
+                }
+                Some(further) => {
+                    reason += &format!(", which {}", further.text);
+                    obstacle = further;
+                }
+                None => {
+                    let (text, cause) = self.root_cause(next, obstacle.cause);
+                    reason += &format!(", which {text}");
+                    break cause;
+                }
+            }
+        };
+        let chain = chain.into_iter().map(|federate| federation.name_of(federate).into()).collect();
+        let (federate, waited_ms) = (name.into(), waited.as_millis() as u64);
+        Some((Wait { federate, waits_for, reason, cause: cause.into(), chain, waited_ms }, stood))
+    }
+}
+
+impl Federation {
+    /// A synchronization point at which the federate waits.
+    fn achieved_point(&self, federate: FederateHandle) -> Option<(&String, &super::sync::SyncPoint)> {
+        self.sync_points.iter().find(|(_, point)| point.achieved.contains(&federate))
+    }
+
+    pub(super) fn why(&self, out: &Outbox) -> Vec<Wait> {
+        let inquiry = Inquiry::new(self, out);
+        self.names.values().filter_map(|&federate| inquiry.explain(federate)).map(|(wait, _)| wait).collect()
+    }
+
+    /// Logs, once, each wait whose cause has stood for long. A pause or a pace is meant, and needs no explaining.
+    pub(super) fn explain_standstills(&mut self) {
+        let (now, after) = (self.out.now, self.config.explain_after);
+        let overdue = self.federates.iter().filter(|(_, it)| !it.explained && now.saturating_sub(it.since) >= after);
+        let stuck = |it: &Federate| it.waits_for_time() || self.saving.in_progress() || !self.sync_points.is_empty();
+        let overdue: Vec<_> = overdue.filter(|(_, federate)| stuck(federate)).map(|(&handle, _)| handle).collect();
+        if overdue.is_empty() {
+            return;
+        }
+        let inquiry = Inquiry::new(self, &self.out);
+        let explained = overdue.into_iter().filter_map(|handle| Some((handle, inquiry.explain(handle)?)));
+        let due = explained.filter(|(_, (wait, stood))| *stood >= after && !matches!(&*wait.cause, "paused" | "paced"));
+        for (nth, (handle, (wait, _))) in due.collect::<Vec<_>>().into_iter().enumerate() {
+            self.federates[&handle].explained = true;
+            if nth < NAMES_SHOWN {
+                self.log(Level::Warn, wait.reason);
+            }
+        }
+    }
+}
