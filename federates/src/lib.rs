@@ -6,4 +6,5 @@
 
 pub mod console;
 pub mod models;
+pub mod new;
 pub mod steer;

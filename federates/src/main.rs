@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
-use tidewarp_federates::{console, steer};
+use tidewarp_federates::{console, new, steer};
 use tidewarp_sdk::model::Command as Run;
 use tracing::level_filters::LevelFilter;
 
@@ -38,6 +38,7 @@ enum Command {
     Inject(steer::Inject),
     /// Be an external module of a running model, through standard input and output
     Module(steer::Module),
+    New(new::Args),
 }
 
 fn main() -> ExitCode {
@@ -54,6 +55,7 @@ fn main() -> ExitCode {
         Command::Ising(run) => run.run(ising::model),
         Command::PredatorPrey(run) => run.run(predator_prey::model),
         Command::Console(args) => console::run(args),
+        Command::New(args) => new::run(args),
         Command::Observer(args) => steer::conclude(args.run()),
         Command::Query(args) => steer::conclude(args.run()),
         Command::Monitor(args) => steer::conclude(args.run()),
