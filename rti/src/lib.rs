@@ -14,8 +14,14 @@
 //! # Ok::<(), tidewarp_rti::server::ServerError>(())
 //! ```
 
+#[cfg(feature = "dashboard")]
+#[doc(hidden)]
+pub mod dashboard;
 #[doc(hidden)]
 pub mod federation;
+#[cfg(feature = "launcher")]
+#[doc(hidden)]
+pub mod launcher;
 #[doc(hidden)]
 pub mod operator;
 #[doc(hidden)]

@@ -23,6 +23,13 @@ struct Program {
 enum Command {
     /// Run the RTI until SIGINT or SIGTERM
     Serve(Box<serve::Serve>),
+    /// Start an RTI and every federate of a federation file, here or through Slurm
+    #[cfg(feature = "launcher")]
+    Run(Box<tidewarp_rti::launcher::Run>),
+    /// Started by `rti run`, to end the federates should it be killed
+    #[cfg(feature = "launcher")]
+    #[command(hide = true)]
+    Watchdog,
     /// Show each federate's time, lookahead, LBTS and state
     Status(watch::Status),
     /// Explain who is waiting for whom, and why
@@ -41,6 +48,13 @@ enum Command {
 fn run(command: Command) -> Outcome {
     match command {
         Command::Serve(serve) => serve.run(),
+        #[cfg(feature = "launcher")]
+        Command::Run(run) => {
+            serve::allow_many_files();
+            run.run(commands::print)
+        }
+        #[cfg(feature = "launcher")]
+        Command::Watchdog => tidewarp_rti::launcher::watchdog(),
         Command::Status(status) => status.run(),
         Command::Why(target) => watch::why(&target),
         Command::Steer(steer) => steer.run(),

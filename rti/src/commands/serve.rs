@@ -13,6 +13,9 @@ pub struct Serve {
     json: bool,
     #[command(flatten)]
     server: ServerOptions,
+    #[cfg(feature = "dashboard")]
+    #[command(flatten)]
+    dashboard: tidewarp_rti::dashboard::DashboardOptions,
 }
 
 impl Serve {
@@ -22,12 +25,19 @@ impl Serve {
         let _inside = runtime.enter();
         // Whoever has read the endpoint may send a signal.
         let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-        let server = Server::start(self.server)?;
+        let server = Server::start(self.server.clone())?;
+        #[cfg(feature = "dashboard")]
+        let dashboard = self.dashboard.start(&server, &self.server)?;
+        #[cfg(feature = "dashboard")]
+        let url = dashboard.as_ref().map(|dashboard| dashboard.url());
+        #[cfg(not(feature = "dashboard"))]
+        let url: Option<&str> = None;
         let (endpoint, handle) = (server.endpoint(), server.handle());
         if self.json {
-            print(&format!("{}\n", serde_json::json!({ "endpoint": endpoint })))?;
+            print(&format!("{}\n", serde_json::json!({ "endpoint": endpoint, "dashboard": url })))?;
         } else {
-            print(&format!("The RTI listens on {endpoint}\n"))?;
+            let web = url.map(|url| format!("The dashboard is at {url}\n")).unwrap_or_default();
+            print(&format!("The RTI listens on {endpoint}\n{web}"))?;
         }
         runtime.block_on(async {
             tokio::select! {
@@ -41,7 +51,7 @@ impl Serve {
 }
 
 /// Each connection is a file, and the usual soft limit of 1024 is below `--max-connections`.
-fn allow_many_files() {
+pub fn allow_many_files() {
     let limit = getrlimit(Resource::Nofile);
     // If this fails, a connection past the limit is logged when it comes.
     let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });

@@ -103,7 +103,8 @@ impl Rti {
                 }
                 Some(Err(malformed)) => return self.expel(id, malformed.to_string()),
                 _ => {
-                    return self.expel(id, "its first call did not name a protocol version that this RTI speaks".into());
+                    return self
+                        .expel(id, "its first call did not name a protocol version that this RTI speaks".into());
                 }
             }
         }

@@ -1,0 +1,289 @@
+//! The federation file: what it may say, and its mistakes, each shown at its line.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use tidewarp_fom::{Diagnostic, Fom, FomError, did_you_mean, text};
+use tidewarp_protocol::{FederationOptions, LossPolicy};
+use toml::Spanned;
+
+use super::Outcome;
+use crate::transport::parse_seconds;
+
+const VERSION: u32 = 1;
+const MAX_BYTES: usize = 4 << 20;
+const MAX_NAME: usize = 256;
+
+/// A federation file that has been checked, with its paths resolved.
+#[derive(Debug)]
+pub struct Plan {
+    pub name: String,
+    /// The folder of the file.
+    pub folder: PathBuf,
+    pub fom: Fom,
+    pub options: FederationOptions,
+    pub join_timeout: Option<Duration>,
+    pub federates: Vec<Federate>,
+    /// Further options for `sbatch`.
+    pub sbatch: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct Federate {
+    pub name: String,
+    /// The name under which it joins, if time is held for it.
+    pub expected_as: Option<String>,
+    pub program: PathBuf,
+    pub arguments: Vec<String>,
+    pub directory: PathBuf,
+    pub env: BTreeMap<String, String>,
+}
+
+type Env = BTreeMap<Spanned<String>, String>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(rename = "version")]
+    _version: Option<u32>,
+    name: Spanned<String>,
+    #[serde(default)]
+    fom: Vec<Spanned<String>>,
+    tick: Option<Spanned<toml::Value>>,
+    pace: Option<Spanned<f64>>,
+    #[serde(default)]
+    paused: bool,
+    on_loss: Option<LossPolicy>,
+    join_timeout: Option<Spanned<f64>>,
+    #[serde(default)]
+    env: Env,
+    #[serde(default)]
+    sbatch: Vec<String>,
+    #[serde(default)]
+    federate: Vec<Entry>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entry {
+    name: Spanned<String>,
+    command: Spanned<Vec<String>>,
+    directory: Option<Spanned<String>>,
+    #[serde(default)]
+    env: Env,
+    hold: Option<bool>,
+}
+
+/// Read first and alone, so that a newer file is not faulted for its new keys.
+#[derive(Deserialize)]
+struct Versioned {
+    version: Option<Spanned<i64>>,
+}
+
+struct Source {
+    name: String,
+    text: String,
+    folder: PathBuf,
+}
+
+impl Plan {
+    pub fn read(path: &Path) -> Outcome<Self> {
+        let name = path.display().to_string();
+        let unreadable = |error| format!("cannot read the federation file {name}: {error}");
+        let bytes = text::read_bounded(path, MAX_BYTES).map_err(unreadable)?;
+        if bytes.len() > MAX_BYTES {
+            return Err(format!("{name}: a federation file may have at most {} MiB", MAX_BYTES >> 20).into());
+        }
+        let (text, warning) = text::decode(&name, &bytes).map_err(|error| error.to_string())?;
+        if let Some(warning) = warning {
+            tracing::warn!("{name}:{}: {}", warning.line, warning.message);
+        }
+        let folder = std::path::absolute(path).map_err(unreadable)?.parent().unwrap_or(Path::new("/")).to_owned();
+        Ok(Source { name, text: text.replace("\r\n", "\n").replace('\r', "\n"), folder }.plan()?)
+    }
+}
+
+impl Source {
+    fn at<T>(&self, place: &Spanned<T>, message: impl Into<String>) -> String {
+        Diagnostic::at(&self.name, &self.text, place.span().start, message).to_string()
+    }
+
+    fn parse<T: serde::de::DeserializeOwned>(&self) -> Result<T, String> {
+        toml::from_str(&self.text).map_err(|error| {
+            let offset = error.span().unwrap_or_default().start;
+            let mut diagnostic = Diagnostic::at(&self.name, &self.text, offset, "");
+            diagnostic.message = explain(error.message().trim(), &diagnostic.source);
+            diagnostic.to_string()
+        })
+    }
+
+    fn plan(&self) -> Result<Plan, String> {
+        if let Some(version) = self.parse::<Versioned>()?.version.filter(|it| *it.get_ref() != i64::from(VERSION)) {
+            let message =
+                format!("this `rti` reads version {VERSION} of the federation file; a later one needs a newer `rti`");
+            return Err(self.at(&version, message));
+        }
+        let file: File = self.parse()?;
+        if file.federate.is_empty() {
+            return Err(format!("{}: there is no federate; add a [[federate]] with a name and a command", self.name));
+        }
+        let mut federates: Vec<Federate> = Vec::new();
+        for entry in &file.federate {
+            let federate = self.federate(entry, &file.env)?;
+            let joins_as = |it: &Federate| it.expected_as.clone().unwrap_or_else(|| it.name.clone());
+            if federates.iter().any(|other| other.name == federate.name || joins_as(other) == joins_as(&federate)) {
+                return Err(self.at(&entry.name, "an earlier federate has this name; give each its own"));
+            }
+            federates.push(federate);
+        }
+        // Read from its text, so that it never passes through a float.
+        let tick = file.tick.as_ref().map(|tick| {
+            let written = tick.get_ref().as_str().unwrap_or(&self.text[tick.span()]);
+            written.parse().map_err(|error| self.at(tick, format!("{error}")))
+        });
+        if let Some(pace) = file.pace.as_ref().filter(|pace| !(pace.get_ref().is_finite() && *pace.get_ref() > 0.0)) {
+            return Err(self.at(pace, "the pace is a number above 0; 1 is real time"));
+        }
+        let join_timeout = (file.join_timeout.as_ref())
+            .map(|limit| parse_seconds(&limit.get_ref().to_string()).map_err(|error| self.at(limit, error)));
+        let options = FederationOptions {
+            tick: tick.transpose()?,
+            on_loss: file.on_loss,
+            expect: federates.iter().filter_map(|federate| federate.expected_as.clone()).collect(),
+            pace: file.pace.map(Spanned::into_inner),
+            paused: file.paused,
+        };
+        let modules = file.fom.iter().map(|path| self.existing(path, "FOM module")).collect::<Result<Vec<_>, _>>()?;
+        Ok(Plan {
+            name: self.name(&file.name)?,
+            folder: self.folder.clone(),
+            fom: Fom::load(modules).map_err(|error: FomError| error.to_string())?,
+            options,
+            join_timeout: join_timeout.transpose()?,
+            federates,
+            sbatch: file.sbatch,
+        })
+    }
+
+    fn name(&self, name: &Spanned<String>) -> Result<String, String> {
+        let text = name.get_ref();
+        if text.trim().is_empty() || text.len() > MAX_NAME || text.contains(char::is_control) {
+            return Err(self.at(name, format!("a name has 1 to {MAX_NAME} bytes, and no control characters")));
+        }
+        Ok(text.clone())
+    }
+
+    /// A path relative to the file, in which a file from Windows may have backslashes.
+    fn path(&self, written: &str) -> PathBuf {
+        let path = self.folder.join(written);
+        if path.exists() { path } else { self.folder.join(written.replace('\\', "/")) }
+    }
+
+    fn existing(&self, written: &Spanned<String>, what: &str) -> Result<PathBuf, String> {
+        let path = self.path(written.get_ref());
+        if path.exists() {
+            return Ok(path);
+        }
+        let hint = similar(&path, path.parent());
+        Err(self.at(written, format!("there is no {what} {} (paths are relative to this file){hint}", path.display())))
+    }
+
+    fn federate(&self, entry: &Entry, shared: &Env) -> Result<Federate, String> {
+        let name = self.name(&entry.name)?;
+        let Some((program, arguments)) = entry.command.get_ref().split_first() else {
+            return Err(self.at(&entry.command, "the command is empty; write [\"program\", \"argument\", ...]"));
+        };
+        let mut env = BTreeMap::new();
+        for (key, value) in shared.iter().chain(&entry.env) {
+            if key.get_ref().is_empty() || key.get_ref().contains(['=', '\0']) || value.contains('\0') {
+                return Err(self.at(key, "this cannot be an environment variable"));
+            } else if ["TIDEWARP_RTI", "TIDEWARP_FEDERATION", "TIDEWARP_NAME"].contains(&key.get_ref().as_str()) {
+                return Err(self.at(key, "`rti run` sets this variable itself; remove it"));
+            }
+            env.insert(key.get_ref().clone(), value.clone());
+        }
+        let program = self.program(program, &env).map_err(|message| self.at(&entry.command, message))?;
+        let directory = entry.directory.as_ref().map(|directory| self.existing(directory, "folder")).transpose()?;
+        // On our own program, --name overrides the environment.
+        let renamed = arguments.iter().enumerate().find_map(|(index, argument)| match argument.as_str() {
+            "--name" => arguments.get(index + 1).map(String::as_str),
+            other => other.strip_prefix("--name="),
+        });
+        let joins_as = renamed.filter(|_| program.ends_with("federate")).unwrap_or(&name);
+        Ok(Federate {
+            expected_as: entry.hold.unwrap_or(true).then(|| joins_as.to_owned()),
+            name,
+            program,
+            arguments: arguments.to_vec(),
+            directory: directory.unwrap_or_else(|| self.folder.clone()),
+            env,
+        })
+    }
+
+    fn program(&self, written: &str, env: &BTreeMap<String, String>) -> Result<PathBuf, String> {
+        let runnable =
+            |path: &PathBuf| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
+        let (local, folders) = (self.path(written), super::search_path(env.get("PATH")));
+        let found = match written.contains(['/', '\\']) {
+            true => Some(local.clone()).filter(runnable),
+            false => folders.iter().map(|folder| self.folder.join(folder).join(written)).find(runnable),
+        };
+        found.ok_or_else(|| match () {
+            () if runnable(&local) => {
+                format!("there is no program `{written}` on the PATH; did you mean `./{written}`?")
+            }
+            () if local.is_file() => {
+                format!("{} is not executable; use `chmod +x`, or name its interpreter first", local.display())
+            }
+            () if written.contains(' ') => {
+                format!("there is no program `{written}`; give each argument its own quotes")
+            }
+            () if written.contains(['/', '\\']) => {
+                format!("there is no program {}{}", local.display(), similar(&local, local.parent()))
+            }
+            () => format!(
+                "there is no program `{written}` on the PATH{}",
+                similar(&local, folders.iter().map(PathBuf::as_path))
+            ),
+        })
+    }
+}
+
+/// A hint at the file in `folders` whose name is nearest to that of `path`.
+fn similar<'a>(path: &Path, folders: impl IntoIterator<Item = &'a Path>) -> String {
+    let entries = folders.into_iter().filter_map(|folder| folder.read_dir().ok()).flatten().flatten();
+    // Dots would part a name into superclasses.
+    let plain = |name: &std::ffi::OsStr| name.to_string_lossy().replace('.', "/");
+    let names: Vec<String> = entries.take(100_000).map(|entry| plain(&entry.file_name())).collect();
+    did_you_mean(&plain(path.file_name().unwrap_or_default()), names.iter().map(String::as_str)).replace('/', ".")
+}
+
+/// The TOML parser's message, with the remedy for the usual mistakes.
+fn explain(message: &str, line: &str) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let hint = if message.starts_with("unknown") {
+        let name = quoted.next().unwrap_or_default();
+        match did_you_mean(name, quoted) {
+            hint if hint.is_empty() => return message.replacen("field", "key", 1),
+            hint => return format!("`{name}` is unknown here{hint}"),
+        }
+    } else if line.contains(['\u{201C}', '\u{201D}', '\u{2018}', '\u{2019}']) && !message.starts_with("invalid type") {
+        "use straight quotes"
+    } else if line.contains('\\') && !message.starts_with("invalid type") {
+        "write a path with `/`, or put it in single quotes"
+    } else if line.starts_with("[federate]") {
+        "write [[federate]], once for each federate"
+    } else if message.contains("expected a sequence") {
+        "write a list, as in [\"first\", \"second\"]"
+    } else if message.contains("expected a string") {
+        "put it in quotes"
+    } else if message.starts_with("missing field") {
+        return format!("the key `{}` is missing", quoted.next().unwrap_or_default());
+    } else {
+        return message.into();
+    };
+    format!("{message}; {hint}")
+}

@@ -1,0 +1,188 @@
+//! The federates' processes: their output, and making sure that none outlives the run.
+//!
+//! Each leads a process group, so that a signal reaches its own children too. It is not reaped before the end, so
+//! that its number cannot pass to a stranger.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use rustix::process::{self as sys, Pid, Signal, WaitId, WaitIdOptions};
+
+use super::POLL;
+
+/// A longer line of output is shown in pieces.
+const MAX_LINE: u64 = 1 << 20;
+/// How much of the end of a federate's standard output is kept, to find its result in.
+const MAX_KEPT: usize = 2 << 20;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Exit {
+    Code(i32),
+    Signal(i32),
+}
+
+impl std::fmt::Display for Exit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Code(code) => write!(f, "exited with status {code}"),
+            Self::Signal(signal) => write!(f, "was ended by signal {signal}"),
+        }
+    }
+}
+
+pub struct Process {
+    child: Child,
+    pub exit: Option<Exit>,
+    /// They relay standard output and standard error, and return the end of each.
+    relays: Vec<JoinHandle<Vec<u8>>>,
+}
+
+impl Process {
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+}
+
+pub struct Processes {
+    pub list: Vec<Process>,
+    /// Kills the groups should this process be killed itself; see [`watchdog`].
+    watchdog: Option<Child>,
+}
+
+impl Processes {
+    pub fn new() -> io::Result<Self> {
+        // A descendant that has left its group and lost its parent becomes our child.
+        #[cfg(target_os = "linux")]
+        let _ = sys::set_child_subreaper(Some(sys::getpid()));
+        let mut command = Command::new(std::env::current_exe()?);
+        command.arg("watchdog").process_group(0).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+        Ok(Self { list: Vec::new(), watchdog: Some(command.spawn()?) })
+    }
+
+    /// Starts a command, and shows each line of its output after `prefix`: standard output on ours if `results`.
+    pub fn spawn(&mut self, command: &mut Command, prefix: &str, results: bool) -> io::Result<()> {
+        let mut child =
+            command.process_group(0).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        if let Some(input) = self.watchdog.as_mut().and_then(|watchdog| watchdog.stdin.as_mut()) {
+            let _ = writeln!(input, "{}", child.id());
+        }
+        let (stdout, stderr) = child.stdout.take().zip(child.stderr.take()).expect("both are piped");
+        let relays = [relay(stdout, prefix.into(), results), relay(stderr, prefix.into(), false)];
+        self.list.push(Process { child, exit: None, relays: Vec::new() });
+        let last = self.list.len() - 1;
+        self.list[last].relays = relays.into_iter().collect::<io::Result<_>>()?;
+        Ok(())
+    }
+
+    /// The positions of those that have ended since the last call.
+    pub fn poll(&mut self) -> Vec<usize> {
+        let mut ended = Vec::new();
+        for (index, process) in self.list.iter_mut().enumerate().filter(|(_, process)| process.exit.is_none()) {
+            let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+            if let Ok(Some(status)) = sys::waitid(WaitId::Pid(Pid::from_child(&process.child)), options) {
+                let signal = Exit::Signal(status.terminating_signal().unwrap_or(0));
+                process.exit = Some(status.exit_status().map_or(signal, Exit::Code));
+                ended.push(index);
+            }
+        }
+        ended
+    }
+
+    pub fn all_ended(&self) -> bool {
+        self.list.iter().all(|process| process.exit.is_some())
+    }
+
+    pub fn wait(&mut self, limit: Duration) {
+        let start = Instant::now();
+        self.poll();
+        while !self.all_ended() && start.elapsed() < limit {
+            thread::sleep(POLL);
+            self.poll();
+        }
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        for process in self.list.iter().filter(|_| self.watchdog.is_some()) {
+            let _ = sys::kill_process_group(Pid::from_child(&process.child), signal);
+        }
+    }
+
+    /// Kills what is left, and returns the end of each one's standard output once all of it has been shown.
+    pub fn finish(&mut self) -> Vec<Vec<u8>> {
+        self.signal(Signal::KILL);
+        self.wait(Duration::from_secs(5));
+        if let Some(mut watchdog) = self.watchdog.take() {
+            let _ = watchdog.kill().and_then(|()| watchdog.wait());
+        }
+        self.list.iter_mut().for_each(|process| drop(process.child.try_wait()));
+        kill_adopted();
+        let join = |process: &mut Process| {
+            let ends: Vec<_> = process.relays.drain(..).map(|relay| relay.join().unwrap_or_default()).collect();
+            ends.into_iter().next().unwrap_or_default()
+        };
+        self.list.iter_mut().map(join).collect()
+    }
+}
+
+impl Drop for Processes {
+    fn drop(&mut self) {
+        self.finish();
+    }
+}
+
+/// Kills and reaps the children that are left. Their own children then become ours, hence the rounds.
+fn kill_adopted() {
+    for _ in 0..500 {
+        let threads = std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
+        let lists: String =
+            threads.filter_map(|task| std::fs::read_to_string(task.path().join("children")).ok()).collect();
+        let children: Vec<Pid> = lists.split_whitespace().filter_map(|pid| Pid::from_raw(pid.parse().ok()?)).collect();
+        if children.is_empty() {
+            return;
+        }
+        children.iter().for_each(|child| _ = sys::kill_process(*child, Signal::KILL));
+        thread::sleep(POLL);
+        children.iter().for_each(|child| _ = sys::waitpid(Some(*child), sys::WaitOptions::NOHANG));
+    }
+}
+
+fn relay(source: impl Read + Send + 'static, prefix: String, to_stdout: bool) -> io::Result<JoinHandle<Vec<u8>>> {
+    thread::Builder::new().spawn(move || {
+        let (mut source, mut kept) = (BufReader::new(source), Vec::new());
+        loop {
+            if kept.len() > 2 * MAX_KEPT {
+                kept.drain(..kept.len() - MAX_KEPT);
+            }
+            let start = kept.len();
+            if !matches!(source.by_ref().take(MAX_LINE).read_until(b'\n', &mut kept), Ok(1..)) {
+                return kept;
+            }
+            // A line cannot pose as another federate's, or steer the terminal.
+            let mut line = prefix.clone();
+            for c in String::from_utf8_lossy(&kept[start..]).trim_end_matches(['\n', '\r']).chars() {
+                if c.is_control() && c != '\t' { line.extend(c.escape_default()) } else { line.push(c) }
+            }
+            line.push('\n');
+            // With nobody reading ours, the federate's output is still taken, so that it runs on.
+            let _ = if to_stdout {
+                io::stdout().write_all(line.as_bytes())
+            } else {
+                io::stderr().write_all(line.as_bytes())
+            };
+        }
+    })
+}
+
+/// The watchdog's whole life: it reads process groups from standard input, and kills them when that ends, as it does
+/// only if the launcher dies before it could end the watchdog.
+pub fn watchdog() -> super::Outcome {
+    let lines = io::stdin().lines().map_while(Result::ok);
+    let groups: Vec<i32> = lines.filter_map(|line| line.parse().ok()).filter(|group| *group > 1).collect();
+    for group in groups.into_iter().filter_map(Pid::from_raw) {
+        let _ = sys::kill_process_group(group, Signal::KILL);
+    }
+    Ok(())
+}

@@ -1,0 +1,134 @@
+//! Runs a federation as a Slurm job. The job is this same command, which inside it starts each federate as a step.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::Receiver;
+use std::time::Duration;
+
+use super::file::{Federate, Plan};
+use super::{Outcome, Run};
+
+const FOLLOW_EVERY: Duration = Duration::from_millis(100);
+
+/// Inside a job, the node for each federate, counted among the job's.
+pub fn nodes(federates: usize) -> Option<Vec<usize>> {
+    std::env::var_os("SLURM_JOB_ID")?;
+    Some(place(&std::env::var("SLURM_TASKS_PER_NODE").unwrap_or_default(), federates))
+}
+
+/// Fills the job's tasks in order, and starts over if there are too few. Slurm writes them as in `2(x3),1`.
+fn place(tasks_per_node: &str, federates: usize) -> Vec<usize> {
+    let counts = tasks_per_node.split(',').flat_map(|group| {
+        let (tasks, nodes) = group.trim_end_matches(')').split_once("(x").unwrap_or((group, "1"));
+        std::iter::repeat_n(tasks.parse().unwrap_or(1_usize).max(1), nodes.parse().unwrap_or(1_usize).max(1))
+    });
+    counts.enumerate().flat_map(|(node, tasks)| std::iter::repeat_n(node, tasks)).cycle().take(federates).collect()
+}
+
+/// The command for one federate, less its arguments. Steps share their node, or each would wait for the memory and
+/// processors of the one before.
+pub fn step(federate: &Federate, node: usize) -> Command {
+    let mut command = Command::new("srun");
+    command.args(["--nodes=1", "--ntasks=1", "--overlap", "--whole", "--cpu-bind=none", "--export=ALL", "--quiet"]);
+    command.arg(format!("--relative={node}")).arg(format!("--job-name={}", federate.name)).arg(&federate.program);
+    command
+}
+
+/// A word for `sh`.
+fn quoted(word: &OsStr) -> Vec<u8> {
+    let pieces: Vec<_> = word.as_bytes().split(|byte| *byte == b'\'').collect();
+    [b" '", &pieces.join(&b"'\\''"[..])[..], b"'"].concat()
+}
+
+/// Submits the job and, unless told not to, shows its output until it ends.
+pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&str) -> Outcome) -> Outcome {
+    let words = std::iter::once(std::env::current_exe()?.into_os_string()).chain(std::env::args_os().skip(1));
+    let script = [b"#!/bin/sh\nexec".to_vec(), words.flat_map(|word| quoted(&word)).collect(), b"\n".to_vec()].concat();
+    let mut command = Command::new("sbatch");
+    command.arg(format!("--job-name={}", plan.name)).arg(format!("--ntasks={}", plan.federates.len()));
+    // A run that has lost a node must fail, not start again unasked.
+    command.arg("--no-requeue").args(&plan.sbatch);
+    command
+        .args(["--parsable", "--output=tidewarp-%j.out", "--error=tidewarp-%j.log"])
+        .args((!run.detach).then_some("--wait"));
+    let spawned = command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+    let mut sbatch =
+        Sbatch(spawned.map_err(|error| format!("cannot start sbatch: {error}; run this where Slurm is installed"))?);
+    let (mut input, output) = sbatch.0.stdin.take().zip(sbatch.0.stdout.take()).expect("both are piped");
+    // If it refuses its options, it reads nothing, says why, and prints no number.
+    let _ = input.write_all(&script);
+    drop(input);
+    let mut line = String::new();
+    BufReader::new(output).read_line(&mut line)?;
+    let job: u64 = (line.trim().split(';').next().and_then(|job| job.parse().ok()))
+        .ok_or("Slurm did not take the job; see its message above, and the file's `sbatch` options")?;
+
+    let [out, log] = ["out", "log"].map(|ending| PathBuf::from(format!("tidewarp-{job}.{ending}")));
+    tracing::info!("submitted Slurm job {job}; it writes to {} and {}", out.display(), log.display());
+    if run.detach {
+        return print(&if run.json { format!("{{\"job\":{job}}}\n") } else { format!("{job}\n") });
+    }
+    let (mut out, mut log, mut interrupted) = (Tail(out, None), Tail(log, None), None);
+    loop {
+        let status = sbatch.0.try_wait()?;
+        log.show(&mut io::stderr());
+        out.show(&mut io::stdout());
+        match (status, interrupted) {
+            (_, Some(signal)) => return Err(format!("interrupted by {signal}, so Slurm job {job} is cancelled").into()),
+            (Some(status), _) if status.success() => return Ok(()),
+            (Some(_), _) => {
+                return Err(format!("Slurm job {job} failed or was cancelled; see {}", log.0.display()).into());
+            }
+            (None, None) => interrupted = signals.recv_timeout(FOLLOW_EVERY).ok(),
+        }
+        if interrupted.is_some() && !Command::new("scancel").arg(job.to_string()).status().is_ok_and(|it| it.success())
+        {
+            return Err(format!("interrupted, but Slurm job {job} may still run; try `scancel {job}`").into());
+        }
+    }
+}
+
+/// Ending `sbatch --wait` leaves the job alone.
+struct Sbatch(Child);
+
+impl Drop for Sbatch {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
+/// A file that appears when the job starts, and then grows.
+struct Tail(PathBuf, Option<File>);
+
+impl Tail {
+    fn show(&mut self, to: &mut impl Write) {
+        self.1 = self.1.take().or_else(|| File::open(&self.0).ok());
+        if let Some(file) = &mut self.1 {
+            let _ = io::copy(file, to).and_then(|_| to.flush());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn federates_fill_the_tasks_of_each_node() {
+        assert_eq!(place("2(x2),1", 6), [0, 0, 1, 1, 2, 0]);
+        assert_eq!(place("", 2), [0, 0]);
+    }
+
+    #[test]
+    fn a_word_reaches_the_job_as_it_is() {
+        let word = "it's $HOME `id` \"a\"\\ \n;";
+        let script = [b"printf %s".to_vec(), quoted(word.as_ref())].concat();
+        let output = Command::new("sh").arg("-c").arg(OsStr::from_bytes(&script)).output().unwrap();
+        assert_eq!(output.stdout, word.as_bytes());
+    }
+}

@@ -1,0 +1,102 @@
+//! Watches a running federation: for its end, for a reason to stop it, and to show its progress.
+
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+
+use tidewarp_protocol::Steering;
+use tidewarp_protocol::status::FederationStatus;
+
+use super::POLL;
+use super::file::Plan;
+use super::processes::{Exit, Processes};
+use crate::operator::Operator;
+use crate::transport::printable;
+
+const STATUS_EVERY: Duration = Duration::from_millis(500);
+const PROGRESS_EVERY: Duration = Duration::from_secs(2);
+
+/// Returns when every federate has exited with 0, or with the reason to stop them all.
+pub fn until_the_end(
+    plan: &Plan,
+    operator: &mut Operator,
+    processes: &mut Processes,
+    signals: &Receiver<&str>,
+) -> Result<(), String> {
+    let start = Instant::now();
+    let (mut asked, mut shown) = (start, start);
+    let (mut held, mut last_line) = (!plan.options.expect.is_empty(), String::new());
+    loop {
+        if let Ok(signal) = signals.recv_timeout(POLL) {
+            return Err(format!("interrupted by {signal}"));
+        }
+        let ended = processes.poll();
+        let mut failed: Vec<_> =
+            ended.iter().filter_map(|index| Some((*index, processes.list[*index].exit?))).collect();
+        failed.retain(|(_, exit)| *exit != Exit::Code(0));
+        // Of those seen to fail together, one that was killed is the likelier cause.
+        failed.sort_by_key(|(_, exit)| matches!(exit, Exit::Code(_)));
+        if !failed.is_empty() {
+            let said = failed
+                .iter()
+                .take(5)
+                .map(|(index, exit)| format!("the federate {} {exit}", plan.federates[*index].name));
+            return Err(said.collect::<Vec<_>>().join("; "));
+        }
+        if processes.all_ended() {
+            return Ok(());
+        }
+        for federate in ended.iter().filter_map(|index| plan.federates[*index].expected_as.clone()) {
+            // This fails if a federate has destroyed the federation, or if time is not held for this one any more.
+            let _ = operator.steer(&plan.name, Steering::Excuse { federate });
+        }
+        if asked.elapsed() < STATUS_EVERY {
+            continue;
+        }
+        asked = Instant::now();
+        let status = operator.status(None).map_err(|error| format!("the RTI failed: {error}"))?;
+        let federation = status.federations.into_iter().find(|it| it.name == plan.name).unwrap_or_default();
+        if let Some(failure) = &federation.failure {
+            // The process at fault may have died just now, and its status says more.
+            processes.wait(POLL);
+            return Err(printable(failure));
+        }
+        if held && federation.missing.is_empty() {
+            held = false;
+            tracing::info!("every federate has arrived, and time may advance");
+        }
+        if let Some(limit) = plan.join_timeout.filter(|limit| held && start.elapsed() > *limit) {
+            return Err(format!(
+                "the join_timeout of {} s is over: {}",
+                limit.as_secs_f64(),
+                progress(plan, &federation, processes)
+            ));
+        }
+        if shown.elapsed() >= PROGRESS_EVERY {
+            let line = progress(plan, &federation, processes);
+            if line != last_line {
+                tracing::info!("{line}");
+            }
+            (shown, last_line) = (Instant::now(), line);
+        }
+    }
+}
+
+fn progress(plan: &Plan, federation: &FederationStatus, processes: &Processes) -> String {
+    let (federates, tick) = (&federation.federates, federation.tick);
+    let timed = federates.iter().filter(|it| it.constrained || it.lookahead.is_some() || it.part.is_some());
+    let line = if !federation.missing.is_empty() {
+        let stranger = federates.iter().find(|it| !plan.options.expect.contains(&it.name));
+        let hint = stranger.map(|it| format!("; {} has joined, which is no name in the file", it.name));
+        format!("time is held for {}{}", federation.missing.join(", "), hint.unwrap_or_default())
+    } else if federates.is_empty() {
+        let running = plan.federates.iter().zip(&processes.list).filter(|(_, process)| process.exit.is_none());
+        format!("waiting for {} to exit", running.map(|(it, _)| it.name.as_str()).collect::<Vec<_>>().join(", "))
+    } else {
+        let time = timed.map(|it| it.time).min().map(|time| format!(" at time {}", tick.format_time(time)));
+        let committed: u64 = federates.iter().filter_map(|it| Some(it.part.as_ref()?.activity.committed)).sum();
+        let events = if committed == 0 { String::new() } else { format!(", {committed} events") };
+        let (state, count, sent) = (&federation.state, federates.len(), federation.counters.sent);
+        format!("{state}{}: {count} joined, {sent} messages{events}", time.unwrap_or_default())
+    };
+    printable(&line)
+}
