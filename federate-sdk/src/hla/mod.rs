@@ -47,6 +47,7 @@ mod objects;
 mod received;
 mod rti;
 mod session;
+mod stamps;
 
 pub use builder::Builder;
 pub use callback::Callback;

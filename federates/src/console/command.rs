@@ -68,8 +68,10 @@ pub fn execute(console: &mut Console, text: &str) -> Result<Option<(&'static str
         return Err(Refusal::Usage(format!("there is no command `{shown}`{hint}")));
     };
     let fields = command.2(console, &Line::read(command.0, arguments)?)?;
-    if !console.resigned {
-        console.federate.flush()?;
+    match console.federate.flush() {
+        // The command has ended the console's membership, or crossed that end.
+        Err(exception) if console.resigned || exception.kind == ExceptionKind::FederationStopped => {}
+        flushed => flushed?,
     }
     Ok(Some((command.name(), fields)))
 }

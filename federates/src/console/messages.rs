@@ -31,6 +31,9 @@ pub const INTERACTIONS: &[Command] = &[
             (false, true) => federate.subscribe_interaction_class_passively_with_regions(class, regions),
         })
     }),
+    Command("subscribe-all", "subscribes passively to all interactions and objects", |it, _| {
+        done(it.federate.subscribe_to_everything())
+    }),
     Command("unsubscribe CLASS [--region=REGIONS]", "ends that", |it, line| {
         done(match line.regions()? {
             regions if regions.is_empty() => it.federate.unsubscribe_interaction_class(line.word(0)),

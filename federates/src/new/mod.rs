@@ -87,9 +87,6 @@ edition = "2024"
 [dependencies]
 tidewarp-sdk = {sdk}
 
-[profile.release]
-lto = "thin"
-
 [workspace]
 "#
     );

@@ -142,6 +142,12 @@ impl Federate {
         self.act(Call::UnsubscribeAttributes { class, attributes: Some(attributes) })
     }
 
+    /// Not in the standard: subscribes passively to every class and attribute but the management classes, also to those
+    /// of modules that come later. It is for recorders and monitors.
+    pub fn subscribe_to_everything(&mut self) -> Result<()> {
+        self.act(Call::SubscribeAll)
+    }
+
     /// Turns a kind of advisory callback on. Each starts as the FOM's switches say.
     ///
     /// # Errors

@@ -25,6 +25,7 @@ use super::designator::Member;
 use super::message::Packer;
 use super::objects::Objects;
 use super::session::{Session, ask};
+use super::stamps::Stamps;
 use super::{
     AttributeHandle, Designator, Exception, FederateHandle, InteractionClassHandle, ObjectClassHandle,
     ObjectInstanceHandle, Order, ParameterHandle, RegionHandle, ResignAction, Result,
@@ -58,8 +59,7 @@ pub struct Federate {
     fom: Fom,
     clock: Clock,
     phase: Phase,
-    /// The last serial given to a message in timestamp order.
-    serial: u64,
+    stamps: Stamps,
     retractions_seen: u64,
     /// Whether the RTI has heard that the federate waits for callbacks.
     listening: bool,
@@ -94,7 +94,7 @@ impl Federate {
             handle: joined.federate,
             clock: Clock { tick: joined.tick, ..Clock::default() },
             phase: Phase::Running,
-            serial: 0,
+            stamps: Stamps::default(),
             retractions_seen: 0,
             listening: false,
             overtaken: None,

@@ -197,7 +197,7 @@ impl Federate {
     ) -> Result<ObjectInstanceHandle> {
         let call = Call::Register { class, name: name.map(Into::into), regions };
         let (object, name, owned) =
-            ask!(self, call, Object { object, name } => (object, name, self.fom[class].attributes.clone()));
+            ask!(self, call, Object { object, name, .. } => (object, name, self.fom[class].attributes.clone()));
         let orders = owned.into_iter().filter_map(|attribute| Some((attribute, self.fom.get(attribute)?.order)));
         self.objects.insert(object, class, &name, orders);
         Ok(object)

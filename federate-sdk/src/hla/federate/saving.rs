@@ -8,6 +8,7 @@ use super::{Federate, Phase};
 use crate::Time;
 use crate::hla::builder::fom_exception;
 use crate::hla::objects::Objects;
+use crate::hla::stamps::Stamps;
 use crate::hla::{Callback, Designator, Result};
 
 /// Save and restore. The RTI writes its own state and the queued messages to disk; each federate saves its own state
@@ -145,7 +146,7 @@ impl Federate {
         if restored.modules != self.fom.modules() {
             self.fom = Fom::from_modules(&restored.modules).map_err(fom_exception)?;
         }
-        (self.handle, self.clock, self.serial) = (restored.federate, restored.clock, restored.serial);
+        (self.handle, self.clock, self.stamps) = (restored.federate, restored.clock, Stamps::after(restored.serial));
         (self.retractions_seen, self.overtaken) = (0, None);
         self.federate_names.clear();
         self.published = restored.interactions.into_iter().collect();

@@ -158,12 +158,12 @@ impl Federate {
         if ordered {
             self.clock.check_stamp(time)?;
         }
-        Ok(Some(Stamp { time, serial: if ordered { self.serial + 1 } else { 0 }, rank: None }))
+        Ok(Some(Stamp { time, serial: if ordered { self.stamps.serial + 1 } else { 0 }, rank: None }))
     }
 
     #[inline]
     fn sent(&mut self, stamp: Option<Stamp>) -> Option<MessageRetractionHandle> {
-        self.serial = stamp.map(|stamp| stamp.serial).filter(|serial| *serial > 0)?;
-        Some(MessageRetractionHandle { federate: self.handle, serial: self.serial })
+        self.stamps.push(stamp.filter(|stamp| stamp.serial > 0)?.time, self.clock.time);
+        Some(MessageRetractionHandle { federate: self.handle, serial: self.stamps.serial })
     }
 }

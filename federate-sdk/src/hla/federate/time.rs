@@ -1,6 +1,6 @@
 //! Time management (IEEE 1516.1-2010, clause 8).
 
-use tidewarp_protocol::{Advance, Call, Clock};
+use tidewarp_protocol::{Advance, Call, Clock, Tag, refuse};
 
 use super::Federate;
 use crate::hla::session::ask;
@@ -158,6 +158,16 @@ impl Federate {
     pub fn retract(&mut self, handle: MessageRetractionHandle) -> Result<()> {
         self.check_running()?;
         self.clock.check_regulating()?;
+        let stamp = self.stamps.time_of(handle.serial).filter(|_| handle.federate == self.handle);
+        // A message stamped at the floor may be delivered already, under TARA or NERA.
+        if let Some(stamp) = stamp.filter(|stamp| Tag::at(*stamp) <= self.clock.floor()) {
+            let [stamp, floor] = [stamp, self.clock.floor().time].map(|time| self.clock.tick.format_time(time));
+            refuse!(
+                MessageCanNoLongerBeRetracted,
+                "message {handle} is stamped {stamp}, and the federate has promised all up to {floor}; \
+                 retract before advancing"
+            );
+        }
         self.act(Call::Retract { handle })?;
         self.objects.retract(handle);
         Ok(())
