@@ -1,0 +1,83 @@
+"""Leaving, threads, signals and the environment."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from conftest import FOM, Join, drain
+
+from tidewarp import Connection, Federate, Rti, exceptions
+
+
+def python(code: str, rti: str) -> "subprocess.Popen[str]":
+    environment = os.environ | {"TIDEWARP_RTI": rti, "TIDEWARP_FEDERATION": "test", "TIDEWARP_NAME": "child"}
+    prelude = "import signal, tidewarp; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    pipe = subprocess.PIPE
+    return subprocess.Popen(
+        [sys.executable, "-c", prelude + code], env=environment, stdout=pipe, stderr=pipe, text=True
+    )
+
+
+def test_an_exception_resigns_as_a_failure(rti: Rti, join: Join) -> None:
+    a = join("a")
+    with pytest.raises(ZeroDivisionError), Federate("b", federation="test", rti=rti) as b:
+        assert 1 / 0
+    (lost,) = drain(a)
+    assert lost.name == "b" and "ZeroDivisionError" in lost.reason
+    with pytest.raises(exceptions.FederateNotExecutionMember):
+        b.time_advance_request(1)
+
+
+def test_a_program_that_just_ends_resigns_with_nothing_lost(rti: Rti, join: Join) -> None:
+    a = join("a")
+    a.subscribe_interaction_class("Note")
+    code = "f = tidewarp.Federate(); f.publish_interaction_class('Note')\n"
+    child = python(code + "for n in range(1000): f.send_interaction('Note', {'n': n})", rti.endpoint)
+    assert child.communicate(timeout=90) == ("", "")
+    assert [(it.sender, it.parameters["n"]) for it in drain(a)] == [("child", n) for n in range(1000)]
+
+
+def test_a_wait_lets_other_threads_run_and_use_the_federate(join: Join) -> None:
+    a, b = join("a", lookahead=1), join("b", constrained=True)
+    b.time_advance_request(5)
+    with ThreadPoolExecutor() as threads:
+        waiting = threads.submit(list, b.until_grant())
+        assert [b.query_galt() for _ in range(20)] == [1] * 20 and not waiting.done()
+        a.advance_to(5)
+        assert (waiting.result(90), b.time) == ([], 5)
+
+
+def test_ctrl_c_interrupts_a_wait_for_a_grant(rti: Rti, join: Join) -> None:
+    a = join("a", lookahead=1)
+    code = "with tidewarp.Federate(constrained=True) as f:\n f.time_advance_request(5); list(f.until_grant())"
+    with python(code, rti.endpoint) as child:
+        while not rti.why("test"):
+            assert child.poll() is None
+        child.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in child.communicate(timeout=90)[1]
+    assert "KeyboardInterrupt" in drain(a)[0].reason
+
+
+def test_ctrl_c_interrupts_a_join() -> None:
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(90)
+        code = "tidewarp.Federate(rti=tidewarp.Connection(connect_timeout=1000))"
+        with python(code, f"tcp://127.0.0.1:{mute.getsockname()[1]}") as child, mute.accept()[0]:
+            child.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in child.communicate(timeout=90)[1]
+
+
+def test_a_lost_rti_raises() -> None:
+    with Rti.embedded() as rti:
+        federate = Federate(rti=rti, fom=FOM)
+    with pytest.raises(exceptions.NotConnected):
+        next(federate.callbacks(90))
+    with pytest.raises(exceptions.NotConnected):
+        federate.resign()
+    with pytest.raises(exceptions.ConnectionFailed, match="no RTI answered"):
+        Federate(rti=Connection(rti.endpoint, connect_timeout=0.1))
+    assert "secret" not in repr(Connection(token="secret"))
