@@ -4,6 +4,7 @@
 //! for the project's tests alone, and may change in any release.
 #![doc(hidden)]
 
+pub mod bench;
 pub mod console;
 pub mod models;
 pub mod new;

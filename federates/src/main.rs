@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
-use tidewarp_federates::{console, new, steer};
+use tidewarp_federates::{bench, console, new, steer};
 use tidewarp_sdk::model::Command as Run;
 use tracing::level_filters::LevelFilter;
 
@@ -27,6 +27,7 @@ enum Command {
     /// Model: predators and prey on a grid
     PredatorPrey(Run<predator_prey::Options>),
     Console(console::Args),
+    Bench(bench::Args),
     /// Follow the landings of an `airports` federation
     Observer(airports::observer::Args),
     /// Print the committed state of an entity in a running model
@@ -56,6 +57,7 @@ fn main() -> ExitCode {
         Command::PredatorPrey(run) => run.run(predator_prey::model),
         Command::Console(args) => console::run(args),
         Command::New(args) => new::run(args),
+        Command::Bench(args) => bench::run(args),
         Command::Observer(args) => steer::conclude(args.run()),
         Command::Query(args) => steer::conclude(args.run()),
         Command::Monitor(args) => steer::conclude(args.run()),

@@ -1,0 +1,40 @@
+//! The yardsticks of `benchmarks/run`. Each prints one line of JSON.
+
+mod core_step;
+mod dealer;
+mod network;
+mod plain_loop;
+mod soak;
+
+use clap::Parser;
+
+type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+#[derive(Parser)]
+enum Yardstick {
+    /// PHOLD on a binary heap, with no engine
+    PlainLoop(plain_loop::Phold),
+    /// Round trips of one byte between two threads over loopback TCP
+    RoundTrip { seconds: f64 },
+    /// A relay to a loopback port that delays each direction; runs until it is killed
+    Delay { port: u16, milliseconds: u64 },
+    /// Lockstep steps of the RTI's core, driven in memory
+    CoreStep { federates: u64, seconds: f64 },
+    /// Round trips of a call, from Tidewarp's connection and from the zeromq crate's DEALER
+    Dealer { seconds: f64 },
+    /// The memory of `rti serve` while federates join, leave and are killed
+    Soak { seconds: u64 },
+}
+
+fn main() -> Outcome<()> {
+    let result = match Yardstick::parse() {
+        Yardstick::PlainLoop(phold) => phold.run(),
+        Yardstick::RoundTrip { seconds } => network::round_trip(seconds)?,
+        Yardstick::Delay { port, milliseconds } => return Ok(network::delay(port, milliseconds)?),
+        Yardstick::CoreStep { federates, seconds } => core_step::run(federates, seconds),
+        Yardstick::Dealer { seconds } => dealer::run(seconds)?,
+        Yardstick::Soak { seconds } => soak::run(std::time::Duration::from_secs(seconds))?,
+    };
+    println!("{result}");
+    Ok(())
+}
