@@ -1,5 +1,8 @@
 //! What the fuzz targets share.
 
+mod federation;
+
+pub use federation::{Federation, calls, step};
 use tidewarp_fom::{Fom, Module, Value};
 
 /// Reads a module, merges it, and uses every data type that it gives a member.

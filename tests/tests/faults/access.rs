@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 use tempfile::TempDir;
-use tidewarp_protocol::{Call, Steering};
+use tidewarp_protocol::{Call, Join, Steering};
 use tidewarp_rti::operator::{Operator, OperatorError};
 use tidewarp_rti::transport::ConnectOptions;
 use tidewarp_tests::process::{Rti, rti, run};
@@ -48,6 +48,10 @@ fn create(federation: &str) -> Call {
     Call::Create { federation: federation.into(), modules: Vec::new(), options: Default::default() }
 }
 
+fn join(federation: &str) -> Call {
+    Call::Join { join: Join { federation: federation.into(), ..Join::default() }.into() }
+}
+
 fn refusal(options: &ConnectOptions) -> String {
     Session::with(options).err().expect("a refusal").to_string()
 }
@@ -68,16 +72,15 @@ fn each_credential_has_only_its_rights_and_only_in_its_federation() {
         ("watch.token", [false, true, false]),
         ("control.token", [false, true, true]),
     ] {
-        let mut operator = connect(credential);
         for (federation, rights) in [("demo", rights), ("other", [false; 3])] {
             let found = [
-                allowed(operator.call(&create(federation)).map(drop)),
-                allowed(operator.why(federation).map(drop)),
-                allowed(operator.steer(federation, Steering::Resume).map(drop)),
+                allowed(connect(credential).call(&join(federation)).map(drop)),
+                allowed(connect(credential).why(federation).map(drop)),
+                allowed(connect(credential).steer(federation, Steering::Resume).map(drop)),
             ];
             assert_eq!(found, rights, "{credential} in {federation}");
         }
-        let seen = operator.status(None).map_or(0, |status| status.federations.len());
+        let seen = connect(credential).status(None).map_or(0, |status| status.federations.len());
         assert_eq!(seen, usize::from(rights[1]), "{credential}");
     }
 }

@@ -1,6 +1,7 @@
 //! Faults and access: cut links, dead and frozen peers, slow readers, limits, TLS and rights.
 
 mod access;
+mod federates;
 mod gate;
 mod link;
 mod relay;
