@@ -17,11 +17,6 @@ fn aircraft(sky: Builder) -> Result<()> {
     federate.publish_object_class("Aircraft")?;
     federate.reserve_object_instance_name("TW101")?;
     let plane = federate.register_object_instance("Aircraft", Some("TW101"))?;
-
-    // A message reaches only those who subscribe when it is sent. The first grant comes once the radar is ready.
-    federate.time_advance_request(Time::ZERO)?;
-    while federate.next_before_grant()?.is_some() {}
-
     for altitude in [150.0, 900.0, 2400.0] {
         let next = federate.query_logical_time() + STEP;
         federate.update_attribute_values(plane, &Message::new().set("Altitude", altitude).at(next))?;
@@ -57,6 +52,7 @@ fn radar(sky: Builder) -> Result<Vec<f64>> {
 fn main() -> Result<()> {
     let rti = Rti::embedded()?;
     let sky = Federate::builder().rti(rti.endpoint()).federation("sky").fom_text("sky.xml", FOM);
+    // Time stands, and timestamped messages wait, until both are ready.
     let sky = sky.expect(["aircraft", "radar"]);
     std::thread::scope(|threads| {
         let flight = threads.spawn(|| aircraft(sky.clone()));

@@ -66,7 +66,6 @@ def customer(rti: Rti) -> list[tuple[Time | None, str]]:
     with Federate("customer", rti=rti, fom=FOM, lookahead=1, constrained=True, expect=EXPECTED) as federate:
         federate.publish_interaction_class("Order")
         federate.subscribe_interaction_class("Done")
-        federate.advance_to(0)  # Granted once the workshop is ready, and so has subscribed.
         for time, job, work in [(1, "table", 10.1), (2, "chair", 3.2), (3, "shelf", 4.3), (20, "stool", 0.7)]:
             federate.send_interaction("Order", {"job": job, "work": work}, time=time)
         return [
