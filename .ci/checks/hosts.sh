@@ -4,11 +4,12 @@ if ! hash ip nft vde_switch wirefilter 2>/dev/null; then
   apt-get update -qq && apt-get install -y -qq iproute2 nftables vde-switch vde-wirefilter >/dev/null
 fi
 
+unset "${!TIDEWARP_@}"
 work=$(mktemp -d) lab=tidewarp$$ hosts=(rti west east)
 on() { ip netns exec "$lab-$1" "${@:2}"; }
 finish() {
   local status=$? host
-  ((status == 0)) || tail -n 20 "$work"/*.log >&2
+  ((status == 0)) || tail -n 20 "$work"/*.log >&2 || true
   for host in net "${hosts[@]}"; do
     ip netns pids "$lab-$host" | xargs -r kill -9 2>/dev/null || true
     ip netns delete "$lab-$host"
@@ -30,7 +31,9 @@ for n in 0 1 2; do
 done
 
 "$BIN/rti" certs "$work/certs" --host 10.77.0.1 >/dev/null
-export TIDEWARP_RTI=tls://10.77.0.1:7516 TIDEWARP_CA=$work/certs/ca.pem TIDEWARP_TOKEN_FILE=$work/certs/join.token
+# This address means something only on the hosts, so it is given to nothing that runs outside them.
+reach=(--rti tls://10.77.0.1:7516 --ca "$work/certs/ca.pem")
+join=("${reach[@]}" --token-file "$work/certs/join.token" --federation hosts)
 model=(scramble --json --end 400)
 "$BIN/federate" "${model[@]}" --sync sequential >"$work/sequential.json"
 
@@ -39,8 +42,8 @@ start() {
   local command
   case $1 in
     rti) command=("$BIN/rti" serve --listen 0.0.0.0:7516 --certs "$work/certs" --log debug) ;;
-    west) command=("$BIN/federate" "${model[@]}" --federation hosts --part 0/2 --sync btw) ;;
-    east) command=("$BIN/federate" "${model[@]}" --federation hosts --part 1/2 --sync conservative) ;;
+    west) command=("$BIN/federate" "${model[@]}" "${join[@]}" --part 0/2 --sync btw) ;;
+    east) command=("$BIN/federate" "${model[@]}" "${join[@]}" --part 1/2 --sync conservative) ;;
   esac
   ip netns exec "$lab-$1" timeout 120 "${command[@]}" >"$work/$1.json" 2>"$work/$1.log" &
   pid[$1]=$!
@@ -82,7 +85,7 @@ filter() { on "$1" nft "add table ip faults; add chain ip faults $2 { type filte
 filter east input 'numgen random mod 100 < 2 drop'
 
 for host in "${hosts[@]}"; do start "$host"; done
-until on rti "$BIN/rti" status --json --token-file "$work/certs/watch.token" | grep -Eq '"gvt":[1-9]'; do
+until on rti "$BIN/rti" status --json "${reach[@]}" --token-file "$work/certs/watch.token" | grep -Eq '"gvt":[1-9]'; do
   kill -0 "${pid[west]}"
   sleep 0.05
 done
