@@ -143,7 +143,8 @@ fn list_all(folder: &Path) -> std::io::Result<Vec<Files>> {
     let mut saves = list(folder, Time::NEVER)?;
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
-        if let Some(Ok(time)) = entry.file_name().to_str().and_then(|name| name.strip_prefix("at-")).map(str::parse) {
+        let time = entry.file_name().to_str().and_then(|name| name.strip_prefix("at-")).map(str::parse);
+        if let Some(Ok(time)) = time.filter(|_| entry.path().is_dir()) {
             saves.extend(list(&entry.path(), time)?);
         }
     }

@@ -107,7 +107,10 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
             }
             lines.append(&mut worker.engine.take_lines());
             if now >= told + TELL_EVERY || lines.len() >= MAX_BATCH {
-                self.tell(index, std::mem::take(&mut lines), worker.engine.standing().gvt, committed)?;
+                let standing = worker.engine.standing();
+                if self.tell(index, std::mem::take(&mut lines), standing.gvt, committed)? {
+                    self.table.visit(|exchange| exchange.stop_at(standing.front + Interval::from_ticks(1)))?;
+                }
                 told = now;
             }
 
@@ -126,15 +129,12 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
         Ok(Finished { ending: worker.finish()?, done: done.unwrap_or(now), waited })
     }
 
-    fn tell(&self, index: usize, lines: Vec<Line>, past: Tag, committed: u64) -> Result<(), RunError> {
+    /// Passes lines and progress on, and returns whether a worker that is alone should stop.
+    fn tell(&self, index: usize, lines: Vec<Line>, past: Tag, committed: u64) -> Result<bool, RunError> {
         let (merger, observer) = &mut *self.output.lock().unwrap_or_else(PoisonError::into_inner);
         let (lines, past) = merger.add(index, lines, past);
         observer.advanced(lines, past, committed)?;
-        if observer.is_interrupted() {
-            self.table
-                .visit(|exchange| exchange.stop_at(exchange.summary().standing.front + Interval::from_ticks(1)))?;
-        }
-        Ok(())
+        Ok(observer.is_interrupted())
     }
 
     /// Takes the worker's snapshot. The last worker to do so writes the part's file.

@@ -1,0 +1,81 @@
+//! Models run by the real programs, in real processes.
+
+mod airports;
+mod exactness;
+mod failures;
+mod features;
+mod saves;
+mod steering;
+
+use std::process::Command;
+
+use serde_json::Value;
+use tidewarp_tests::process::{self, Finished, federate};
+
+const PARALLEL: [&str; 5] = ["conservative", "time-buckets", "time-warp", "btb", "btw"];
+
+/// The command `federate LINE`.
+fn command(line: &str) -> Command {
+    federate(line.split_whitespace())
+}
+
+fn run(line: &str) -> Finished {
+    println!("federate {line}");
+    process::run(&mut command(line))
+}
+
+/// The result of `federate LINE --json`.
+#[track_caller]
+fn result(line: &str) -> Value {
+    run(&format!("{line} --json")).json()
+}
+
+/// The command `specimen --case LINE`.
+fn specimen_command(line: &str) -> Command {
+    println!("specimen --case {line}");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_specimen"));
+    command.arg("--case").args(line.split_whitespace());
+    command
+}
+
+fn specimen(line: &str) -> Finished {
+    process::run(&mut specimen_command(line))
+}
+
+/// All of a result that no option may change.
+fn answer(result: &Value) -> [&Value; 4] {
+    ["committed", "digest", "end_reason", "results"].map(|field| &result[field])
+}
+
+/// The sum of one figure over a result's federates, or over those with protocol `sync`.
+fn total(result: &Value, figure: &str, sync: Option<&str>) -> u64 {
+    let federates = result["federates"].as_array().unwrap().iter();
+    federates
+        .filter(|federate| sync.is_none_or(|sync| federate["sync"] == sync))
+        .map(|federate| federate[figure].as_u64().unwrap())
+        .sum()
+}
+
+/// The committed events and the digest of a whole that ran as these parts.
+fn sum_of_parts(parts: &[Value]) -> (Value, Value) {
+    let digests = parts.iter().map(|part| u64::from_str_radix(part["digest"].as_str().unwrap(), 16).unwrap());
+    let committed: u64 = parts.iter().map(|part| part["committed"].as_u64().unwrap()).sum();
+    (committed.into(), format!("{:016x}", digests.fold(0, u64::wrapping_add)).into())
+}
+
+/// A file in a folder that goes with the test.
+struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn path(&self, name: &str) -> String {
+        self.0.path().join(name).to_str().unwrap().into()
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+}
