@@ -1,4 +1,4 @@
-//! Write Tidewarp federates: HLA services, and models that run optimistically or conservatively.
+#![doc = include_str!("../README.md")]
 
 pub mod hla;
 pub mod model;
