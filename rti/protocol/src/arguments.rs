@@ -91,7 +91,7 @@ pub struct Restored {
     pub interactions: Vec<(InteractionClassHandle, Order)>,
     /// The objects that it knows.
     pub objects: Vec<KnownObject>,
-    /// The regions that it created.
+    /// The regions that it created. One that was never committed has empty ranges.
     pub regions: Vec<(RegionHandle, Vec<Extent>)>,
 }
 

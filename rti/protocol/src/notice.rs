@@ -38,8 +38,8 @@ messages! {
         8 Name { name: String },
         /// The message is sent; it has a handle if that was in timestamp order.
         9 Sent { handle: Option<MessageRetractionHandle> },
-        /// The object is registered.
-        10 Object { object: ObjectInstanceHandle, name: String },
+        /// The object is registered, and the caller owns these of its attributes.
+        10 Object { object: ObjectInstanceHandle, name: String, owned: Attributes },
         /// Attributes.
         11 Attributes { attributes: Attributes },
         /// Yes or no.

@@ -40,7 +40,7 @@ impl Federation {
             Call::Delete { object, tag, stamp } => Answer::Sent { handle: self.delete(me, object, tag, stamp)? },
             Call::Register { class, name, regions } => {
                 let (object, name) = self.register(me, class, name, &regions)?;
-                Answer::Object { object, name }
+                Answer::Object { object, name, owned: self.objects.table[&object].owned_by(me).collect() }
             }
             Call::FederateHandle { name } => Answer::Federate { federate: self.federate_handle(&name)? },
             Call::FederateName { federate } => Answer::Name { name: self.federate(federate)?.name.to_string() },

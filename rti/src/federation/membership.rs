@@ -139,7 +139,9 @@ impl Federation {
         }
         self.log(Level::Warn, format!("{text}; the federation goes on without it"));
         self.withdraw_retractable(handle);
-        self.announce(&Notice::FederateLost { federate: handle, name: name.clone(), reason: reason.into() });
+        let notice = Notice::FederateLost { federate: handle, name: name.clone(), reason: reason.into() };
+        let others = self.federates.iter().filter(|(other, _)| **other != handle);
+        others.for_each(|(_, other)| self.out.send(other.port, &notice));
         self.leave(handle, self.automatic_resign_action(handle), None);
         self.report_lost(handle, &name, time, reason);
     }

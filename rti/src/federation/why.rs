@@ -170,8 +170,10 @@ impl<'a> Inquiry<'a> {
             } else if let Some(pause) = steering.pause.filter(|&pause| time > pause) {
                 let pause = self.show(pause);
                 return root(format!("waits because the federation is paused at {pause}; resume or step it"), "paused");
-            } else if let Some((label, at)) =
-                federation.saving.scheduled().filter(|it| clock.constrained && time > it.1)
+            } else if let Some((label, at)) = federation
+                .saving
+                .scheduled()
+                .filter(|it| clock.constrained && (time > it.1 || federate.would_close(it.1)))
             {
                 needs = just_past(at);
                 if federation.is_ready_to_save(handle, at) {

@@ -34,6 +34,14 @@ pub(crate) struct Regions {
     index: RegionIndex,
 }
 
+impl Region {
+    /// Its extents, or until it is committed an empty one on each dimension.
+    pub fn extents_or_empty(&self) -> Vec<Extent> {
+        let empty = self.dimensions.iter().map(|&dimension| Extent { dimension, lower: 0, upper: 0 });
+        self.extents.iter().copied().chain(empty.skip(self.extents.len())).collect()
+    }
+}
+
 impl Regions {
     /// Works out what a save leaves out.
     pub fn reindex(&mut self) {

@@ -167,7 +167,8 @@ impl Federation {
         Ok(())
     }
 
-    /// Begins a scheduled save once every constrained federate has all its messages up to the time, and asks for more.
+    /// Begins a scheduled save once every constrained federate has all its messages up to the time, and is about to
+    /// close or pass it.
     #[inline]
     pub(super) fn begin_timed_save(&mut self) {
         let Some(time) = self.saving.scheduled_time().filter(|_| !self.hold.is_on() && !self.federates.is_empty())
@@ -183,7 +184,7 @@ impl Federation {
 
     pub(super) fn is_ready_to_save(&self, handle: FederateHandle, time: Time) -> bool {
         let federate = &self.federates[&handle];
-        let past = federate.next_step().is_some_and(|step| step.time > time);
+        let past = federate.would_close(time) || federate.next_step().is_some_and(|step| step.time > time);
         !federate.clock.constrained || (past && self.lbts.tag(handle).ceil() >= just_past(time))
     }
 

@@ -198,7 +198,7 @@ impl Federation {
                 .map(|(&class, routing)| (class, routing.order))
                 .collect(),
             objects: federate.known.iter().filter_map(known).collect(),
-            regions: regions.map(|(&handle, region)| (handle, region.extents.clone())).collect(),
+            regions: regions.map(|(&handle, region)| (handle, region.extents_or_empty())).collect(),
         }
     }
 }

@@ -88,6 +88,7 @@ impl Federation {
     pub(crate) fn settle(&mut self) {
         while self.agenda.unsettled && !self.saving.in_progress() {
             self.review_hold();
+            self.follow_pace();
             self.agenda.unsettled = false;
             let mut due = std::mem::replace(&mut self.agenda.touched, std::mem::take(&mut self.agenda.spare));
             // All promises are brought up to date before the first grant, since a new message may have lowered one.
@@ -98,7 +99,7 @@ impl Federation {
                 self.lbts.set_topology(self.topology());
             }
             self.lbts.solve();
-            self.follow_pace();
+
             self.collect_due(&mut due);
             for handle in due.drain(..) {
                 self.serve_time(handle);

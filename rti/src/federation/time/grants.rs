@@ -26,23 +26,32 @@ pub(crate) struct Step {
 }
 
 impl Federate {
-    fn promise(&self) -> Option<Promise> {
+    /// `limit` is the time that steering lets it reach.
+    fn promise(&self, limit: Time) -> Option<Promise> {
         let clock = &self.clock;
         let lookahead = clock.lookahead?;
         let fixed = |floor| Promise { floor, held: Tag::INFINITY, wake: None };
         Some(match clock.advance.filter(|(advance, _)| clock.constrained && advance.wakes()) {
             None => fixed(clock.floor()),
-            // Its grant may be as low as its present time.
-            Some((Advance::Fqr, _)) => fixed(clock.floor_at(clock.time, false)),
-            Some((advance, time)) => {
+            Some((advance, _)) => {
                 let closes = advance.closes();
                 // Closing the time of a grant is worth one tick of lookahead.
                 let lookahead = lookahead.max(Interval::from_ticks(closes.into()));
                 let wake = Wake { lookahead, microsteps: false, least: clock.floor_at(clock.time, closes) };
-                let time = self.inbox.earliest().map_or(time, |queued| queued.min(time));
+                let time = self.next_step()?.time;
+                // FQR does not wait at the limit, but is granted it.
+                let time = if advance == Advance::Fqr { time.min(limit).max(clock.time) } else { time };
                 Promise { wake: Some(wake), ..fixed(clock.floor_at(time, closes)) }
             }
         })
+    }
+
+    /// Whether its next step is a grant by TAR or NER at exactly `time`. A save at that time comes first.
+    pub(crate) fn would_close(&self, time: Time) -> bool {
+        let closes = |(advance, requested)| advance == Advance::Ner || (advance == Advance::Tar && requested == time);
+        self.clock.constrained
+            && self.clock.advance.is_some_and(closes)
+            && self.next_step().is_some_and(|step| step.time == time)
     }
 
     #[inline]
@@ -66,13 +75,14 @@ impl Federate {
 impl Federation {
     #[inline]
     pub(super) fn renew_promise(&mut self, handle: FederateHandle) {
+        let limit = if self.hold.is_on() { Time::ZERO } else { self.barrier(true).min(self.steering.paced) };
         let Some(federate) = self.federates.get_mut(&handle) else { return };
         federate.touched = false;
         let (promise, lookahead) = match &federate.part {
             Some(part) => {
                 (Some(part.promise(federate.inbox.earliest(), self.config.ignore_transients)), part.report.lookahead)
             }
-            None => (federate.promise(), federate.links.as_ref().map_or(Interval::ZERO, |links| links.lookahead)),
+            None => (federate.promise(limit), federate.links.as_ref().map_or(Interval::ZERO, |links| links.lookahead)),
         };
         self.lbts.set(handle, promise, lookahead);
     }
@@ -137,6 +147,9 @@ impl Federation {
         }
         if galt < step.needs {
             return Filed::Lbts(step.needs);
+        }
+        if self.saving.scheduled_time().is_some_and(|save| self.federates[&handle].would_close(save)) {
+            return Filed::Nowhere;
         }
         self.deliver_until(handle, if flushes { Time::NEVER } else { step.time }, Order::Timestamp);
         self.grant(handle, step.time);

@@ -100,7 +100,7 @@ impl Steering {
         if self.pace.is_some_and(|pace| !pace.catch_up) && time > self.reached {
             self.reached = time;
             if self.due(time).is_some_and(|due| now.saturating_sub(due) > SLACK) {
-                (self.base, self.paced, self.started) = (time, time, Some(now));
+                (self.base, self.started) = (time, Some(now));
             }
         }
     }

@@ -1,0 +1,12 @@
+//! The RTI's core, driven in memory.
+
+mod harness;
+mod limits;
+mod objects;
+mod ownership;
+mod parts;
+mod reference;
+mod saving;
+mod steering;
+mod time;
+mod why;

@@ -1,0 +1,35 @@
+<objectModel>
+  <objects>
+    <objectClass>
+      <name>Vehicle</name>
+      <attribute><name>position</name><order>TimeStamp</order><dimensions><dimension>x</dimension><dimension>y</dimension></dimensions></attribute>
+      <attribute><name>fuel</name><order>TimeStamp</order></attribute>
+      <attribute><name>paint</name><order>Receive</order></attribute>
+      <objectClass>
+        <name>Truck</name>
+        <attribute><name>load</name><order>TimeStamp</order></attribute>
+      </objectClass>
+    </objectClass>
+  </objects>
+  <interactions>
+    <interactionClass>
+      <name>Ping</name>
+      <order>TimeStamp</order>
+      <dimensions><dimension>x</dimension><dimension>y</dimension></dimensions>
+      <parameter><name>n</name></parameter>
+      <interactionClass>
+        <name>Loud</name>
+        <order>TimeStamp</order>
+      </interactionClass>
+    </interactionClass>
+    <interactionClass>
+      <name>Note</name>
+      <order>Receive</order>
+      <parameter><name>n</name></parameter>
+    </interactionClass>
+  </interactions>
+  <dimensions>
+    <dimension><name>x</name><upperBound>100000</upperBound></dimension>
+    <dimension><name>y</name><upperBound>100000</upperBound></dimension>
+  </dimensions>
+</objectModel>

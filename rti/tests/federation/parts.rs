@@ -1,0 +1,199 @@
+//! The parts of a model, played by hand.
+
+use tidewarp_protocol::part::{Activity, Kind as RecordKind, Parcel, Part, Rank, Record, Report};
+
+use crate::harness::*;
+
+pub fn at(seconds: impl ToString) -> Tag {
+    Some(Tag::at(t(seconds))).filter(|tag| tag.time != Time::NEVER).unwrap_or(Tag::INFINITY)
+}
+
+fn part(index: u32, count: u32, optimistic: bool) -> Part {
+    let (model, settings, sync) = ("m".into(), vec![("--seed".into(), "1".into())], "any".into());
+    Part { model, index, count, settings, sync, optimistic, links: None, companions: vec![] }
+}
+
+impl Run {
+    fn try_join_part(&mut self, name: &str, part: Part) -> Result<(), Exception> {
+        self.try_join(name, |join| join.part = Some(part)).map(|()| self.declare(name))
+    }
+
+    /// Joins parts `m-0`, `m-1` and so on, each with a floor of 1.
+    pub fn start_model(&mut self, optimistic: &[bool]) {
+        let names: Vec<_> = (0..optimistic.len()).map(|index| format!("m-{index}")).collect();
+        for (index, name) in names.iter().enumerate() {
+            self.try_join_part(name, part(index as u32, names.len() as u32, optimistic[index])).unwrap();
+        }
+        names.iter().for_each(|name| self.report(name, 1, 0));
+        names.iter().for_each(|name| _ = self.take(name));
+    }
+
+    /// Reports with a lookahead of 1, as one who waits.
+    pub fn report(&mut self, name: &str, floor: impl ToString, seen: u64) {
+        let activity = Activity { waiting: true, ..Activity::default() };
+        let (floor, held, until) = (at(floor), Tag::INFINITY, at(1000));
+        self.ok(name, Call::Report { report: Report { floor, held, seen, lookahead: span(1), until, activity } });
+    }
+
+    pub fn parcel(&mut self, name: &str, peer: u32, kind: RecordKind, time: u64) -> Result<Answer, Exception> {
+        let mut records = Vec::new();
+        Record::write(&mut records, at(time), kind, time, |_| ());
+        let speculative = kind != RecordKind::Final;
+        self.call(name, Call::Parcel { parcel: Parcel { peer, least: at(time), speculative, records: records.into() } })
+    }
+}
+
+#[test]
+fn parts_that_disagree_are_told_the_option_and_both_values() {
+    let mut run = Run::new();
+    run.try_join_part("m-0", part(0, 2, true)).unwrap();
+    let mut says = |part, kind, text: &str| {
+        let exception = run.try_join_part("other", part).unwrap_err();
+        assert!(exception.kind == kind && exception.message.contains(text), "{exception}");
+    };
+    let settings = vec![("--seed".into(), "2".into())];
+    says(Part { settings, ..part(1, 2, true) }, Kind::PartsDisagree, "--seed: it is 2 in part 1, but 1 in part 0");
+    says(part(1, 3, true), Kind::PartsDisagree, "1/3 here, but as part 0/2");
+    says(part(0, 2, true), Kind::FederateNameAlreadyInUse, "part 0/2 of `m` has already joined");
+    says(part(2, 2, true), Kind::PartsDisagree, "no part 2");
+    says(Part { model: "n".into(), ..part(1, 2, true) }, Kind::PartsDisagree, "disagree on the model");
+    run.report("m-0", 1, 0);
+    let wait = run.why("m-0");
+    assert!(wait.cause == "missing" && wait.waits_for == ["m-1"] && wait.reason.contains("turned away"), "{wait:?}");
+}
+
+#[test]
+fn time_stands_until_all_parts_and_companions_are_there_and_early_messages_are_kept() {
+    let mut run = Run::new();
+    run.try_join_part("m-0", Part { companions: vec!["weather".into()], ..part(0, 2, true) }).unwrap();
+    run.report("m-0", 5, 0);
+    run.join_regulating("weather", 1);
+    run.ping("weather", 1, 2);
+    run.advance("weather", Tar, 10);
+    run.try_join_part("m-1", part(1, 2, false)).unwrap();
+    ["m-0", "m-1", "weather"].iter().for_each(|name| run.hears(name, ""));
+    run.report("m-1", 5, 0);
+    run.hears("weather", "grant 10");
+    ["m-0", "m-1"].iter().for_each(|name| run.hears(name, "Ping 1 @2 from weather; lbts 3"));
+}
+
+#[test]
+fn a_transient_holds_lbts_down_until_a_report_has_seen_it() {
+    for (ignore_transients, lbts) in [(false, "lbts 3"), (true, "lbts 50")] {
+        let mut run = Run::with(Config { ignore_transients, ..Config::default() });
+        run.start_model(&[true, true]);
+        run.parcel("m-0", 1, RecordKind::Final, 2).unwrap();
+        run.report("m-0", 50, 0);
+        run.report("m-1", 50, 0);
+        run.hears("m-0", lbts);
+        if !ignore_transients {
+            run.report("m-0", 50, 0);
+            assert_eq!(run.why("m-0").cause, "transient");
+            run.report("m-1", 40, 1);
+            run.hears("m-0", "lbts 40");
+        }
+    }
+}
+
+#[test]
+fn a_cautious_part_gets_only_what_stands() {
+    let mut run = Run::new();
+    run.start_model(&[true, false, true]);
+    for peer in [1, 2] {
+        for (kind, time) in [(RecordKind::Speculative, 5), (RecordKind::Speculative, 7), (RecordKind::Anti, 5)] {
+            run.parcel("m-0", peer, kind, time).unwrap();
+        }
+    }
+    run.hears("m-2", "[Speculative @5]; lbts 1; [Speculative @7]; lbts 1; [Anti @5]; lbts 1");
+    run.report("m-1", "never", 0);
+    run.report("m-2", "never", 3);
+    run.report("m-0", 7, 0);
+    assert!(!run.heard("m-1").contains('['), "it can still be retracted at the very bound");
+    run.report("m-0", 8, 0);
+    run.hears("m-1", "[Final @7]; lbts 8");
+    assert_eq!(run.parcel("m-0", 1, RecordKind::Final, 7).unwrap_err().kind, Kind::InvalidLogicalTime);
+}
+
+#[test]
+fn a_plain_federates_message_is_flushed_to_an_optimist_and_final_for_others() {
+    let mut run = Run::new();
+    run.join_regulating("A", 1);
+    run.start_model(&[true, false]);
+    let handle = run.ping("A", 1, 5);
+    run.ping("A", 2, 6);
+    run.ok("A", Call::Retract { handle });
+    run.hears("m-0", "Ping 1 @5 from A; lbts 1; Ping 2 @6 from A; lbts 1; retract @5 from A; lbts 1");
+    run.report("m-0", "never", 3);
+    run.report("m-1", "never", 0);
+    run.hears("m-1", "");
+    run.advance("A", Tar, 5);
+    run.hears("m-1", "Ping 2 @6 from A; lbts 6");
+}
+
+#[test]
+fn a_models_messages_sort_by_rank_under_its_name_whichever_part_sent_them() {
+    let mut run = Run::new();
+    run.join_constrained("observer");
+    run.start_model(&[true, true]);
+    for (name, entity) in [("m-0", 9), ("m-1", 4), ("m-0", 2)] {
+        let stamp = Stamp { time: t(3), serial: 0, rank: Some(Rank { entity, ..Rank::default() }) };
+        run.ok(name, Run::interaction("Ping", entity as u8, Some(stamp)));
+    }
+    ["m-0", "m-1"].iter().for_each(|name| run.hears(name, ""));
+    run.advance("observer", Ner, 100);
+    ["m-0", "m-1"].iter().for_each(|name| run.report(name, 4, 0));
+    run.hears("observer", "Ping 2 @3 from m; Ping 4 @3 from m; Ping 9 @3 from m; grant 3");
+    let late = Stamp { time: t(3), serial: 0, rank: Some(Rank::default()) };
+    run.refused("m-0", Run::interaction("Ping", 0, Some(late)), Kind::InvalidLogicalTime);
+}
+
+#[test]
+fn declared_links_between_parts_add_their_delay() {
+    let mut run = Run::new();
+    for (index, links) in [(0, vec![(1, span(10))]), (1, vec![(2, span(5))]), (2, vec![])] {
+        run.try_join_part(&format!("m-{index}"), Part { links: Some(links), ..part(index, 3, false) }).unwrap();
+    }
+    [("m-0", "1"), ("m-1", "never"), ("m-2", "1")].iter().for_each(|(name, floor)| run.report(name, floor, 0));
+    [("m-0", "lbts 1000"), ("m-1", "lbts 10"), ("m-2", "lbts 15")].iter().for_each(|(name, it)| run.hears(name, it));
+    assert_eq!(run.parcel("m-0", 2, RecordKind::Final, 20).unwrap_err().kind, Kind::OutsideTopology);
+}
+
+#[test]
+fn a_late_regulator_starts_past_what_a_part_was_told() {
+    let mut run = Run::new();
+    run.start_model(&[true]);
+    run.report("m-0", 1001, 0);
+    run.join("late");
+    run.regulate("late", 2);
+    run.hears("late", "regulating 998");
+}
+
+#[test]
+fn a_failed_or_lost_part_stops_everyone_with_the_reason() {
+    for lost in [false, true] {
+        let mut run = Run::new();
+        run.join_constrained("observer");
+        run.start_model(&[true, true]);
+        let failure = Some("entity 7 panicked".into());
+        if lost {
+            run.kill("m-1")
+        } else {
+            _ = run.ok("m-1", Call::Resign { action: ResignAction::NoAction, failure })
+        }
+        ["observer", "m-0"].iter().for_each(|name| run.hears(name, "FederationFailed"));
+        let reason = run.refused("m-0", Call::QueryTime, Kind::FederationFailed);
+        assert!(reason.contains(if lost { "`m-1` was lost" } else { "entity 7 panicked" }), "{reason}");
+    }
+}
+
+#[test]
+fn a_finished_run_does_not_mix_with_the_next() {
+    let mut run = Run::new();
+    run.join("monitor");
+    run.start_model(&[true, true]);
+    run.resign("m-0");
+    assert_eq!(run.try_join_part("m-0", part(0, 2, true)).unwrap_err().kind, Kind::ModelStillRunning);
+    run.resign("m-1");
+    run.start_model(&[false, false, false]);
+    assert_eq!(run.status().federates[0].lbts, Some(t(1)));
+}
