@@ -8,4 +8,5 @@ pub mod bench;
 pub mod console;
 pub mod models;
 pub mod new;
+pub mod record;
 pub mod steer;

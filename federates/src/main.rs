@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
-use tidewarp_federates::{bench, console, new, steer};
+use tidewarp_federates::{bench, console, new, record, steer};
 use tidewarp_sdk::model::Command as Run;
 use tracing::level_filters::LevelFilter;
 
@@ -30,6 +30,8 @@ enum Command {
     Bench(bench::Args),
     /// Follow the landings of an `airports` federation
     Observer(airports::observer::Args),
+    Record(record::RecordArgs),
+    Play(record::PlayArgs),
     /// Print the committed state of an entity in a running model
     Query(steer::Query),
     /// Print an entity's state at an interval of logical time
@@ -59,6 +61,8 @@ fn main() -> ExitCode {
         Command::New(args) => new::run(args),
         Command::Bench(args) => bench::run(args),
         Command::Observer(args) => steer::conclude(args.run()),
+        Command::Record(args) => steer::conclude(record::record(args)),
+        Command::Play(args) => steer::conclude(record::play(args)),
         Command::Query(args) => steer::conclude(args.run()),
         Command::Monitor(args) => steer::conclude(args.run()),
         Command::Inject(args) => steer::conclude(args.run()),

@@ -115,7 +115,7 @@ pub fn did_you_mean<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str
     }
     let leaf = |name: &str| name.rsplit('.').next().unwrap_or(name).to_lowercase();
     let (whole, wanted) = (name.to_lowercase(), leaf(name));
-    let tolerance = (wanted.chars().count() / 3).clamp(1, 5);
+    let tolerance = ((wanted.chars().count() + 1) / 3).clamp(1, 5);
     candidates
         .into_iter()
         .filter(|candidate| *candidate != name)

@@ -24,7 +24,7 @@ pub fn until_the_end(
 ) -> Result<(), String> {
     let start = Instant::now();
     let (mut asked, mut shown) = (start, start);
-    let (mut held, mut last_line) = (!plan.options.expect.is_empty(), String::new());
+    let (mut failing, mut last_line) = (false, String::new());
     loop {
         if let Ok(signal) = signals.recv_timeout(POLL) {
             return Err(format!("interrupted by {signal}"));
@@ -45,11 +45,7 @@ pub fn until_the_end(
         if processes.all_ended() {
             return Ok(());
         }
-        for federate in ended.iter().filter_map(|index| plan.federates[*index].expected_as.clone()) {
-            // This fails if a federate has destroyed the federation, or if time is not held for this one any more.
-            let _ = operator.steer(&plan.name, Steering::Excuse { federate });
-        }
-        if asked.elapsed() < STATUS_EVERY {
+        if ended.is_empty() && asked.elapsed() < STATUS_EVERY {
             continue;
         }
         asked = Instant::now();
@@ -57,13 +53,17 @@ pub fn until_the_end(
         let federation = status.federations.into_iter().find(|it| it.name == plan.name).unwrap_or_default();
         if let Some(failure) = &federation.failure {
             // The process at fault may have died just now, and its status says more.
-            processes.wait(POLL);
-            return Err(printable(failure));
+            if std::mem::replace(&mut failing, true) {
+                return Err(printable(failure));
+            }
+            continue;
         }
-        if held && federation.missing.is_empty() {
-            held = false;
-            tracing::info!("every federate has arrived, and time may advance");
+        let gone = plan.federates.iter().zip(&processes.list).filter(|(_, process)| process.exit.is_some());
+        for federate in gone.filter_map(|(it, _)| it.expected_as.clone()).filter(|it| federation.missing.contains(it)) {
+            // This fails only if a federate has just destroyed the federation.
+            let _ = operator.steer(&plan.name, Steering::Excuse { federate });
         }
+        let held = !federation.missing.is_empty();
         if let Some(limit) = plan.join_timeout.filter(|limit| held && start.elapsed() > *limit) {
             return Err(format!(
                 "the join_timeout of {} s is over: {}",

@@ -1,0 +1,232 @@
+//! Replays a recording.
+//!
+//! The player regulates with zero lookahead and advances by TARA, so it may send at the very time that it has reached.
+//! It is not constrained: only a hold, a pause or the federation's own pace makes it wait.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::{Duration, Instant};
+
+use tidewarp_sdk::hla::{Callback, ExceptionKind, Federate, Message, ObjectInstanceHandle, Order, ResignAction};
+use tidewarp_sdk::{Interval, Time};
+
+use super::file::{Event, Kind, Reader};
+use super::recorder::kind;
+use super::{Bystander, Interrupt, Outcome, POLL, PlayArgs, warn};
+
+/// Without a pace, how many events are sent ahead of the player's time, which saves a round trip for each.
+const BATCH: u64 = 256;
+
+struct Object {
+    class: String,
+    /// Set once it is registered, which is just before it is first needed.
+    handle: Option<ObjectInstanceHandle>,
+    /// Its latest values from before the start of the replay.
+    earlier: BTreeMap<String, Vec<u8>>,
+    /// The order that each attribute was last given.
+    orders: HashMap<String, Order>,
+}
+
+struct Player {
+    federate: Federate,
+    interrupt: Interrupt,
+    bystander: Bystander,
+    objects: BTreeMap<String, Object>,
+    /// The published interaction classes, with the order that each was last given.
+    interactions: HashMap<String, Order>,
+    events: u64,
+}
+
+/// Returns the number of events played.
+pub fn run(args: &PlayArgs) -> Outcome<u64> {
+    let (fom, mut file) = (Reader::whole_model(&args.file)?, Reader::open(&args.file)?);
+    args.filter.check(&fom)?;
+    let time = |option, text: &Option<String>| {
+        text.as_ref().map(|text| file.tick.parse_time(text).map_err(|error| format!("{option}: {error}"))).transpose()
+    };
+    let (from, end) = (time("--from", &args.from)?.unwrap_or(Time::ZERO), time("--end", &args.end)?);
+    let builder = args.joining.builder.clone().federate_type("player").tick(file.tick).expect(&args.joining.with);
+    let builder = fom.modules().iter().fold(builder, |builder, module| builder.fom_text(module.name(), module.text()));
+    let (federate, interrupt) = (builder.regulating(Interval::ZERO).join()?, Interrupt::catch()?);
+    let (bystander, objects, interactions) = Default::default();
+    let mut player = Player { federate, interrupt, bystander, objects, interactions, events: 0 };
+    // What it has registered stays, as it did in the recording, and so do the updates that are still queued.
+    player.federate.set_automatic_resign_directive(ResignAction::UnconditionallyDivestAttributes)?;
+    match player.play(&mut file, args, from, end) {
+        Err(error) if kind(&*error) == Some(ExceptionKind::FederationStopped) => {}
+        Err(error) => return Err(error),
+        Ok(()) => player.federate.resign_federation_execution(ResignAction::UnconditionallyDivestAttributes)?,
+    }
+    Ok(player.events)
+}
+
+impl Player {
+    fn play(&mut self, file: &mut Reader, args: &PlayArgs, from: Time, end: Option<Time>) -> Outcome {
+        let tick = file.tick;
+        let earliest = self.federate.query_logical_time();
+        // Even an advance to the present time waits until everyone who is expected has arrived.
+        self.advance(from)?;
+        let (start, mut started) = (Instant::now(), false);
+        // Where the recording stands, in logical and in recorded wall-clock time, and when the next event is due.
+        let (mut position, mut elapsed, mut due) = (Time::ZERO, None, 0.0_f64);
+        while let Some(event) = file.next_event()? {
+            let stamp = event.time.filter(|_| event.order == Order::Timestamp);
+            position = position.max(stamp.unwrap_or(position));
+            let gap = event.elapsed.saturating_sub(elapsed.replace(event.elapsed).unwrap_or(event.elapsed));
+            if end.is_some_and(|end| position >= end) {
+                break;
+            } else if !args.filter.passes(&file.fom, &event, file.class(&event)) {
+                continue;
+            } else if position < from {
+                self.skip(file, &event);
+                continue;
+            } else if let Some(stamp) = stamp.filter(|stamp| *stamp < earliest) {
+                let (stamp, earliest) = (tick.format_time(stamp), tick.format_time(earliest));
+                return Err(format!(
+                    "the federation is at {earliest} already, past the event at {stamp}; pass --from {earliest}, or have \
+                     the federation wait for the player"
+                )
+                .into());
+            }
+            if !std::mem::replace(&mut started, true) {
+                self.catch_up()?;
+            }
+            if args.pace.is_some() || self.events.is_multiple_of(BATCH) || event.kind == Kind::Discover {
+                self.advance(position)?;
+            }
+            if let Some(pace) = args.pace {
+                let logical = position.ticks().saturating_sub(from.ticks()) as f64 / tick.per_second() as f64;
+                // Without timestamps there is only the clock that the recorder saw.
+                due = if position == Time::ZERO { due + gap as f64 / 1e6 / pace } else { logical / pace };
+                self.wait(|_, _| {
+                    Duration::try_from_secs_f64(due).unwrap_or(Duration::MAX).checked_sub(start.elapsed())
+                })?;
+            }
+            self.send(file, &event, position)?;
+        }
+        if started { Ok(()) } else { self.catch_up() }
+    }
+
+    /// Takes callbacks for as long as `more`, which is shown each of them, names a time to wait.
+    fn wait(&mut self, mut more: impl FnMut(&Federate, Option<&Callback>) -> Option<Duration>) -> Outcome {
+        let mut left = more(&self.federate, None);
+        while left.is_some() || self.bystander.busy {
+            if self.interrupt.came() {
+                return Err(format!("interrupted after {} events", self.events).into());
+            }
+            let callback = self.federate.poll_callback(left.map_or(POLL, |left| left.min(POLL)))?;
+            if let Some(callback) = &callback {
+                self.bystander.answer(&mut self.federate, callback)?;
+            }
+            left = left.and_then(|_| more(&self.federate, callback.as_ref()));
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self, time: Time) -> Outcome {
+        if self.events > 0 && time <= self.federate.query_logical_time() && !self.events.is_multiple_of(BATCH) {
+            return Ok(());
+        }
+        self.federate.time_advance_request_available(time.max(self.federate.query_logical_time()))?;
+        self.wait(|federate, _| federate.is_waiting_for_grant().then_some(POLL))
+    }
+
+    /// Keeps what an event from before the start leaves behind.
+    fn skip(&mut self, file: &Reader, event: &Event) {
+        match event.kind {
+            Kind::Discover => {
+                let (earlier, orders) = Default::default();
+                let object = Object { class: file.class(event).into(), handle: None, earlier, orders };
+                self.objects.insert(event.object.clone(), object);
+            }
+            Kind::Update => {
+                let values = file.values(event).map(|(name, bytes)| (name.into(), bytes.into()));
+                self.objects
+                    .get_mut(&event.object)
+                    .into_iter()
+                    .zip([values])
+                    .for_each(|(it, values)| it.earlier.extend(values));
+            }
+            Kind::Remove => drop(self.objects.remove(&event.object)),
+            Kind::Interaction => {}
+        }
+    }
+
+    /// Registers the objects from before the start, and gives them their values.
+    fn catch_up(&mut self) -> Outcome {
+        for name in self.objects.keys().cloned().collect::<Vec<_>>() {
+            let handle = self.register(&name)?;
+            let earlier = self.objects.get_mut(&name).map(|it| std::mem::take(&mut it.earlier)).unwrap_or_default();
+            if !earlier.is_empty() {
+                let message =
+                    earlier.iter().fold(Message::new(), |message, (name, bytes)| message.set_raw(name, bytes));
+                self.federate.update_attribute_values(handle, &message.at(self.federate.query_logical_time()))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn register(&mut self, name: &str) -> Outcome<ObjectInstanceHandle> {
+        let class = self.objects[name].class.clone();
+        self.federate.publish_object_class(&class)?;
+        // The RTI makes up the names that start with HLA.
+        let mut reserved = false;
+        if !name.starts_with("HLA") {
+            self.federate.reserve_object_instance_name(name)?;
+            self.wait(|_, callback| {
+                reserved = matches!(callback, Some(Callback::ObjectInstanceNameReservationSucceeded { .. }));
+                (!reserved && !matches!(callback, Some(Callback::ObjectInstanceNameReservationFailed { .. })))
+                    .then_some(POLL)
+            })?;
+            if !reserved {
+                warn(format_args!("the name {name:?} is taken, so the RTI names this object"));
+            }
+        }
+        let handle = self.federate.register_object_instance(&class, reserved.then_some(name))?;
+        self.objects.entry(name.into()).and_modify(|object| object.handle = Some(handle));
+        Ok(handle)
+    }
+
+    fn send(&mut self, file: &Reader, event: &Event, position: Time) -> Outcome {
+        let (federate, class) = (&mut self.federate, file.class(event));
+        match (event.kind, self.objects.get_mut(&event.object)) {
+            (Kind::Interaction, _) => {
+                if self.interactions.get(class) != Some(&event.order) {
+                    federate.publish_interaction_class(class)?;
+                    federate.change_interaction_order_type(class, event.order)?;
+                    self.interactions.insert(class.into(), event.order);
+                }
+                federate.send_interaction(class, &message(file, event))?;
+            }
+            (Kind::Discover, _) => {
+                self.skip(file, event);
+                self.register(&event.object)?;
+            }
+            (Kind::Update, Some(Object { handle: Some(handle), orders, .. })) => {
+                let changed: Vec<_> =
+                    file.values(event).map(|it| it.0).filter(|it| orders.get(*it) != Some(&event.order)).collect();
+                if !changed.is_empty() {
+                    orders.extend(changed.iter().map(|name| (name.to_string(), event.order)));
+                    federate.change_attribute_order_type(*handle, changed, event.order)?;
+                }
+                federate.update_attribute_values(*handle, &message(file, event))?;
+            }
+            // Always with a timestamp, lest it overtake the updates that were sent ahead.
+            (Kind::Remove, Some(Object { handle: Some(handle), .. })) => {
+                federate.delete_object_instance_at(*handle, &event.tag, position.max(federate.query_logical_time()))?;
+                self.objects.remove(&event.object);
+            }
+            _ => return Ok(()),
+        }
+        self.events += 1;
+        Ok(())
+    }
+}
+
+fn message<H>(file: &Reader, event: &Event) -> Message<H>
+where
+    for<'a> &'a str: tidewarp_sdk::hla::Designator<H>,
+{
+    let message =
+        file.values(event).fold(Message::new().tag(&event.tag), |message, (name, bytes)| message.set_raw(name, bytes));
+    event.time.into_iter().fold(message, Message::at)
+}
