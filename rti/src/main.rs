@@ -70,8 +70,10 @@ fn run(command: Command) -> Outcome {
 
 fn main() -> ExitCode {
     let Program { command, logs } = Program::parse();
-    logs.install();
-    let Err(error) = run(command) else { return ExitCode::SUCCESS };
+    let spool = logs.install();
+    let outcome = run(command);
+    spool.drain();
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
     let _ = writeln!(std::io::stderr(), "error: {error}");
     ExitCode::FAILURE
 }

@@ -37,7 +37,7 @@ impl Operator {
     /// Makes any call.
     pub fn call(&mut self, call: &Call) -> Result<Answer, OperatorError> {
         self.ticket = self.ticket % u32::MAX + 1;
-        self.connection.queue(|frame| call.write(self.ticket, frame))?;
+        self.connection.send_with(|frame| call.write(self.ticket, frame))?;
         loop {
             for notice in self.connection.receive(None)?.into_iter().flat_map(Notice::read_all) {
                 match notice.map_err(|error| OperatorError::Unreadable(error.to_string()))? {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// The longest spin.
-const SPIN: Duration = Duration::from_micros(120);
+const SPIN: Duration = Duration::from_micros(250);
 /// A yield that takes this long gave a whole time slice away.
 const SLICE: Duration = Duration::from_micros(1500);
 const SHORTEST_REST: Duration = Duration::from_millis(2);

@@ -167,7 +167,7 @@ pub fn calls() -> Vec<Call> {
         steer(Steering::Step { by: second }),
         steer(Steering::Pace { pace: Some(Pace { rate: 2.0, catch_up: true }) }),
         Call::Why { federation: "f".into() },
-        Call::Resign { action: ResignAction::default(), failure: None },
+        Call::Resign { action: ResignAction::CancelThenDeleteThenDivest, failure: None },
         join("p", Some(0)),
         join("q", Some(1)),
         Call::Report { report },

@@ -1,5 +1,8 @@
 //! The daemon as a process: ports, signals, logs and litter.
 
+use std::process::Stdio;
+
+use tidewarp_protocol::Call;
 use tidewarp_tests::process::{Rti, free_endpoint, rti, run};
 
 use crate::{Session, assert_says};
@@ -65,4 +68,24 @@ fn completions_know_the_commands() {
     for shell in ["bash", "zsh", "fish"] {
         assert_says(run(&mut rti(["completions", shell])).exits(0).stdout, "max-connections");
     }
+}
+
+#[test]
+fn a_log_that_nobody_reads_does_not_stop_it() {
+    let endpoint = free_endpoint();
+    let mut command = rti(["serve", "--listen", &endpoint]);
+    let mut daemon = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let served = std::panic::catch_unwind(|| {
+        let mut session = Session::open(&endpoint.parse().unwrap());
+        // Each is logged, and together they are more than a pipe holds.
+        for number in 0..300 {
+            let (federation, modules, options) = (format!("{number:0250}"), Vec::new(), Default::default());
+            session.queue(&Call::Create { federation: federation.clone(), modules, options }).unwrap();
+            session.queue(&Call::Destroy { federation }).unwrap();
+        }
+        session.catch_up().unwrap();
+    });
+    daemon.kill().unwrap();
+    daemon.wait().unwrap();
+    served.unwrap();
 }

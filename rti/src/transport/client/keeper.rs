@@ -14,6 +14,8 @@ use crate::transport::Endpoint;
 
 /// How often the keeper looks while there is work that a caller may leave behind.
 const BRISK: Duration = Duration::from_millis(2);
+/// It looks this seldom while it keeps finding that the caller has done the work itself.
+const RELAXED: Duration = Duration::from_millis(32);
 
 /// Ends a thread's wait for its socket.
 #[derive(Debug)]
@@ -70,7 +72,7 @@ pub(super) struct Shared {
     pub(super) keeper: Arc<Bell>,
     /// The caller has left work behind since the keeper last looked.
     left: AtomicBool,
-    /// The keeper will look again within [`BRISK`].
+    /// The keeper will look again within [`RELAXED`].
     brisk: AtomicBool,
     stopped: AtomicBool,
 }
@@ -106,14 +108,15 @@ pub(super) fn start(state: State) -> io::Result<Arc<Shared>> {
 }
 
 fn keep(shared: &Shared) {
-    let mut pause = BRISK;
+    let (mut pause, mut grace) = (BRISK, BRISK);
     let mut watched: Option<(Arc<TcpStream>, bool)> = None;
     loop {
         shared.brisk.store(false, SeqCst);
         if shared.left.swap(false, SeqCst) {
             shared.brisk.store(true, SeqCst);
             // The caller gets this long to fill the frame, or to send it itself.
-            std::thread::sleep(BRISK);
+            std::thread::sleep(grace);
+            grace = (2 * grace).min(RELAXED);
         } else {
             shared.keeper.wait(watched.as_ref().map(|(socket, write)| (&**socket, *write)), pause);
             if shared.left.load(SeqCst) {
@@ -126,6 +129,9 @@ fn keep(shared: &Shared) {
         }
         match shared.state.try_lock() {
             Ok(mut state) => {
+                if !state.open.is_empty() || state.stuck().is_some() {
+                    grace = BRISK;
+                }
                 state.pump(shared);
                 if state.check().is_err() {
                     return;
@@ -134,7 +140,7 @@ fn keep(shared: &Shared) {
                 watched = state.stuck();
             }
             // The caller is inside a call. If that is a `queue`, nothing else will send its frame.
-            Err(TryLockError::WouldBlock) if shared.brisk.load(SeqCst) => pause = BRISK,
+            Err(TryLockError::WouldBlock) if shared.brisk.load(SeqCst) => pause = grace,
             Err(TryLockError::WouldBlock) => pause = longer(pause),
             Err(TryLockError::Poisoned(_)) => return,
         }

@@ -106,11 +106,24 @@ impl Connection {
     }
 
     /// Lets `write` append whole messages to the open frame. That frame leaves when it is full, before this end waits,
-    /// and otherwise within a few milliseconds.
+    /// and otherwise within 2 to 32 milliseconds.
     ///
     /// # Errors
     /// As [`send`](Self::send).
     pub fn queue(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), LinkError> {
+        self.append(write, BATCH)
+    }
+
+    /// As [`queue`](Self::queue) and then [`flush`](Self::flush), but without rousing the keeper thread in between.
+    ///
+    /// # Errors
+    /// As [`send`](Self::send).
+    pub fn send_with(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), LinkError> {
+        self.append(write, 0)
+    }
+
+    #[inline]
+    fn append(&mut self, write: impl FnOnce(&mut Vec<u8>), full: usize) -> Result<(), LinkError> {
         let mut state = self.shared.with_room()?;
         let before = state.open.len();
         write(&mut state.open);
@@ -122,7 +135,7 @@ impl Connection {
         } else if state.open.len() > MAX_FRAME {
             let long = state.open.split_off(before);
             state.push(long.into());
-        } else if state.open.len() < BATCH {
+        } else if state.open.len() < full {
             if before == 0 {
                 self.shared.expect_flush();
             }
@@ -183,10 +196,16 @@ impl Connection {
 
 impl Shared {
     /// Locks the state, once the link can take another frame.
+    #[inline]
     fn with_room(&self) -> Result<MutexGuard<'_, State>, LinkError> {
-        let mut state = lock(&self.state);
+        let state = lock(&self.state);
+        // A frame is open only after room was found for it.
+        if state.open.is_empty() || state.has_failed() { self.find_room(state) } else { Ok(state) }
+    }
+
+    fn find_room<'a>(&self, mut state: MutexGuard<'a, State>) -> Result<MutexGuard<'a, State>, LinkError> {
         let mut full_since = None;
-        if state.open.is_empty() && state.is_overdue() {
+        if state.is_overdue() {
             state.pump(self);
         }
         while state.link.backlog() >= MAX_BACKLOG || state.doubtful {

@@ -105,6 +105,11 @@ impl State {
         self.identity.is_some()
     }
 
+    #[inline]
+    pub(super) fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
     pub(super) fn check(&self) -> Result<(), LinkError> {
         self.failure.clone().map_or(Ok(()), Err)
     }
