@@ -104,7 +104,6 @@ impl Run {
         let outcome =
             started.and_then(|()| supervise::until_the_end(&plan, &mut host.operator, &mut processes, &signals));
         if let Err(reason) = &outcome {
-            tracing::warn!("stopping the federation: {reason}");
             let _ = host.operator.steer(&plan.name, Steering::Abort { reason: reason.clone() });
             processes.wait(GRACE[0]);
             // A process that is stopped takes no SIGTERM until it goes on.

@@ -1,14 +1,15 @@
 //! Runs a federation as a Slurm job. The job is this same command, which inside it starts each federate as a step.
 
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::Receiver;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::file::{Federate, Plan};
 use super::{Outcome, Run};
@@ -34,7 +35,7 @@ fn place(tasks_per_node: &str, federates: usize) -> Vec<usize> {
 /// processors of the one before.
 pub fn step(federate: &Federate, node: usize) -> Command {
     let mut command = Command::new("srun");
-    command.args(["--nodes=1", "--ntasks=1", "--overlap", "--whole", "--cpu-bind=none", "--export=ALL", "--quiet"]);
+    command.args(["--nodes=1", "--ntasks=1", "--overlap", "--whole", "--export=ALL", "--quiet"]);
     command.arg(format!("--relative={node}")).arg(format!("--job-name={}", federate.name)).arg(&federate.program);
     command
 }
@@ -49,6 +50,10 @@ fn quoted(word: &OsStr) -> Vec<u8> {
 pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&str) -> Outcome) -> Outcome {
     let words = std::iter::once(std::env::current_exe()?.into_os_string()).chain(std::env::args_os().skip(1));
     let script = [b"#!/bin/sh\nexec".to_vec(), words.flat_map(|word| quoted(&word)).collect(), b"\n".to_vec()].concat();
+    // Job numbers come round again, and an old job's output must not pass for this one's.
+    let entries = std::fs::read_dir(".").into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let ours = entries.filter(|name| name.as_bytes().starts_with(b"tidewarp-")).map(PathBuf::from);
+    let earlier: HashMap<_, _> = ours.map(|path| (path.clone(), modified(&path))).collect();
     let mut command = Command::new("sbatch");
     command.arg(format!("--job-name={}", plan.name)).arg(format!("--ntasks={}", plan.federates.len()));
     // A run that has lost a node must fail, not start again unasked.
@@ -73,7 +78,8 @@ pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&
     if run.detach {
         return print(&if run.json { format!("{{\"job\":{job}}}\n") } else { format!("{job}\n") });
     }
-    let (mut out, mut log, mut interrupted) = (Tail(out, None), Tail(log, None), None);
+    let tail = |path: PathBuf| Tail { stale: earlier.get(&path).copied().flatten(), path, file: None };
+    let (mut out, mut log, mut interrupted) = (tail(out), tail(log), None);
     loop {
         let status = sbatch.0.try_wait()?;
         log.show(&mut io::stderr());
@@ -82,7 +88,7 @@ pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&
             (_, Some(signal)) => return Err(format!("interrupted by {signal}, so Slurm job {job} is cancelled").into()),
             (Some(status), _) if status.success() => return Ok(()),
             (Some(_), _) => {
-                return Err(format!("Slurm job {job} failed or was cancelled; see {}", log.0.display()).into());
+                return Err(format!("Slurm job {job} failed or was cancelled; see {}", log.path.display()).into());
             }
             (None, None) => interrupted = signals.recv_timeout(FOLLOW_EVERY).ok(),
         }
@@ -103,12 +109,23 @@ impl Drop for Sbatch {
 }
 
 /// A file that appears when the job starts, and then grows.
-struct Tail(PathBuf, Option<File>);
+struct Tail {
+    path: PathBuf,
+    /// When an earlier file of that name was last written.
+    stale: Option<SystemTime>,
+    file: Option<File>,
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|it| it.modified()).ok()
+}
 
 impl Tail {
     fn show(&mut self, to: &mut impl Write) {
-        self.1 = self.1.take().or_else(|| File::open(&self.0).ok());
-        if let Some(file) = &mut self.1 {
+        if self.file.is_none() && modified(&self.path) != self.stale {
+            self.file = File::open(&self.path).ok();
+        }
+        if let Some(file) = &mut self.file {
             let _ = io::copy(file, to).and_then(|_| to.flush());
         }
     }

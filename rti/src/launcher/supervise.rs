@@ -83,7 +83,7 @@ pub fn until_the_end(
 
 fn progress(plan: &Plan, federation: &FederationStatus, processes: &Processes) -> String {
     let (federates, tick) = (&federation.federates, federation.tick);
-    let timed = federates.iter().filter(|it| it.constrained || it.lookahead.is_some() || it.part.is_some());
+    let timed = federates.iter().filter(|it| it.constrained || it.lookahead.is_some());
     let line = if !federation.missing.is_empty() {
         let stranger = federates.iter().find(|it| !plan.options.expect.contains(&it.name));
         let hint = stranger.map(|it| format!("; {} has joined, which is no name in the file", it.name));

@@ -8,9 +8,10 @@ const MOST_WAITS = 100;
 const empty = (text) => html("p", { class: "empty" }, text);
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
-/** The least time of those who take part in it. */
-function leastTime(federation) {
-  const times = federation.federates.filter(inTime).map((it) => it.time);
+/** The least time of those who regulate, or failing them, of those who follow. */
+function leastTime({ federates }) {
+  const regulating = federates.filter((it) => it.lookahead !== null);
+  const times = (regulating.length ? regulating : federates.filter(inTime)).map((it) => it.time);
   const numbers = times.filter((time) => typeof time === "number");
   return numbers.length ? Math.min(...numbers) : times[0];
 }

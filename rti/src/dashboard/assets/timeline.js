@@ -17,7 +17,7 @@ function axis(federates, width) {
   const reach = most + 10 * (Math.max(most - least, ...lookaheads) || 1);
   const last = Math.max(most, ...far.filter((time) => time <= reach));
   const span = Math.max(last - least || 1, last * 1e-9);
-  const rough = (span * 1.5) / Math.max(2, Math.floor(width / 110));
+  const rough = (span * 1.5) / Math.max(2, Math.floor(width / 80));
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
   const [from, to] = [Math.max(0, least - span * 0.3), least + span * 1.15];
@@ -35,7 +35,10 @@ function doing(federate, causes) {
 }
 
 export function showTimeline(federation, waits) {
-  const federates = federation.federates.filter(inTime).slice(0, MOST_ROWS);
+  // Under a pause or a pace, the federate that sets an LBTS is not what anyone waits for.
+  const steered = new Set(waits.filter((wait) => !wait.waits_for.length).map((wait) => wait.federate));
+  const shown = federation.federates.filter(inTime).slice(0, MOST_ROWS);
+  const federates = shown.map((it) => (steered.has(it.name) ? { ...it, held_by: null } : it));
   if (!federates.length) return show("timeline", html("p", { class: "empty" }, "No federate regulates or is constrained."));
   const width = byId("timeline").clientWidth;
   const roomy = width > 640;

@@ -1,0 +1,5 @@
+//! Generates Rust for the RPR FOM that `RPR_FOM` names.
+
+fn main() -> Result<(), tidewarp_fom::FomError> {
+    tidewarp_fom::Generator::new().build([env!("RPR_FOM")], "rpr.rs")
+}
