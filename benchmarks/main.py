@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import re
+import signal
 import sys
 import time
 from pathlib import Path
@@ -74,6 +75,8 @@ def write(report: Report) -> None:
 
 def main() -> int:
     options = parse()
+    # The programs run in sessions of their own, and are ended by unwinding.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     seconds = 0.5 if options.quick else 2
     cases = [*rtis(options.openrti, seconds), *engines(options.root_sim), *growth(seconds)]
     cases = [case for case in cases if re.search(options.only, case.name)]
