@@ -31,7 +31,12 @@ impl Federate {
     /// A value that does not fit its data type stays as bytes, and the field `undecoded` says why. The first mention
     /// of another federate costs a round trip.
     pub fn describe(&mut self, callback: &Callback) -> Vec<(&'static str, Field)> {
-        callback.fields(self)
+        let mut fields = callback.fields(self);
+        if matches!(callback, Callback::DiscoverObjectInstance { .. }) {
+            // `object` is that name already.
+            fields.retain(|(field, _)| *field != "name");
+        }
+        fields
     }
 }
 

@@ -5,8 +5,9 @@
 //! reason.
 
 use std::collections::VecDeque;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use tidewarp_protocol::{Answer, Call, Notice, VERSION, refuse};
 use tidewarp_rti::transport::{self, Connection, LinkError};
 
@@ -14,6 +15,8 @@ use super::{ConnectOptions, Exception, ExceptionKind, Result};
 
 /// How many bytes of callbacks may pile up behind calls that wait for an answer.
 const MAX_UNTAKEN: usize = 1 << 30;
+/// How often a federate that only sends looks whether its federation has ended.
+const GLANCE: Duration = Duration::from_millis(100);
 
 /// Ends a federate's [`poll_callback`](super::Federate::poll_callback) from another thread.
 #[derive(Debug, Clone)]
@@ -34,6 +37,7 @@ pub(super) struct Session {
     ended: Option<Exception>,
     /// A wake came while a call waited, and is owed to the next poll.
     woken: bool,
+    glanced: Instant,
 }
 
 /// Makes a call and picks its answer apart: `ask!(session, call, Flag { value } => value)`.
@@ -50,7 +54,15 @@ pub(super) use ask;
 impl Session {
     pub fn open(options: &ConnectOptions) -> Result<Self> {
         let connection = Connection::open(options).map_err(super::raise(ExceptionKind::ConnectionFailed))?;
-        let mut session = Self { connection, inbox: VecDeque::new(), untaken: 0, ticket: 0, ended: None, woken: false };
+        let mut session = Self {
+            connection,
+            inbox: VecDeque::new(),
+            untaken: 0,
+            ticket: 0,
+            ended: None,
+            woken: false,
+            glanced: Instant::now(),
+        };
         session.post(|frame| Call::Hello { version: VERSION }.write(0, frame))?;
         Ok(session)
     }
@@ -72,6 +84,10 @@ impl Session {
     #[cold]
     fn broken(&mut self, error: LinkError) -> Exception {
         if error.is_fatal() {
+            // What arrived before the end still counts, and may give a better reason.
+            while let Ok(Some(frame)) = self.connection.receive(Some(Duration::ZERO)) {
+                self.absorb(frame);
+            }
             self.end(Exception::new(ExceptionKind::NotConnected, error.to_string()))
         } else {
             Exception::new(ExceptionKind::LimitExceeded, error.to_string())
@@ -83,6 +99,17 @@ impl Session {
     pub fn post(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
         self.check_open()?;
         self.connection.queue(write).map_err(|error| self.broken(error))
+    }
+
+    /// As [`Self::post`], for a message. A federate may send for ever without taking a callback, so this looks for a
+    /// dismissal now and then. It reads no further than one frame, or it would undo the RTI's back-pressure.
+    #[inline]
+    pub fn post_message(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+        if self.inbox.is_empty() && self.glanced.elapsed() > GLANCE {
+            self.glanced = Instant::now();
+            self.fill(Some(Duration::ZERO))?;
+        }
+        self.post(write)
     }
 
     /// Sends the open batch now.
@@ -166,6 +193,11 @@ impl Session {
         let Some(frame) = self.connection.receive(timeout).map_err(|error| self.broken(error))? else {
             return Ok(false);
         };
+        self.absorb(frame);
+        Ok(true)
+    }
+
+    fn absorb(&mut self, frame: Bytes) {
         for notice in Notice::read_all(frame) {
             let reason = match notice {
                 Ok(Notice::Dismissed { exception }) => exception,
@@ -179,7 +211,6 @@ impl Session {
             };
             self.end(reason);
         }
-        Ok(true)
     }
 }
 

@@ -123,8 +123,8 @@ impl Output {
 
     fn text_fields(&self, fields: &Fields) -> String {
         let field = |(name, shown): &(&str, Shown)| match shown {
-            Shown::Rows(rows) if rows.is_empty() => format!(" {name}: none"),
-            Shown::Rows(_) => self.text(shown),
+            Shown::Rows(rows) if rows.is_empty() => format!("\n {name}: none"),
+            Shown::Rows(_) => format!("\n {name}:{}", self.text(shown)),
             _ => format!(" {name}={}", self.text(shown)),
         };
         fields.iter().map(field).collect()
@@ -136,7 +136,7 @@ impl Output {
             Shown::Value(Value::Null) => "undefined".into(),
             Shown::Value(Value::Text(text)) | Shown::Page(text) => quote(text),
             Shown::Value(value) => value.to_string(),
-            Shown::Rows(rows) => rows.iter().map(|row| format!("\n {}", self.text_fields(row))).collect(),
+            Shown::Rows(rows) => rows.iter().map(|row| format!("\n  {}", self.text_fields(row))).collect(),
         }
     }
 }

@@ -133,7 +133,7 @@ impl Federate {
             Notice::Refused { call, exception, .. } => return self.refused(&call, exception).map(|()| None),
             Notice::ModulesAdded { modules } => return self.fom.merge(&modules).map(|_| None).map_err(fom_exception),
             Notice::FederateLost { federate, name, reason } => {
-                self.federate_names.insert(federate, name.clone());
+                self.remember_name(federate, &name);
                 C::FederateLost { federate, name, reason }
             }
             Notice::Stopping { time } => C::FederationStopping { time },

@@ -196,8 +196,7 @@ impl Federate {
         regions: AttributeRegions,
     ) -> Result<ObjectInstanceHandle> {
         let call = Call::Register { class, name: name.map(Into::into), regions };
-        let (object, name, owned) =
-            ask!(self, call, Object { object, name, .. } => (object, name, self.fom[class].attributes.clone()));
+        let (object, name, owned) = ask!(self, call, Object { object, name, owned } => (object, name, owned));
         let orders = owned.into_iter().filter_map(|attribute| Some((attribute, self.fom.get(attribute)?.order)));
         self.objects.insert(object, class, &name, orders);
         Ok(object)

@@ -29,8 +29,9 @@ impl Federate {
     ) -> Result<Option<MessageRetractionHandle>> {
         let class = class.key().find(&self.fom)?;
         let stamp = self.prepare_interaction(class, message)?;
-        self.session
-            .post(|frame| Call::write_interaction(frame, class, &self.parameters.packed, &message.tag, stamp))?;
+        self.session.post_message(|frame| {
+            Call::write_interaction(frame, class, &self.parameters.packed, &message.tag, stamp)
+        })?;
         Ok(self.sent(stamp))
     }
 
@@ -52,7 +53,7 @@ impl Federate {
         let call =
             Call::SendInteraction { class, values, tag: message.tag.clone().into(), stamp, regions: Some(regions) };
         if fit {
-            self.session.post(|frame| call.write(0, frame))?;
+            self.session.post_message(|frame| call.write(0, frame))?;
         } else {
             // The RTI knows best what is wrong with a region, such as whose it is.
             self.act(call)?;
@@ -76,7 +77,8 @@ impl Federate {
         let order = known.order_of(&self.fom, &self.attributes.members)?;
         let stamp = self.stamp(order, message.time(self.clock.tick)?)?;
         self.attributes.pack(&self.fom, message)?;
-        self.session.post(|frame| Call::write_update(frame, object, &self.attributes.packed, &message.tag, stamp))?;
+        self.session
+            .post_message(|frame| Call::write_update(frame, object, &self.attributes.packed, &message.tag, stamp))?;
         Ok(self.sent(stamp))
     }
 

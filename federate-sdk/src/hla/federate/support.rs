@@ -12,6 +12,9 @@ use crate::hla::{
     ObjectInstanceHandle, ParameterHandle, Result,
 };
 
+/// How many federates' names are kept, to spare a round trip.
+const MAX_NAMES: usize = 16_384;
+
 /// Support services. For what a handle stands for, index the FOM: `federate.fom()[class].name`.
 impl Federate {
     /// The federate's name.
@@ -114,13 +117,20 @@ impl Federate {
     #[doc(alias = "getFederateName")]
     pub fn get_federate_name(&mut self, federate: FederateHandle) -> Result<String> {
         if federate == FederateHandle::RTI {
-            return Ok("RTI".into());
+            return Ok("HLAmanager".into());
         } else if let Some(name) = self.federate_names.get(&federate) {
             return Ok(name.clone());
         }
         let name = ask!(self.session, Call::FederateName { federate }, Name { name } => name);
-        self.federate_names.insert(federate, name.clone());
+        self.remember_name(federate, &name);
         Ok(name)
+    }
+
+    pub(super) fn remember_name(&mut self, federate: FederateHandle, name: &str) {
+        if self.federate_names.len() >= MAX_NAMES {
+            self.federate_names.clear();
+        }
+        self.federate_names.insert(federate, name.into());
     }
 
     pub(super) fn federate(&mut self, federate: impl Designator<FederateHandle>) -> Result<FederateHandle> {
