@@ -96,6 +96,11 @@ fn without_time_the_recorder_does_its_part_and_ends_when_it_is_alone() {
         talker.ok(line);
     }
     talker.skip_to("federationSynchronized");
+    talker.ok("save noon");
+    talker.skip_to("initiateFederateSave");
+    talker.ok("save-begun");
+    talker.ok("save-complete");
+    talker.skip_to("federationSaved");
     talker.process.finish().exits(0);
     for (mut recording, file) in recordings.into_iter().zip(files) {
         recording.wait().exits(0);
@@ -188,4 +193,22 @@ fn airports_replayed_to_the_observer_alone_gives_the_same_landings() {
     for figure in ["landings", "landings_checksum", "airport_reports"] {
         assert_eq!(again[figure].as_f64(), live[figure].as_f64(), "{figure}: {live} {again}");
     }
+}
+
+#[test]
+fn a_save_in_the_middle_of_a_replay_costs_neither_tool_an_event() {
+    let folder = tempfile::tempdir().unwrap();
+    let (rti, file) = (Rti::start_with(&["--save-dir", folder.path().to_str().unwrap()]), folder.path().join("a.rec"));
+    let (mut recording, mut saver) = (recorder(&rti, &file), rti.console("demo", "saver", &AIR));
+    saver.ok("subscribe Call");
+    let mut player = start(&rti, &["play", &fixture(), "--pace", "2"]);
+    saver.skip_to("receiveInteraction");
+    saver.ok("save noon");
+    saver.skip_to("initiateFederateSave");
+    saver.ok("save-begun");
+    saver.ok("save-complete");
+    saver.skip_to("federationSaved");
+    player.wait().exits(0);
+    recording.wait().exits(0);
+    assert_eq!(essence(export(file, &[])), flight());
 }

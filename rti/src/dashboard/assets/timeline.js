@@ -6,16 +6,20 @@ const ROW = 46;
 const TOP = 26;
 const MOST_ROWS = 200;
 
-const finite = (times) => times.filter((time) => typeof time === "number");
+const finite = (times) => times.filter(Number.isFinite);
 
-/** The span to show, and its grid. A request or an LBTS far ahead stays off the axis, lest it squeeze the rest. */
+/**
+ * The span to show, and its grid. It covers those who regulate. A follower far behind, like a request or an LBTS far
+ * ahead, stays off the axis, lest it squeeze the rest.
+ */
 function axis(federates, width) {
-  const near = finite(federates.flatMap((it) => [it.time, it.part?.activity.front]));
-  const far = finite(federates.flatMap((it) => [it.bound, it.lbts, it.request?.time]));
-  const lookaheads = finite(federates.map((it) => it.lookahead));
-  const [least, most] = near.length ? [Math.min(...near), Math.max(...near)] : [0, 0];
-  const reach = most + 10 * (Math.max(most - least, ...lookaheads) || 1);
-  const last = Math.max(most, ...far.filter((time) => time <= reach));
+  const regulating = finite(federates.filter((it) => it.lookahead !== null).flatMap((it) => [it.time, it.part && Math.max(it.time, it.part.activity.front)]));
+  const core = regulating.length ? regulating : finite(federates.map((it) => it.time));
+  const [first, most] = core.length ? [Math.min(...core), Math.max(...core)] : [0, 0];
+  const reach = 10 * (Math.max(most - first, ...finite(federates.map((it) => it.lookahead))) || 1);
+  const others = finite(federates.flatMap((it) => [it.time, it.bound, it.lbts, it.request?.time]));
+  const near = others.filter((time) => time >= first - reach && time <= most + reach);
+  const [least, last] = [Math.min(first, ...near), Math.max(most, ...near)];
   const span = Math.max(last - least || 1, last * 1e-9);
   const rough = (span * 1.5) / Math.max(2, Math.floor(width / 80));
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -28,7 +32,7 @@ function axis(federates, width) {
 
 function doing(federate, causes) {
   const { request, held_by: holder, state, state_ms: age } = federate;
-  const stood = age >= 2000 ? ` for ${Math.floor(age / 1000)} s` : "";
+  const stood = age >= 2000 && request?.time !== "never" ? ` for ${Math.floor(age / 1000)} s` : "";
   const first = request ? `${request.service.toUpperCase()} ${seconds(request.time)}` : state;
   if (holder) return [first + stood, `held by ${shorten(holder, 16)}`];
   return [first + stood, causes.has(federate.name) ? "holds others back" : ""];
