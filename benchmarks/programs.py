@@ -121,5 +121,7 @@ def idle(seconds: float) -> Figures:
                     next_line(console)
         before = [cpu_seconds(pid) for pid in (rti, console.pid)]
         time.sleep(seconds)
-        used = [100 * (cpu_seconds(pid) - start) / seconds for pid, start in zip((rti, console.pid), before)]
+        used = [
+            100 * (cpu_seconds(pid) - start) / seconds for pid, start in zip((rti, console.pid), before, strict=True)
+        ]
         return {"rti": used[0], "federate": used[1]}

@@ -20,7 +20,7 @@ ENGINES = [
     ("ROOT-Sim, optimistic, 2 threads", ["root-sim-2"], None),
 ]
 """Each row's title, its contenders, and its goals for the small and the large model."""
-RTI_GOALS = dict(zip(WORKS, (1.2, 2, 4, 1.2, 10, 10)))
+RTI_GOALS = dict(zip(WORKS, (1.2, 2, 4, 1.2, 10, 10), strict=True))
 RTIS = {"tidewarp": "Tidewarp", "tls": "with TLS", "openrti": "OpenRTI", "helics": "HELICS"}
 
 
@@ -59,7 +59,9 @@ class Report:
     def engine_ratio(self, size: str, contenders: Sequence[str]) -> float:
         """The best contender's geometric mean, over the settings, of its rate to the plain loop's."""
         plain = self.engine_values(size, "plain-loop")
-        ratios = [known([a / b for a, b in zip(self.engine_values(size, each), plain)]) for each in contenders]
+        ratios = [
+            known([a / b for a, b in zip(self.engine_values(size, each), plain, strict=True)]) for each in contenders
+        ]
         return max((geometric_mean(found) for found in ratios if found), default=math.nan)
 
     def engines(self) -> str:
@@ -72,7 +74,11 @@ class Report:
         rows = [["plain loop", *rates, peak(["plain-loop"])]]
         for title, contenders, goals in ENGINES:
             ratios = [self.engine_ratio(size, contenders) for size in SIZES]
-            cells = [against(*pair) for pair in zip(ratios, goals)] if goals else [show(ratio) for ratio in ratios]
+            cells = (
+                [against(*pair) for pair in zip(ratios, goals, strict=True)]
+                if goals
+                else [show(ratio) for ratio in ratios]
+            )
             one_process = len(contenders) == 1 and "," not in contenders[0]
             rows.append([title, *cells, peak(contenders) if one_process else ""])
         return table(["PHOLD, to the plain loop (goal)", "small", "large", "peak MiB, large"], rows)

@@ -45,7 +45,7 @@ fn join(name: &str, part: Option<u32>) -> Call {
 
 impl Federation {
     /// Sessions 0 to 2 have joined and declared everything; 3 has only said hello.
-    pub fn new() -> Self {
+    pub fn start() -> Self {
         let _ = std::fs::remove_dir_all(Self::saves());
         let mut this = Self { rti: Rti::new(Config::default()) };
         for session in 0..4 {

@@ -184,6 +184,7 @@ fn f14_a_slow_reader_slows_its_sender_and_nobody_else() {
         until_granted(&mut elsewhere);
     }
     assert!(!sender.is_finished() && backlog() < 16 << 20, "the sender is held back");
+    assert_says(rti.ask(&["why", "--federation", "demo"]), "reader");
 
     for number in 0..UPDATES {
         let update = next(&mut reader, |callback| match callback {

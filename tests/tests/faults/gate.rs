@@ -9,7 +9,7 @@ use tidewarp_protocol::link::{Hello, Link, Packet, Position, Secret, VERSION, WI
 use tidewarp_protocol::{Answer, Call, Notice};
 use tidewarp_rti::server::Server;
 use tidewarp_rti::transport::{ConnectOptions, Endpoint};
-use tidewarp_tests::process::{DEADLINE, eventually};
+use tidewarp_tests::process::{DEADLINE, Process, bin_dir, eventually};
 use zeromq::{DealerSocket, Socket, SocketRecv, SocketSend};
 
 use crate::{Session, assert_says, server};
@@ -191,4 +191,39 @@ fn a_liveness_limit_beyond_the_rtis_is_refused() {
     let mut options = ConnectOptions::to(server.endpoint().clone());
     options.liveness = Some(Duration::from_secs(61));
     assert_says(Session::with(&options).err().unwrap(), "--max-liveness");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn lengths_that_are_only_claimed_take_no_memory() {
+    let capped = r#"ulimit -v 1000000 && exec "$0" serve --json --listen 127.0.0.1:0"#;
+    let mut rti = Process::spawn(std::process::Command::new("sh").args(["-c", capped]).arg(bin_dir().join("rti")));
+    let first: serde_json::Value = serde_json::from_str(&rti.line()).unwrap();
+    let endpoint = first["endpoint"].as_str().unwrap().parse().unwrap();
+    let mut peers: Vec<_> = (0..100).map(|_| Raw::welcomed(&endpoint).0).collect();
+    peers.iter_mut().for_each(|peer| _ = peer.claim(64 << 20).write(b"and no more"));
+    // A string, an array and a map, each of 4 GiB.
+    for marker in [0xdb, 0xdd, 0xdf] {
+        let frame = vec![0x92, 0, 1, 0x92, 3, marker, 0xff, 0xff, 0xff, 0xff].into();
+        Raw::welcomed(&endpoint).0.send(Packet::Data { number: 0, position: START, frame }).refusal();
+    }
+    Session::open(&endpoint).ping().unwrap();
+}
+
+#[test]
+fn a_federate_refuses_bad_bytes_as_well() {
+    let mut greeting = b"\xff\0\0\0\0\0\0\0\0\x7f\x03\0NULL".to_vec();
+    greeting.resize(64, 0);
+    greeting.extend(b"\x04\x1c\x05READY\x0bSocket-Type\0\0\0\x06ROUTER");
+    for (bytes, words) in [
+        (b"HTTP/1.1 400 Bad Request\r\n".to_vec(), "no part of Tidewarp"),
+        ([&greeting[..], &[2], &[0xff; 8]].concat(), "over the limit"),
+        ([&greeting[..], &[0, 2, 2, 0xc1]].concat(), "malformed"),
+    ] {
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let options = ConnectOptions::to(listener.local_addr().unwrap().to_string().parse().unwrap());
+        let impostor = std::thread::spawn(move || Raw(listener.accept().unwrap().0).write(&bytes).closed());
+        assert_says(Session::with(&options).err().unwrap(), words);
+        impostor.join().unwrap();
+    }
 }

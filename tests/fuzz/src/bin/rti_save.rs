@@ -6,7 +6,7 @@ use tidewarp_protocol::Call;
 use tidewarp_rti::federation::check_save;
 
 fn seed() {
-    let mut federation = Federation::new();
+    let mut federation = Federation::start();
     for call in calls().iter().take_while(|call| !matches!(call, Call::Advance { .. })) {
         (0..3).for_each(|session| federation.call(session, call));
     }

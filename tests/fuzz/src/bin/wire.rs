@@ -23,7 +23,7 @@ fn seed() {
 libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| {
     Notice::read_all(Bytes::copy_from_slice(input)).for_each(drop);
 
-    let (mut federation, mut rest, mut now) = (Federation::new(), input, Duration::ZERO);
+    let (mut federation, mut rest, mut now) = (Federation::start(), input, Duration::ZERO);
     while let [what, length, tail @ ..] = rest {
         let frame;
         (frame, rest) = tail.split_at(usize::from(*length).min(tail.len()));
