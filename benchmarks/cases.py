@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from programs import FEDERATE, TOOLS, YARDSTICK, Figures, idle, over_delay, over_tls, run
+from programs import FEDERATE, TOOLS, YARDSTICK, Figures, cost, idle, over_delay, over_tls, run
 
 SIZES = {"small": (1024, 16, 120), "large": (131_072, 8, 3)}
 """Entities, events for each, and the end time."""
@@ -51,7 +51,7 @@ def engines(root_sim: Path | None) -> Iterator[Case]:
                     command = phold(entities, population, end, remote, lookahead)
                     yield Case(f"{name}/{mode}", partial(run, *command, *options))
             for threads in (1, 2) if root_sim else ():
-                yield Case(f"{name}/root-sim-{threads}", partial(run, root_sim, *model, threads), size == "large")
+                yield Case(f"{name}/root-sim-{threads}", partial(run, root_sim, *model, threads), True)
 
 
 def rtis(openrti: Path | None, seconds: float) -> Iterator[Case]:
@@ -85,4 +85,6 @@ def growth(seconds: float) -> Iterator[Case]:
     for sync, until in (("conservative", 0.2), ("btw", 10)):
         command = (*phold(1024, 16, until, 0.1, 0.001), "--sync", sync)
         yield Case(f"growth/delay/{sync}", partial(over_delay, 5, *command), True)
+    for name in ("lockstep-32", "stream-1", "stream-4"):
+        yield Case(f"growth/cost/{name}", partial(cost, *WORKS[name]), True)
     yield Case("growth/idle/cpu", partial(idle, 3), True)

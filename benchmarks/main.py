@@ -32,9 +32,8 @@ def parse() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def measure(cases: list[Case], rounds: int, quick: bool) -> tuple[dict[str, list[Figures]], bool]:
-    """The samples, and whether every run succeeded and the runs of one PHOLD setting had one digest."""
-    samples: dict[str, list[Figures]] = {}
+def measure(cases: list[Case], rounds: int, quick: bool, samples: dict[str, list[Figures]]) -> bool:
+    """Fills in samples. Says whether every run succeeded, and the runs of each PHOLD setting had one digest."""
     digests: dict[str, str] = {}
     failed: set[str] = set()
     for number in range(rounds):
@@ -51,10 +50,11 @@ def measure(cases: list[Case], rounds: int, quick: bool) -> tuple[dict[str, list
                 print(f"{case.name} failed: {error}", file=sys.stderr)
                 failed.add(case.name)
                 continue
-            samples.setdefault(case.name, []).append(figures)
+            samples[case.name] = [*(samples[case.name] if number else []), figures]
+            SAMPLES.write_text(json.dumps(samples))
             rate, seconds = show(figures.get("rate", float("nan"))), time.monotonic() - start
             print(f"round {number + 1}  {case.name:40} {rate:>12} /s  in {seconds:.1f} s", file=sys.stderr)
-    return samples, not failed
+    return not failed
 
 
 def machine() -> str:
@@ -86,10 +86,9 @@ def main() -> int:
     if options.list:
         print("\n".join(case.name for case in cases))
         return 0
-    samples, whole = measure(cases, options.rounds or (3 if options.quick else 5), options.quick)
-    if options.keep and SAMPLES.exists():
-        samples = {**json.loads(SAMPLES.read_text()), **samples}
-    SAMPLES.write_text(json.dumps(samples))
+    samples = json.loads(SAMPLES.read_text()) if options.keep and SAMPLES.exists() else {}
+    rounds = (3 if options.quick else 5) if options.rounds is None else options.rounds
+    whole = measure(cases, rounds, options.quick, samples)
     report = Report(samples)
     print("\n".join(filter(None, report.tables().values())), end="")
     if options.write and whole:

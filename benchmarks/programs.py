@@ -107,6 +107,16 @@ def cpu_seconds(pid: int) -> float:
     return sum(int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir()) / 1e9
 
 
+def cost(work: str, federates: int) -> Figures:
+    """The RTI's CPU time for each unit of a work, in microseconds. It includes spinning, so it is an upper bound."""
+    seconds, warm_up = 2, 0.1
+    with daemon() as (endpoint, rti):
+        figures = run(
+            FEDERATE, "bench", work, "--federates", federates, "--seconds", seconds, "--json", "--rti", endpoint
+        )
+        return {"micros": 1e6 * cpu_seconds(rti) / (figures["rate"] * (seconds + warm_up))}
+
+
 def idle(seconds: float) -> Figures:
     """The percent of a core that an RTI uses, and a federate that waits for a grant."""
     with daemon() as (endpoint, rti), ExitStack() as stack:

@@ -120,8 +120,17 @@ class Report:
         ]
         return table(["Growth (goal)", "measured"], rows)
 
+    def capacity(self) -> str:
+        costs = {
+            "a request for time and its grant": self.value("growth/cost/lockstep-32", "micros") / 32,
+            "a message of 64 bytes to one subscriber": self.value("growth/cost/stream-1", "micros"),
+            "each delivery, with four subscribers": self.value("growth/cost/stream-4", "micros"),
+        }
+        rows = [[title, show(micros), show(1e6 / micros)] for title, micros in costs.items()]
+        return table(["the RTI's work for", "µs of its CPU", "so at most, a second"], rows)
+
     def tables(self) -> dict[str, str]:
-        return {"engines": self.engines(), "rtis": self.rtis(), "growth": self.growth()}
+        return {"engines": self.engines(), "rtis": self.rtis(), "growth": self.growth(), "capacity": self.capacity()}
 
     def plot(self, path: Path) -> None:
         from matplotlib import rcParams

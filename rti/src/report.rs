@@ -112,6 +112,9 @@ fn row(federate: &FederateStatus, federation: &FederationStatus) -> [String; 6] 
         let bound = federation.federates.iter().find(|other| other.name == *holder).and_then(|other| other.bound);
         state.extend(bound.map(|bound| format!(", whose bound is {}", tick.format_time(bound))));
     }
+    if federate.backlog_bytes > 0 {
+        _ = write!(state, "; slow to read, {} KiB behind", federate.backlog_bytes >> 10);
+    }
     let lookahead = federate.lookahead.map_or("-".into(), |lookahead| tick.format_interval(lookahead));
     let queued = federate.queued.to_string();
     [federate.name.clone(), time(Some(federate.time)), lookahead, time(federate.lbts), queued, state]

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tidewarp_rti::server::Server;
 use tidewarp_sdk::hla::{self, Builder, Callback, ExceptionKind, Federate, Interaction, Message};
 use tidewarp_sdk::{Interval, Time};
-use tidewarp_tests::process::{Console, DEADLINE, Process, Rti, eventually, federate, run};
+use tidewarp_tests::process::{self, Console, DEADLINE, Process, Rti, eventually, federate, run};
 
 use crate::relay::Relay;
 use crate::{assert_says, server};
@@ -184,7 +184,7 @@ fn f14_a_slow_reader_slows_its_sender_and_nobody_else() {
         until_granted(&mut elsewhere);
     }
     assert!(!sender.is_finished() && backlog() < 16 << 20, "the sender is held back");
-    assert_says(rti.ask(&["why", "--federation", "demo"]), "reader");
+    assert_says(run(&mut process::rti(["status", "--rti", &rti.endpoint])).stdout, "slow to read");
 
     for number in 0..UPDATES {
         let update = next(&mut reader, |callback| match callback {
