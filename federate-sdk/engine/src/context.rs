@@ -17,11 +17,21 @@ pub const MAX_MICROSTEPS: u32 = 1_000_000;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Cursor {
     pub random: Random,
-    /// The tag of the entity's latest event, kept flat so that the cursor takes three words.
+    /// The tag of the entity's latest message, kept flat so that the cursor takes three words.
     pub time: Time,
     pub microstep: u32,
     /// How many messages it has sent at that tag.
     pub sends: u32,
+}
+
+impl Cursor {
+    /// The entity turns to a message with this tag.
+    #[inline]
+    pub fn move_to(&mut self, Tag { time, microstep }: Tag) {
+        if (self.time, self.microstep) != (time, microstep) {
+            (self.time, self.microstep, self.sends) = (time, microstep, 0);
+        }
+    }
 }
 
 /// What an entity tells other federates.
@@ -106,6 +116,7 @@ pub struct Context<'a, E, P = ()> {
 }
 
 impl<'a, E, P> Context<'a, E, P> {
+    /// For the event with `key`, to which `cursor` has moved.
     #[inline]
     pub(crate) fn new(
         id: EntityId,
@@ -114,9 +125,6 @@ impl<'a, E, P> Context<'a, E, P> {
         world: &'a World<P>,
         effects: &'a mut Effects<E>,
     ) -> Self {
-        if (cursor.time, cursor.microstep) != (key.time, key.microstep) {
-            (cursor.time, cursor.microstep, cursor.sends) = (key.time, key.microstep, 0);
-        }
         Self { id, sender: key.sender, next_microstep: key.microstep.saturating_add(1), cursor, world, effects }
     }
 

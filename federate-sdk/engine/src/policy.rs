@@ -125,6 +125,7 @@ pub(crate) struct Throttle {
     adapts_n1: bool,
     adapts_n2: bool,
     least_n2: usize,
+    most_n2: usize,
     pub period: Period,
 }
 
@@ -143,11 +144,15 @@ pub(crate) struct Period {
 
 impl Throttle {
     const MOST: usize = 1 << 16;
+    /// Threads have little latency to hide, and a longer history falls out of the cache.
+    const MOST_AMONG_THREADS: usize = 1536;
     const LEAST_N1: usize = 2;
 
-    pub fn new(policy: &Policy) -> Self {
+    /// `distant` says that other workers are in other processes.
+    pub fn new(policy: &Policy, distant: bool) -> Self {
         // Time Warp is chosen for its optimism, so its limit only stops a collapse.
         let least_n2 = if policy.protocol == Protocol::TimeWarp { 1024 } else { 128 };
+        let most_n2 = if distant { Self::MOST } else { Self::MOST_AMONG_THREADS }.max(policy.n1.unwrap_or(0) as usize);
         let start_n2 = policy.n1.map_or(1024, |n1| (n1 as usize).max(1024));
         let n2 = if policy.protocol.is_optimistic() { policy.n2.map_or(start_n2, |n2| n2 as usize) } else { 0 };
         let n1 = match policy.protocol {
@@ -156,7 +161,7 @@ impl Throttle {
             _ => 0,
         };
         let adapts_n1 = policy.protocol == Protocol::Btw && policy.n1.is_none();
-        Self { n1, n2, adapts_n1, adapts_n2: policy.n2.is_none(), least_n2, period: Period::default() }
+        Self { n1, n2, adapts_n1, adapts_n2: policy.n2.is_none(), least_n2, most_n2, period: Period::default() }
     }
 
     /// Counts one speculative event. After a period, halves a limit whose work was mostly wasted, and widens one
@@ -173,7 +178,8 @@ impl Throttle {
     fn adapt(&mut self) {
         let period = std::mem::take(&mut self.period);
         if self.adapts_n2 {
-            self.n2 = steer(self.n2, period.undone, period.speculated, period.met_n2).clamp(self.least_n2, Self::MOST);
+            self.n2 =
+                steer(self.n2, period.undone, period.speculated, period.met_n2).clamp(self.least_n2, self.most_n2);
         }
         if self.adapts_n1 {
             self.n1 = steer(self.n1, period.revoked, period.messages, period.met_n1).min(self.n2).max(Self::LEAST_N1);
@@ -195,7 +201,7 @@ mod tests {
     use super::*;
 
     fn after_periods(policy: &Policy, wasted_percent: usize) -> (usize, usize) {
-        let mut throttle = Throttle::new(policy);
+        let mut throttle = Throttle::new(policy, true);
         for _ in 0..60 {
             let (undone, revoked) = (wasted_percent, wasted_percent);
             throttle.period = Period { speculated: 100, undone, messages: 100, revoked, met_n1: true, met_n2: true };

@@ -14,6 +14,8 @@ const MAX_RUNGS: usize = 8;
 const MAX_RUN: usize = 1 << 14;
 /// Up to this length a bucket is never worth a rung of its own.
 const SHORT_RUN: usize = 64;
+/// A larger bucket goes back to the allocator, lest every bucket end up as large as the fullest.
+const SPARE_CAPACITY: usize = 256;
 /// From this size the heap is spread over a rung.
 const CROWDED_HEAP: usize = 1024;
 
@@ -73,6 +75,8 @@ pub(crate) struct Queue<R> {
     heap: BinaryHeap<Reverse<(R, Entry)>>,
     heap_limit: usize,
     counts: Vec<u32>,
+    /// Emptied buckets, to be used again.
+    spare: Vec<Vec<Entry>>,
     len: usize,
 }
 
@@ -85,6 +89,7 @@ impl<R: Ord> Queue<R> {
             heap: BinaryHeap::new(),
             heap_limit: CROWDED_HEAP,
             counts: Vec::new(),
+            spare: Vec::new(),
             len: 0,
         }
     }
@@ -96,14 +101,20 @@ impl<R: Ord> Queue<R> {
             let Some(offset) = entry.ticks.checked_sub(rung.start) else { continue };
             let index = usize::try_from(offset >> rung.shift).unwrap_or(usize::MAX);
             if index >= rung.next {
-                return rung.buckets.get_mut(index).unwrap_or(&mut rung.beyond).push(entry);
+                let bucket = rung.buckets.get_mut(index).unwrap_or(&mut rung.beyond);
+                if bucket.capacity() == 0 {
+                    *bucket = self.spare.pop().unwrap_or_default();
+                }
+                return bucket.push(entry);
             }
         }
-        self.push_near(entry, ranking);
+        self.push_near(entry.ticks, entry.node, entry.entity, ranking);
     }
 
+    /// It takes the fields apart, or every push would build its entry on the stack and stall reading it back.
     #[inline(never)]
-    fn push_near(&mut self, entry: Entry, ranking: &impl Ranking<Rank = R>) {
+    fn push_near(&mut self, ticks: u64, node: u32, entity: u32, ranking: &impl Ranking<Rank = R>) {
+        let entry = Entry { ticks, node, entity };
         self.heap.push(Reverse((ranking.rank(entry.node), entry)));
         if self.heap.len() > self.heap_limit.max(self.run.len()) {
             // Doubling the limit keeps this rare where ties make a rung useless.
@@ -169,13 +180,18 @@ impl<R: Ord> Queue<R> {
                 continue;
             };
             rung.next += skipped + 1;
-            let bucket = std::mem::take(&mut rung.buckets[rung.next - 1]);
+            let mut bucket = std::mem::take(&mut rung.buckets[rung.next - 1]);
             let (least, most) = span(&bucket);
             let crowded = bucket.len() > (self.len / 16).clamp(SHORT_RUN, MAX_RUN);
             if crowded && least < most && depth < MAX_RUNGS {
                 self.rungs.push(Rung::spread(&bucket));
             } else {
-                return self.sort_into_run(&bucket, least, most, ranking);
+                self.sort_into_run(&bucket, least, most, ranking);
+                if bucket.capacity() <= SPARE_CAPACITY && self.spare.len() < MAX_BUCKETS {
+                    bucket.clear();
+                    self.spare.push(bucket);
+                }
+                return;
             }
         }
     }

@@ -105,7 +105,7 @@ fn parts_started_by_hand_before_their_rti_add_up_to_the_whole() {
     let start =
         |part: &str| Process::spawn(&mut command(&format!("{model} --rti {endpoint} --federation demo --part {part}")));
     let mut early = start("1/2 --sync conservative --threads 2");
-    early.wait_for_stderr("waiting for");
+    early.wait_for_stderr("for an RTI");
     let _rti = Rti::start_with(&["--listen", &endpoint]);
     let parts = [start("0/2 --sync btw").wait().json(), early.wait().json()];
     let whole = result("scramble --end 50");

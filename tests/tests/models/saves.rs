@@ -114,7 +114,7 @@ fn saves_of_version_1_restore() {
     }
 }
 
-/// What each run gives without a save.
+/// What the run that wrote each save gave.
 const FIXTURES: [(&str, u64, &str); 6] = [
     ("scramble", 126, "c4356747a49d5901"),
     ("queues", 45, "6de24491c06182f8"),

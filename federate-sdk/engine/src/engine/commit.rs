@@ -64,48 +64,28 @@ impl<E: Event, P> Engine<E, P> {
     pub(super) fn collect(&mut self) -> Result<(), Failure> {
         let gvt = self.lbts.min(self.pending.least()).min(Tag::at(self.scope.end));
         assert!(gvt >= self.gvt || gvt.time == self.scope.end, "GVT fell from {:?} to {gvt:?}", self.gvt);
-        if std::mem::replace(&mut self.gvt, gvt) == gvt || gvt.time.ticks() < self.history.least_ticks {
-            self.history.tidy();
-            return Ok(());
-        }
-        let mut log = std::mem::take(&mut self.history.log);
-        let (mut kept, mut least) = (0, u64::MAX);
-        for index in 0..log.len() {
-            let (ticks, mark) = log[index];
-            if ticks <= gvt.time.ticks() {
-                if !self.history.is_live(mark) {
-                    continue;
-                }
-                // Strict: a straggler may still come with the very tag of GVT.
-                if ticks < gvt.time.ticks()
-                    || self.pending.nodes[self.history.records[mark.record].node].key.tag() < gvt
-                {
-                    self.commit_through(mark.record)?;
-                    continue;
-                }
+        if std::mem::replace(&mut self.gvt, gvt) != gvt {
+            while let Some(record) = self.history.take_below(gvt) {
+                self.commit_through(record)?;
             }
-            log[kept] = (ticks, mark);
-            (kept, least) = (kept + 1, least.min(ticks));
+            self.release_early();
         }
-        log.truncate(kept);
-        (self.history.log, self.history.least_ticks) = (log, least);
-        self.release_early();
+        self.history.tidy();
         Ok(())
     }
 
     /// Breathing Time Warp: events that GVT has brought within N1 release what they hold.
     fn release_early(&mut self) {
-        if self.history.least_held() == Tag::INFINITY {
-            return;
-        }
-        for &(_, mark) in self.history.log.iter().take(self.throttle.n1) {
-            let record = &mut self.history.records[mark.record];
-            if record.stamp != mark.stamp || !std::mem::take(&mut record.holds) {
+        let (within, history) = (self.history.tag_after(self.throttle.n1), &mut self.history);
+        for (_, mark) in history.holders.extract_if(.., |holder| holder.0 < within) {
+            let record = &mut history.records[mark.record];
+            if record.stamp != mark.stamp {
                 continue;
             }
+            record.holds = false;
             let mut remote = record.children.remote;
             while remote != NONE {
-                let sent = &mut self.history.sent[remote];
+                let sent = &mut history.sent[remote];
                 if sent.held {
                     self.post.send_speculative(sent, self.policy.lazy);
                 }
@@ -162,8 +142,7 @@ impl<E: Event, P> Engine<E, P> {
         outcome: Outcome,
         deferred: Option<Box<Deferred>>,
     ) -> Result<(), Failure> {
-        let watched = self.scope.trace || self.hooked || self.pending.nodes[node].key.sender == OUTSIDE;
-        if watched || deferred.is_some() || outcome == Outcome::HandledSet {
+        if self.watched || deferred.is_some() || outcome == Outcome::HandledSet {
             self.announce(node, outcome, deferred)?;
         }
         self.counts.committed += u64::from(matches!(outcome, Outcome::Handled | Outcome::Gathered));

@@ -90,22 +90,24 @@ impl<E: Event, P> Engine<E, P> {
     /// Whether its entity has already handled something that sorts after it.
     #[inline(always)]
     pub(super) fn is_straggler(&self, entry: Entry) -> bool {
-        let last = self.roster.slots[entry.entity as usize].last;
-        last != NONE && {
-            let latest = &self.pending.nodes[self.history.records[last].node];
-            latest.key.time.ticks() >= entry.ticks && latest.rank() > self.pending.nodes[entry.node].rank()
-        }
+        self.latest_from(entry).is_some_and(|latest| latest.rank() > self.pending.nodes[entry.node].rank())
+    }
+
+    /// The last uncommitted message of its entity, unless that is earlier in time. It nearly always is, which the
+    /// cursor tells without a look at the history.
+    #[inline(always)]
+    fn latest_from(&self, entry: Entry) -> Option<&Node<E>> {
+        let slot = &self.roster.slots[entry.entity as usize];
+        let recent = slot.cursor.time.ticks() >= entry.ticks && slot.last != NONE;
+        recent.then(|| &self.pending.nodes[self.history.records[slot.last].node])
     }
 
     /// Whether the message that its entity handled last cancelled this one.
     #[inline(always)]
     pub(super) fn is_cancelled(&self, entry: Entry) -> bool {
-        let (key, last) = (&self.pending.nodes[entry.node].key, self.roster.slots[entry.entity as usize].last);
+        let key = &self.pending.nodes[entry.node].key;
         self.cancelled.as_ref().is_some_and(|(victim, entity)| *entity == entry.entity && victim == key)
-            || last != NONE && {
-                let latest = &self.pending.nodes[self.history.records[last].node];
-                latest.action == Action::Cancel && latest.key == *key
-            }
+            || self.latest_from(entry).is_some_and(|latest| latest.action == Action::Cancel && latest.key == *key)
     }
 
     #[inline(always)]
@@ -139,6 +141,7 @@ impl<E: Event, P> Engine<E, P> {
     pub(super) fn perform<const SPECULATIVE: bool>(&mut self, entry: Entry, cancelled: bool) -> (Outcome, Saved) {
         let (node, slot) = (&self.pending.nodes[entry.node], &mut self.roster.slots[entry.entity as usize]);
         let (share, index) = self.roster.shares.of(entry.entity);
+        slot.cursor.move_to(node.key.tag());
         let (input, outcome) = match (node.action, &node.event) {
             (Action::Event, Some(event)) if !cancelled && !share.traits.simultaneous => {
                 self.counts.processed += 1;
@@ -209,7 +212,7 @@ impl<E: Event, P> Engine<E, P> {
     #[inline(always)]
     pub(super) fn speculate(&mut self, entry: Entry) -> Mark {
         let slot = &self.roster.slots[entry.entity as usize];
-        let (cursor, earlier) = (slot.cursor, slot.last);
+        let (cursor, earlier, tag) = (slot.cursor, slot.last, self.pending.nodes[entry.node].key.tag());
         let (outcome, saved) = self.perform::<true>(entry, self.is_cancelled(entry));
         let mut children = if self.doubtful.is_empty() { Children::NONE } else { self.reuse_doubtful(entry.node) };
         let bytes = size_of::<Record>() + size_of::<Node<E>>() + size_of::<Sent<E>>() * self.effects.messages.len();
@@ -238,8 +241,11 @@ impl<E: Event, P> Engine<E, P> {
             outcome,
             holds,
         };
-        let mark = self.history.append(entry.ticks, record);
+        let mark = self.history.append(tag, record);
         if holds {
+            if self.throttle.n1 > 0 {
+                self.history.holders.push((tag, mark));
+            }
             self.history.hold(least_held, mark, false);
         }
         if let Some(tag) = least_export {

@@ -1,7 +1,8 @@
 //! The events that have run but are not committed: per entity, to undo them, and in the order run, to commit them.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+use std::collections::{BinaryHeap, VecDeque};
 
 use tidewarp_protocol::Tag;
 
@@ -77,10 +78,12 @@ pub(super) struct Mark {
 pub(super) struct History<E> {
     pub records: Slab<Record>,
     pub sent: Slab<Sent<E>>,
-    /// Each record's time in ticks, in the order run. Marks of undone records are dropped later.
-    pub log: Vec<(u64, Mark)>,
-    /// No time in the log is below this.
-    pub least_ticks: u64,
+    /// Every record by tag. Most run in order and join the line; stragglers and repeats go to the heap. Marks of
+    /// records that are gone are dropped later.
+    line: VecDeque<(Tag, Mark)>,
+    latecomers: BinaryHeap<Reverse<(Tag, Mark)>>,
+    /// The records whose messages Breathing Time Warp releases once GVT comes within N1 of them.
+    pub holders: Vec<(Tag, Mark)>,
     /// The least tag that each record holds back, with whether that is an export, which no early release frees.
     held: BinaryHeap<Reverse<(Tag, Mark, bool)>>,
     stamp: u32,
@@ -89,13 +92,13 @@ pub(super) struct History<E> {
 
 impl<E> History<E> {
     pub fn new() -> Self {
-        let (records, sent) = (Slab::default(), Slab::default());
-        Self { records, sent, log: Vec::new(), least_ticks: u64::MAX, held: BinaryHeap::new(), stamp: 0, bytes: 0 }
+        let (records, sent, line, latecomers, holders, held) = Default::default();
+        Self { records, sent, line, latecomers, holders, held, stamp: 0, bytes: 0 }
     }
 
     /// Adds a record after `record.earlier`.
     #[inline(always)]
-    pub fn append(&mut self, ticks: u64, mut record: Record) -> Mark {
+    pub fn append(&mut self, tag: Tag, mut record: Record) -> Mark {
         // Stamps are odd; a freed record has 0.
         self.stamp = self.stamp.wrapping_add(2);
         record.stamp = self.stamp | 1;
@@ -105,8 +108,10 @@ impl<E> History<E> {
         if earlier != NONE {
             self.records[earlier].later = mark.record;
         }
-        self.log.push((ticks, mark));
-        self.least_ticks = self.least_ticks.min(ticks);
+        match self.line.back() {
+            Some(last) if last.0 > tag => self.latecomers.push(Reverse((tag, mark))),
+            _ => self.line.push_back((tag, mark)),
+        }
         mark
     }
 
@@ -121,6 +126,28 @@ impl<E> History<E> {
     #[inline]
     pub fn is_live(&self, mark: Mark) -> bool {
         self.records[mark.record].stamp == mark.stamp
+    }
+
+    /// Some record below `gvt`, which the caller must commit. Strict: a straggler may come with that very tag.
+    #[inline(always)]
+    pub fn take_below(&mut self, gvt: Tag) -> Option<u32> {
+        loop {
+            let (_, mark) = match self.line.pop_front_if(|first| first.0 < gvt) {
+                Some(first) => first,
+                None => PeekMut::pop(self.latecomers.peek_mut().filter(|first| first.0.0 < gvt)?).0,
+            };
+            if let Some((_, soon)) = self.line.get(6) {
+                self.records.prefetch(soon.record);
+            }
+            if self.is_live(mark) {
+                return Some(mark.record);
+            }
+        }
+    }
+
+    /// About the tag of the record that has `count` before it.
+    pub fn tag_after(&self, count: usize) -> Tag {
+        self.line.get(count.saturating_sub(self.latecomers.len())).map_or(Tag::INFINITY, |entry| entry.0)
     }
 
     pub fn hold(&mut self, tag: Tag, mark: Mark, export: bool) {
@@ -142,11 +169,13 @@ impl<E> History<E> {
     /// Drops the marks of dead records once they outnumber the living, so that a standstill of GVT leaks nothing.
     pub fn tidy(&mut self) {
         let (records, limit) = (&self.records, 2 * self.records.len() + 1024);
-        if self.log.len() > limit {
-            self.log.retain(|(_, mark)| records[mark.record].stamp == mark.stamp);
+        let live = |mark: &Mark| records[mark.record].stamp == mark.stamp;
+        if self.line.len() + self.latecomers.len() + self.holders.len() + self.held.len() > 4 * limit {
+            self.line.retain(|(_, mark)| live(mark));
+            self.latecomers.retain(|Reverse((_, mark))| live(mark));
+            self.holders.retain(|(_, mark)| live(mark));
+            self.held.retain(|Reverse((_, mark, _))| live(mark));
         }
-        if self.held.len() > 2 * limit {
-            self.held.retain(|Reverse((_, mark, _))| records[mark.record].stamp == mark.stamp);
-        }
+        while self.line.pop_back_if(|(_, mark)| !live(mark)).is_some() {}
     }
 }

@@ -39,6 +39,7 @@ impl<E: Event, P> Engine<E, P> {
             let (node, mut cursor, mut unused) = (&self.pending.nodes[record.node], record.cursor, Effects::default());
             let input =
                 node.event.as_ref().map_or_else(|| Input::Set(&self.sets[&(entity, node.key.tag())]), Input::One);
+            cursor.move_to(node.key.tag());
             let mut cx = Context::new(id, &node.key, &mut cursor, &self.world, &mut unused);
             record.saved = share.population.speculate(index, input, &mut cx).expect("a handler repeats what it did");
         }

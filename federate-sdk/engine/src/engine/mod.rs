@@ -134,8 +134,8 @@ pub struct Engine<E, P> {
     /// The events gathered so far for each open or uncommitted set.
     sets: HashMap<(u32, Tag), Vec<E>>,
     effects: Effects<E>,
-    /// Whether any group has a commit hook.
-    hooked: bool,
+    /// Whether a commit needs its event: for the trace, a hook, or the log of commands.
+    watched: bool,
     lines: Vec<Line>,
     lines_taken_below: Tag,
     /// Under `--check`, what the running event did the first time.
@@ -156,7 +156,7 @@ impl<E: Event, P> Engine<E, P> {
         Ok(Self {
             world: blueprint.world.clone(),
             policy,
-            throttle: Throttle::new(&policy),
+            throttle: Throttle::new(&policy, directory.layout().parts > 1),
             scope,
             post: Post::new(directory.layout(), worker, scope.save_at),
             roster: Roster::new(blueprint, directory, worker, policy.state_saving)?,
@@ -174,7 +174,7 @@ impl<E: Event, P> Engine<E, P> {
             doomed: Vec::new(),
             sets: HashMap::new(),
             effects: Effects::default(),
-            hooked: blueprint.groups.iter().any(|group| group.traits.on_commit.is_some()),
+            watched: scope.trace || blueprint.groups.iter().any(|group| group.traits.on_commit.is_some()),
             lines: Vec::new(),
             lines_taken_below: Tag::ZERO,
             rehearsal: None,
@@ -200,6 +200,7 @@ impl<E: Event, P> Engine<E, P> {
                 message.to, message.key.time, self.lbts.time
             )));
         }
+        self.watched |= message.key.is_command();
         let status = if anti { Status::Anti } else { Status::Waiting };
         let (key, action, event, link) = (message.key, message.action, message.event, (serial >> 32) as u32);
         let node = Node { key, entity, serial: serial as u32, link, action, status, remote: true, event };
