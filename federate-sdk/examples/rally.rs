@@ -1,15 +1,14 @@
 //! Eight players hit balls to each other. Try `--sync btw,conservative`.
-use serde::{Deserialize, Serialize};
 use tidewarp_sdk::model::{Context, Entity, Model, run};
-use tidewarp_sdk::{Interval, Time};
+use tidewarp_sdk::{Interval, Time, serde};
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[serde(crate = "serde")]
 struct Ball;
 
-#[derive(Clone, Serialize, Deserialize)]
-struct Player {
-    hits: u64,
-}
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[serde(crate = "serde")]
+struct Player(u64); // Its hits so far.
 
 impl Entity<Ball> for Player {
     fn init(&mut self, cx: &mut Context<Ball>) {
@@ -17,7 +16,7 @@ impl Entity<Ball> for Player {
     }
 
     fn handle(&mut self, _: &Ball, cx: &mut Context<Ball>) {
-        self.hits += 1;
+        self.0 += 1;
         let to = cx.random().below(8) as u32;
         let flight = Interval::from_secs_f64(1.0 + cx.random().exponential(2.0));
         cx.schedule(to, flight, Ball);
@@ -25,6 +24,6 @@ impl Entity<Ball> for Player {
 }
 
 fn main() -> std::process::ExitCode {
-    let players = Model::new("rally").entities(8, |_| Player { hits: 0 });
+    let players = Model::new("rally").entities(8, |_| Player(0));
     run(players.lookahead(Interval::from_secs(1)).end(Time::from_secs(1000)))
 }

@@ -118,7 +118,8 @@ impl RunOptions {
             n1: self.n1,
             n2: self.n2,
             window: self.window,
-            memory: usize::try_from((u64::from(self.memory) << 20) / u64::from(workers)).unwrap_or(usize::MAX),
+            // A quarter of the budget is left for what the engine cannot weigh: the allocator and the process itself.
+            memory: usize::try_from((u64::from(self.memory) << 20) / 4 * 3 / u64::from(workers)).unwrap_or(usize::MAX),
             state_saving: self.state_saving.map(|saving| match saving {
                 Saving::Copy => StateSaving::Copy,
                 Saving::Periodic => StateSaving::Periodic,

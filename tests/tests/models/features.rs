@@ -26,7 +26,7 @@ fn output_and_side_effects_happen_once_and_in_order() {
 fn f10_the_fast_worker_is_held_back_at_the_memory_budget_and_no_event_is_dropped() {
     let model = "lopsided --end 30000 --json";
     let expected = specimen(model).json();
-    for (budget, most) in [(0, 0), (4, 4 << 20)] {
+    for (budget, most) in [(0, 0), (4, 3 << 20)] {
         let result = specimen(&format!("{model} --sync time-warp --threads 2 --n2 1000000 --memory {budget}")).json();
         assert_eq!(answer(&result), answer(&expected));
         let peak = result["federates"][0]["peak_speculative_bytes"].as_u64().unwrap();

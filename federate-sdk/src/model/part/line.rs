@@ -18,6 +18,8 @@ use crate::model::plan::Plan;
 const EARLIER_RUN: Duration = Duration::from_secs(5);
 /// The most frames that are taken in before the workers get their turn.
 const FRAMES_PER_ROUND: usize = 1024;
+/// A frame is closed once it is this long.
+const FRAME_BYTES: usize = 1 << 20;
 /// Above those of registrations.
 const TICKET: u32 = u32::MAX;
 
@@ -96,13 +98,14 @@ impl<E: Event> RtiLine<E> {
     }
 
     pub fn speak(&mut self, now: Instant) -> Result<(), RunError> {
-        let mut spoke = false;
-        for call in self.liaison.speak(now.saturating_duration_since(self.started))? {
-            self.connection.queue(|frame| call.write(0, frame))?;
-            spoke = true;
-        }
-        if spoke {
-            self.connection.flush()?;
+        let mut calls = self.liaison.speak(now.saturating_duration_since(self.started))?.peekable();
+        while calls.peek().is_some() {
+            self.connection.send_with(|frame| {
+                let full = frame.len() + FRAME_BYTES;
+                while let Some(call) = calls.next_if(|_| frame.len() < full) {
+                    call.write(0, frame);
+                }
+            })?;
         }
         Ok(())
     }
