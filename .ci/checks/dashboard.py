@@ -59,7 +59,9 @@ def a_standstill_is_shown(browser: Browser) -> None:
         owner = f'regulate 1\npublish-object Plane\nreserve "{MARKUP}"\nregister Plane "{MARKUP}"\n'
         stack.enter_context(started("federate", *console, MARKUP, script=owner))
         expect(page.locator("#objects td").first).to_have_text(MARKUP)
-        stack.enter_context(started("federate", *console, "radar", script="constrain\nwait timeConstrainedEnabled\ntar 4\n"))
+        stack.enter_context(
+            started("federate", *console, "radar", script="constrain\nwait timeConstrainedEnabled\ntar 4\n")
+        )
         expect(page.locator("#waits")).to_contain_text(re.compile(f"radar asked for 4.*{re.escape(MARKUP)}"))
         expect(page.locator("#timeline .holds")).to_have_count(1)
         expect(page.locator("#timeline .asked")).to_have_count(1)

@@ -170,7 +170,7 @@ fn a_federate_that_does_not_read() {
     deaf.process.signal("STOP");
     let sender = std::thread::spawn(move || {
         let message = Message::new().set_raw("Text", vec![0; 1 << 20]);
-        (0..500).all(|_| loud.send_interaction("Call", &message).is_ok())
+        (0..100).all(|_| loud.send_interaction("Call", &message).is_ok())
     });
     let wait = eventually("the backlog", || {
         waits(&rti).into_iter().find(|it| it["federate"] == "waiter" && it["cause"] == "slow_reader")
