@@ -112,9 +112,10 @@ impl Session {
         self.post(write)
     }
 
-    /// Sends the open batch now.
-    pub fn push(&mut self) -> Result<()> {
-        self.connection.flush().map_err(|error| self.broken(error))
+    /// Adds calls to the open batch, and sends it now.
+    pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+        self.check_open()?;
+        self.connection.send_with(write).map_err(|error| self.broken(error))
     }
 
     /// Makes a call and waits for its answer.
@@ -124,7 +125,7 @@ impl Session {
         }
         self.ticket = self.ticket % u32::MAX + 1;
         let own = self.ticket;
-        self.post(|frame| call.write(own, frame))?;
+        self.push(|frame| call.write(own, frame))?;
         let is_answer = |notice: &Notice| match notice {
             Notice::Answer { ticket, .. } | Notice::Refused { ticket, .. } => *ticket == own,
             _ => false,

@@ -188,9 +188,9 @@ impl Federate {
         let (mut clock, time) = (self.clock, time.key().read(self.clock.tick)?);
         clock.request(advance, time)?;
         let call = Call::Advance { advance, time, retractions_seen: self.retractions_seen };
-        self.session.post(|frame| call.write(0, frame))?;
-        self.clock = clock;
         // Others wait for this promise, and the federate may compute before it takes a callback.
-        self.session.push()
+        self.session.push(|frame| call.write(0, frame))?;
+        self.clock = clock;
+        Ok(())
     }
 }
