@@ -51,7 +51,7 @@ macro_rules! arguments {
     )+)*};
 }
 arguments! {
-    Text, Option<Text>, Names, Tag, bool, u64 => |it| it.extract().map_err(Into::into);
+    Text, Option<Text>, Names, Tag, bool, u64 => |it| it.extract();
     RegionHandle => |it| it.extract().map(RegionHandle);
     Regions => |it| it.try_iter()?.map(|region| RegionHandle::take(&region?)).collect();
     Pairs => |it| Ok(it.extract::<Vec<(Text, u64)>>()?.into_iter().map(|(name, region)| (name, RegionHandle(region))).collect());
