@@ -7,6 +7,7 @@ from programs import FEDERATE, ROOT, run
 
 ROUNDS = 3
 PROTOCOLS = ("time-warp", "btw", "btb")
+COLOURS = ("#d9822b", "#1f5f99", "#8fb8de")
 PAPER = ("--n1", 500, "--n2", 10_000, "--cancellation", "lazy")
 EXPERIMENTS: dict[str, tuple[object, ...]] = {
     "small grain": ("--end", 40, *PAPER),
@@ -57,7 +58,7 @@ def plot(medians: Medians) -> None:
     figure = Figure(figsize=(10, 4), layout="constrained")
     titles = ("speed, to sequential", "rolled back per 1,000 events", "antimessages per 1,000 events")
     for axes, name, title in zip(figure.subplots(1, 3, sharey=True), FIGURES, titles, strict=True):
-        for offset, protocol, colour in zip((-0.27, 0, 0.27), PROTOCOLS, ("#d9822b", "#1f5f99", "#8fb8de"), strict=True):
+        for offset, protocol, colour in zip((-0.27, 0, 0.27), PROTOCOLS, COLOURS, strict=True):
             values = [medians[experiment, protocol][name] for experiment in EXPERIMENTS]
             bars = axes.barh([row + offset for row in range(len(values))], values, 0.27, label=protocol, color=colour)
             axes.bar_label(bars, [show(value) for value in values], padding=2, fontsize=7)

@@ -1,4 +1,4 @@
-"""Check `scramble` against its known results under every mix of protocols, and a long lopsided run against its budget."""
+"""Check `scramble` against its known results under every mix of protocols, and a long run against its memory budget."""
 
 import itertools
 import json

@@ -1,14 +1,17 @@
-//! The observer: an event-driven federate on the plain HLA services. It holds back nobody, and sees only what stands.
+//! The observer: an event-driven federate on the plain HLA services. It sees only what stands.
 
 use std::io::Write;
 
-use tidewarp_sdk::Time;
 use tidewarp_sdk::hla::{Builder, Callback, ExceptionKind, Result};
 use tidewarp_sdk::model::Companion;
+use tidewarp_sdk::{Interval, Time};
 
 use super::FOM;
 use crate::models::scramble::mix;
 use crate::steer::Outcome;
+
+/// As a companion it sends nothing, but regulates with this lookahead, so that a long run cannot bury it in landings.
+const MOST_LAG: Interval = Interval::from_secs(24 * 3600);
 
 #[derive(Default)]
 struct Logbook {
@@ -61,7 +64,7 @@ impl Logbook {
 }
 
 pub(super) fn run(run: &mut Companion) -> Result<()> {
-    for (name, figure) in Logbook::keep(run.builder(), run.end())? {
+    for (name, figure) in Logbook::keep(run.builder().regulating(MOST_LAG), run.end())? {
         run.report(name, figure as f64);
     }
     Ok(())
