@@ -106,6 +106,8 @@ impl<E: Event> RtiLine<E> {
                     call.write(0, frame);
                 }
             })?;
+            // An RTI on this host is often woken onto this very core, where it would wait out a whole time slice.
+            std::thread::yield_now();
         }
         Ok(())
     }
