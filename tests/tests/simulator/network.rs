@@ -77,8 +77,7 @@ pub struct Network {
 
 impl Network {
     pub fn new(members: usize, ignore_transients: bool, dice: &mut Random) -> Self {
-        let mut config = Config::default();
-        config.ignore_transients = ignore_transients;
+        let config = Config { ignore_transients, ..Config::default() };
         let mut rti = Rti::new(config);
         let seat = |index| {
             rti.open(SessionId(index as u64), Rights::all());
