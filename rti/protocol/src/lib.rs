@@ -1,16 +1,4 @@
-//! Logical time, wire messages and the link of the Tidewarp RTI.
-//!
-//! Federates use these through `tidewarp-sdk`. A frame is a batch of [`Call`]s towards the RTI, or of [`Notice`]s
-//! from it:
-//!
-//! ```
-//! use tidewarp_protocol::{Advance, Call, Request, Time};
-//!
-//! let call = Call::Advance { advance: Advance::Tar, time: Time::from_secs(5), retractions_seen: 0 };
-//! let mut frame = Vec::new();
-//! call.write(7, &mut frame);
-//! assert_eq!(Request::read_all(frame.into()).next(), Some(Ok(Request { ticket: 7, call })));
-//! ```
+#![doc = include_str!("../README.md")]
 
 mod arguments;
 mod call;
