@@ -3,7 +3,7 @@
 use tidewarp_protocol::{AttributeHandle, FederateHandle, Notice, Order, Tag, Time, Values};
 
 use super::execution::Federation;
-use super::inbox::{Delivery, Subject, View};
+use super::inbox::{Delivery, Message, Subject, View};
 
 impl Federation {
     /// Delivers a message now if the receiver's time state allows it, and else queues it.
@@ -35,10 +35,21 @@ impl Federation {
     /// Delivers the queued messages that are stamped `latest` or earlier, and returns the last one's stamp.
     #[inline]
     pub(super) fn deliver_until(&mut self, to: FederateHandle, latest: Time, order: Order) -> Option<Time> {
-        let mut last = None;
-        while let Some(delivery) = self.federates[&to].inbox.pop_timed(latest) {
-            self.deliver(to, &delivery, order);
+        let (mut last, mut receiver) = (None, &mut self.federates[&to]);
+        let plain = receiver.part.is_none() && !self.saving.in_progress();
+        while let Some(delivery) = receiver.inbox.pop_timed(latest) {
             last = Some(delivery.time());
+            // A stream of interactions concerns nothing but its receiver, which is then looked up only once.
+            if let (View::Class(class), true) = (&delivery.view, plain) {
+                let Message { values, tag, origin, .. } = &*delivery.message;
+                Notice::write_interaction(self.out.buffer(receiver.port), *class, order, values.packed(), tag, origin);
+                self.counters.delivered += 1;
+                receiver.counters.delivered += 1;
+                receiver.interactions_received += 1;
+            } else {
+                self.deliver(to, &delivery, order);
+                receiver = &mut self.federates[&to];
+            }
         }
         last
     }

@@ -47,7 +47,7 @@ impl Message {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) enum View {
     Whole,
-    /// An interaction as a superclass.
+    /// An interaction, as the class that the receiver subscribes to.
     Class(InteractionClassHandle),
     /// Some of an update's attributes.
     Attributes(Box<Values>),

@@ -166,16 +166,21 @@ impl Federation {
         regions: Option<&[RegionHandle]>,
     ) -> Sent {
         let mut targets = std::mem::take(&mut self.targets);
-        let parks = |message: &Message| regions.is_none() && message.stamp().is_some() && self.hold.parks(message);
-        let parked: SmallVec<[bool; 4]> = messages.iter().map(|message| parks(message)).collect();
-        for (message, _) in messages.iter().zip(&parked).filter(|(_, parked)| !**parked) {
-            self.route(message, regions, &mut targets);
+        let mut parked = Vec::new();
+        for message in messages {
+            if self.hold.parks(message) && regions.is_none() {
+                parked.push(message.clone());
+            } else {
+                self.route(message, regions, &mut targets);
+            }
         }
         let sender = &self.federates[&me];
+        if sender.part.is_some() {
+            targets.retain(|(to, _)| !sender.same_model(&self.federates[to]));
+        }
         targets.iter().try_for_each(|(to, delivery)| self.admit(sender, &self.federates[to], &delivery.message))?;
-        if parked.contains(&true) {
-            let parked = messages.iter().zip(&parked).filter(|(_, parked)| **parked).map(|(message, _)| message);
-            self.hold.park(parked.cloned().collect(), self.config.limits.queued_bytes)?;
+        if !parked.is_empty() {
+            self.hold.park(parked, self.config.limits.queued_bytes)?;
         }
         let handle = self.note_sent(me, messages, &targets);
         targets.drain(..).for_each(|(to, delivery)| self.offer(to, delivery));
@@ -187,6 +192,9 @@ impl Federation {
     pub(super) fn post_unchecked(&mut self, message: &Arc<Message>) {
         let mut targets = Vec::new();
         self.route(message, None, &mut targets);
+        if let Some(sender) = self.federates.get(&message.origin.federate) {
+            targets.retain(|(to, _)| !sender.same_model(&self.federates[to]));
+        }
         for (to, delivery) in targets {
             let full = self.federates[&to].inbox.bytes() > self.config.limits.queued_bytes / 2;
             match self.federates.get_mut(&message.origin.federate) {
@@ -210,7 +218,7 @@ impl Federation {
         regions: Option<&[RegionHandle]>,
         targets: &mut Vec<(FederateHandle, Delivery)>,
     ) {
-        let (from, start) = (message.origin.federate, targets.len());
+        let from = message.origin.federate;
         let mut add = |to: FederateHandle, view: View| {
             if to != from {
                 targets.push((to, Delivery { message: message.clone(), view }));
@@ -220,9 +228,6 @@ impl Federation {
             Subject::Interaction(class) => self.route_interaction(class, regions, &mut add),
             Subject::Update(object) => self.route_update(object, message, &mut add),
             Subject::Removal(object) => self.route_removal(object, &mut add),
-        }
-        if let Some(sender) = self.federates.get(&from).filter(|sender| sender.part.is_some()) {
-            targets.extract_if(start.., |(to, _)| sender.same_model(&self.federates[&*to])).for_each(drop);
         }
     }
 

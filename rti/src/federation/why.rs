@@ -198,7 +198,9 @@ impl<'a> Inquiry<'a> {
 
     /// Whether the next move is the federate's. A part that says it waits has yet to take in what it was sent since.
     fn must_act(&self, federate: &Federate) -> bool {
-        let behind = federate.part.as_ref().is_some_and(|part| part.owes_report || part.least_transient().is_some());
+        let behind = federate.part.as_ref().is_some_and(|part| {
+            part.owes_report || part.least_transient().is_some() || part.report.activity.gvt < part.lbts().time
+        });
         behind || !federate.waits_for_time()
     }
 
@@ -255,10 +257,16 @@ impl<'a> Inquiry<'a> {
         let mut obstacle = self.obstacle(handle)?;
         let (name, waited) = (federation.name_of(handle), self.still(&federation.federates[&handle]));
         let (mut reason, waits_for) = (format!("{name} {}", obstacle.text), obstacle.waits_for.clone());
-        let (mut chain, mut stood) = (Vec::new(), waited);
+        let (mut chain, mut stood, mut only_time) = (Vec::new(), waited, true);
         let cause = loop {
+            only_time &= obstacle.cause.is_none();
             let Some(next) = obstacle.next else { break obstacle.cause.unwrap_or("idle") };
-            if next == handle || chain.contains(&next) {
+            // The rule for LBTS always lets somebody go on, so a circle of waits for time alone means a stale report.
+            let circle = next == handle || chain.contains(&next);
+            if circle && only_time {
+                reason += ", which has yet to act on what it was last told";
+                break "working";
+            } else if circle {
                 reason += ". This is a deadlock: none of them can go on until one gives way or resigns";
                 break "deadlock";
             }

@@ -20,6 +20,13 @@ pub const NO_TAG: Bytes = Bytes::new();
 pub static FOM: LazyLock<Fom> =
     LazyLock::new(|| Fom::from_modules(&[Module::parse("model.xml", include_str!("model.xml")).unwrap()]).unwrap());
 
+/// The seeds in `TIDEWARP_SEEDS`, which is `COUNT` or `FROM..TO`, or else the first `count`.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    let seeds = std::env::var("TIDEWARP_SEEDS").unwrap_or_else(|_| count.to_string());
+    let (from, to) = seeds.split_once("..").unwrap_or(("0", &seeds));
+    from.parse().unwrap()..to.parse().unwrap()
+}
+
 pub fn t(seconds: impl ToString) -> Time {
     seconds.to_string().parse().unwrap()
 }
@@ -50,6 +57,7 @@ struct Peer {
     session: SessionId,
     handle: FederateHandle,
     notices: Vec<Notice>,
+    killed: bool,
     serial: u64,
     retractions_seen: u64,
 }
@@ -233,7 +241,12 @@ impl Run {
         self.ok(name, Call::Resign { action: ResignAction::CancelThenDeleteThenDivest, failure: None });
     }
 
+    pub fn is_connected(&self, name: &str) -> bool {
+        !self.peers[name].killed
+    }
+
     pub fn kill(&mut self, name: &str) {
+        self.peer(name).killed = true;
         self.rti.close(self.session(name), Closed::ProcessGone);
         self.pump();
     }

@@ -2,6 +2,7 @@
 
 mod harness;
 mod limits;
+mod monkey;
 mod objects;
 mod ownership;
 mod parts;

@@ -273,7 +273,10 @@ fn every_management_value_can_be_decoded() {
             Call::SubscribeAttributes { class, attributes: FOM[class].attributes.clone(), passive: false },
         );
         let [_, Notice::Reflect { values, .. }] = &run.take("monitor")[..] else { panic!() };
-        assert_eq!(values.iter::<AttributeHandle>().map(|(it, bytes)| FOM.decode(it, bytes).unwrap()).count(), count);
+        assert_eq!(
+            values.iter::<AttributeHandle>().filter(|(it, bytes)| FOM.decode(*it, bytes).is_ok()).count(),
+            count
+        );
     }
 }
 

@@ -269,8 +269,7 @@ fn refuse_if(condition: bool, kind: Kind) -> Result<(), Kind> {
 
 #[test]
 fn the_core_follows_the_rules_on_random_calls() {
-    let seeds = std::env::var("TIDEWARP_SEEDS").map_or(150, |seeds| seeds.parse().unwrap());
-    for seed in 0..seeds {
+    for seed in seeds(150) {
         let (mut run, mut reference, mut random) = (Run::new(), Reference::default(), fastrand::Rng::with_seed(seed));
         for name in NAMES {
             run.join(name);

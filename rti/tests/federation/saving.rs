@@ -87,6 +87,16 @@ fn a_save_at_a_time_comes_before_the_grant_that_closes_that_time() {
 }
 
 #[test]
+fn a_flush_without_lookahead_does_not_keep_a_save_from_beginning() {
+    let mut run = Run::new();
+    ["A", "B"].iter().for_each(|name| run.join_both(name, 0));
+    run.ok("A", save("five", Some(t(5))));
+    run.advance("B", Tar, 9);
+    (0..2).for_each(|_| run.advance("A", Fqr, 9));
+    run.hears("A", "grant 5; InitiateSave");
+}
+
+#[test]
 fn a_save_of_format_1_is_restored() {
     if let Some(path) = std::env::var_os("TIDEWARP_WRITE_FIXTURE") {
         std::fs::write(path, saved_at_fifty().files.values().next().unwrap()).unwrap();

@@ -70,4 +70,6 @@ fn a_part_that_has_not_answered_its_lbts_is_at_work_and_no_deadlock() {
     run.report("m-0", 5, 0);
     let wait = run.why("m-0");
     assert_eq!((wait.cause.as_str(), wait.chain), ("working", vec!["m-1".into()]));
+    ["m-0", "m-1", "m-0", "m-1"].iter().for_each(|name| run.report(name, 5, 0));
+    assert_eq!(["m-0", "m-1"].map(|name| run.why(name).cause), ["working", "working"]);
 }

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::{AttributeHandle, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle, refuse};
 
-use super::Slot;
+use super::{Life, Slot};
 use crate::federation::Outcome;
 use crate::federation::config::kept_tag;
 use crate::federation::execution::Federation;
@@ -131,8 +131,10 @@ impl Federation {
             let Some(slot) = object.slots.get_mut(&attribute) else { continue };
             let Transfer { offer, mut offered_to, mut acquirers, .. } = *slot.transfer.take().unwrap_or_default();
             *slot = Slot { regions: std::mem::take(&mut slot.regions), ..fresh };
-            // One who was told to remove the object cannot be told that it has acquired anything.
-            let present = |it: &Acquirer| object.knowers.get(&it.federate).is_some_and(|known| !known.removed);
+            // One who was told to remove the object cannot be told that it has acquired anything. And the former owner
+            // of a dead object may not have taken its removal yet, so nobody follows it.
+            let dead = object.life == Life::Dead;
+            let present = |it: &Acquirer| object.knowers.get(&it.federate).is_some_and(|known| !dead && !known.removed);
             if let Some(first) = acquirers.iter().position(present) {
                 let first = acquirers.remove(first);
                 slot.owner = Some(first.federate);

@@ -39,8 +39,8 @@ impl Federate {
                 let lookahead = lookahead.max(Interval::from_ticks(closes.into()));
                 let wake = Wake { lookahead, microsteps: false, least: clock.floor_at(clock.time, closes) };
                 let time = self.next_step()?.time;
-                // FQR does not wait at the limit, but is granted it.
-                let time = if advance == Advance::Fqr { time.min(limit).max(clock.time) } else { time };
+                // FQR is granted the limit. Only if it is there already does it wait, for a limit that is later.
+                let time = if advance == Advance::Fqr { time.min(limit.max(just_past(clock.time).time)) } else { time };
                 Promise { wake: Some(wake), ..fixed(clock.floor_at(time, closes)) }
             }
         })

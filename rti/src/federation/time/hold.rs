@@ -77,7 +77,7 @@ impl Hold {
 
     #[inline]
     pub fn parks(&self, message: &Message) -> bool {
-        self.on && !matches!(message.subject, Subject::Removal(_))
+        self.on && message.stamp().is_some() && !matches!(message.subject, Subject::Removal(_))
     }
 
     pub fn park(&mut self, messages: Vec<Arc<Message>>, limit: usize) -> Outcome {

@@ -252,3 +252,65 @@ impl Lbts {
         solution
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tidewarp_protocol::Time;
+
+    use super::*;
+
+    /// The equations of the module's text, iterated down from infinity.
+    fn greatest_solution(promises: &[Option<Promise>], extra: impl Fn(usize, usize) -> Option<Interval>) -> Vec<Tag> {
+        let mut lbts = vec![Tag::INFINITY; promises.len()];
+        loop {
+            let bound =
+                |from: usize, to| Some(promises[from]?.bound(lbts[from], extra(from, to)?)).filter(|_| from != to);
+            let least = |to| (0..promises.len()).filter_map(|from| bound(from, to)).min().unwrap_or(Tag::INFINITY);
+            let next: Vec<_> = (0..promises.len()).map(least).collect();
+            if next == std::mem::replace(&mut lbts, next.clone()) {
+                return next;
+            }
+        }
+    }
+
+    #[test]
+    fn both_methods_find_the_greatest_solution() {
+        const COUNT: usize = 6;
+        for seed in 0..400 {
+            let random = std::cell::RefCell::new(fastrand::Rng::with_seed(seed));
+            let below = |limit: u64| random.borrow_mut().u64(..limit);
+            let tag = |limit| Tag { time: Time::from_ticks(below(limit)), microstep: below(2) as u32 };
+            let handle = |index: usize| FederateHandle(index as u32);
+            let (mut lbts, mut promises, mut topology) =
+                (Lbts::default(), [None::<Promise>; COUNT], Topology::default());
+            let reaches = [Reach::Everyone, Reach::Outsiders, Reach::Nobody];
+            for from in 0..COUNT {
+                let reach = reaches[if seed % 2 == 0 { 0 } else { below(3) as usize }];
+                topology.members.insert(handle(from), (below(2) as usize, reach));
+                for _ in 0..if reach == Reach::Everyone { 0 } else { below(3) } {
+                    topology.links.add_edge(
+                        handle(from),
+                        handle(below(COUNT as u64) as usize),
+                        Interval::from_ticks(below(5)),
+                    );
+                }
+            }
+            let (members, links) = (topology.members.clone(), topology.links.clone());
+            let extra = |from: usize, to: usize| match (members[from], members[to].0) {
+                ((_, Reach::Everyone), _) => Some(Interval::ZERO),
+                ((own, Reach::Outsiders), other) if own != other => Some(Interval::ZERO),
+                _ => links.edge_weight(handle(from), handle(to)).copied(),
+            };
+            lbts.set_topology((seed % 4 > 0).then_some(topology));
+            for _ in 0..20 {
+                let (index, lookahead) = (below(COUNT as u64) as usize, Interval::from_ticks(below(4)));
+                let wake = (below(4) > 0).then(|| Wake { lookahead, microsteps: below(2) == 0, least: tag(8) });
+                promises[index] = (below(6) > 0).then(|| Promise { floor: tag(20), held: tag(100), wake });
+                lbts.set(handle(index), promises[index], Interval::ZERO);
+                lbts.solve();
+                let found: Vec<_> = (0..COUNT).map(|index| lbts.tag(handle(index))).collect();
+                assert_eq!(found, greatest_solution(&promises, extra), "seed {seed}");
+            }
+        }
+    }
+}

@@ -4,6 +4,8 @@ mod agenda;
 mod grants;
 mod hold;
 mod lbts;
+#[cfg(test)]
+mod model_check;
 mod models;
 mod parts;
 mod services;

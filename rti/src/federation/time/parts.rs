@@ -19,13 +19,13 @@ const RECORD_OVERHEAD: usize = 96;
 const PARCEL: usize = 1 << 20;
 
 /// One sender's speculative records, by tag and serial.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct HeldBack {
     index: u32,
     records: BTreeMap<(Tag, u64), Bytes>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct PartState {
     pub info: Part,
     pub links: Option<BTreeMap<u32, Interval>>,
@@ -97,6 +97,15 @@ impl PartState {
         let coming = held_back.chain(queued.map(Tag::at)).chain(self.least_transient().filter(|_| !ignore_transients));
         let floor = coming.min().map_or(floor, |least| floor.min(least.after(lookahead)));
         Promise { floor, held, wake: Some(Wake { lookahead, microsteps: true, least: Tag::ZERO }) }
+    }
+
+    /// Hashes all that decides what it will be told, with the counts of deliveries taken from its last report on.
+    #[cfg(test)]
+    pub fn hash_behaviour(&self, hasher: &mut impl std::hash::Hasher) {
+        let transients: Vec<_> =
+            self.transients.iter().map(|&(number, tag)| (number - self.report.seen, tag)).collect();
+        let held: Vec<_> = self.held_back.values().flat_map(|held| &held.records).collect();
+        std::hash::Hash::hash(&(self.report.floor, self.lbts(), self.transient_count(), transients, held), hasher);
     }
 
     /// Keeps a parcel's speculative records, lets its antimessages annihilate them, and returns its final records.
