@@ -14,6 +14,17 @@
 //! # Ok::<(), tidewarp_rti::server::ServerError>(())
 //! ```
 
+/// A struct literal for a status type. Those are `#[non_exhaustive]`, so that they can gain fields.
+macro_rules! filled {
+    ($type:ident { $($field:ident $(: $value:expr)?),* $(,)? }) => {{
+        let mut filled = $type::default();
+        $(filled.$field = filled!(@value $field $($value)?);)*
+        filled
+    }};
+    (@value $field:ident $value:expr) => { $value };
+    (@value $field:ident) => { $field };
+}
+
 #[cfg(feature = "dashboard")]
 #[doc(hidden)]
 pub mod dashboard;

@@ -136,19 +136,15 @@ mod tests {
 
     #[test]
     fn times_are_exact_seconds_in_each_federations_tick() {
-        let federate = FederateStatus {
+        let federate = filled!(FederateStatus {
             time: Time::from_ticks(12_345_678_901_234_567_891),
             lookahead: Some(Interval::from_ticks(1)),
             request: Some((Advance::Ner, Time::NEVER)),
-            ..FederateStatus::default()
-        };
-        let federation = |tick: &str| FederationStatus {
-            tick: tick.parse().unwrap(),
-            federates: vec![federate.clone()],
-            ..FederationStatus::default()
-        };
+        });
+        let federation =
+            |tick: &str| filled!(FederationStatus { tick: tick.parse().unwrap(), federates: vec![federate.clone()] });
         let federations = vec![federation("0.000000001"), federation("0.001")];
-        let json = status_json(&Status { federations, ..Status::default() });
+        let json = status_json(&filled!(Status { federations }));
         assert!(json.contains(r#""time":12345678901.234567891,"lookahead":0.000000001,"lbts":null"#), "{json}");
         assert!(json.contains(r#""time":12345678901234567.891,"lookahead":0.001"#), "{json}");
         assert!(json.contains(r#""request":{"service":"ner","time":"never"}"#), "{json}");

@@ -17,5 +17,4 @@ pages! {
     steering "docs/steering.md"
     hla "docs/hla.md"
     engine "federate-sdk/engine/README.md"
-    protocol "rti/protocol/README.md"
 }

@@ -6,29 +6,37 @@ mod clock;
 mod codec;
 mod exception;
 mod handle;
+#[doc(hidden)]
 pub mod link;
 mod notice;
+#[doc(hidden)]
 pub mod part;
 pub mod status;
 mod time;
 mod values;
 
-pub use arguments::{
-    Advisory, AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, LossPolicy, Origin, Pace,
-    RestoreStatus, Restored, SaveStatus, Stamp, Steering,
-};
-pub use call::{Call, Request};
-pub use clock::{Advance, Clock};
-pub use codec::{MAX_LIST, MAX_NESTING, Malformed};
+pub use arguments::{Advisory, LossPolicy, RestoreStatus, SaveStatus};
+pub use clock::Advance;
 pub use exception::{Exception, ExceptionKind};
 pub use handle::{
     AttributeHandle, DimensionHandle, FederateHandle, InteractionClassHandle, MessageRetractionHandle,
     ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, RegionHandle,
 };
-pub use notice::{Answer, Notice};
 pub use tidewarp_fom::{Module, Order, ResignAction, Transportation};
-pub use time::{Interval, Tag, Tick, Time, TimeError};
-pub use values::{MemberNumber, Values};
+pub use time::{Interval, Tick, Time, TimeError};
+#[doc(hidden)]
+pub use {
+    arguments::{
+        AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, Origin, Pace, Restored, Stamp, Steering,
+    },
+    call::{Call, Request},
+    clock::Clock,
+    codec::{MAX_LIST, MAX_NESTING, Malformed},
+    notice::{Answer, Notice},
+    time::Tag,
+    values::{MemberNumber, Values},
+};
 
 /// The version of the messages, which [`Call::Hello`] names. New calls, notices and trailing fields do not change it.
+#[doc(hidden)]
 pub const VERSION: u32 = 1;

@@ -9,6 +9,7 @@ use crate::{Advance, FederateHandle, Interval, Tick, Time};
 /// A snapshot of an RTI.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Status {
     /// The federations that the asker may watch, by name.
     pub federations: Vec<FederationStatus>,
@@ -21,6 +22,7 @@ pub struct Status {
 /// A snapshot of a federation.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct FederationStatus {
     /// Its name.
     pub name: String,
@@ -53,6 +55,7 @@ pub struct FederationStatus {
 /// A snapshot of a federate.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct FederateStatus {
     /// Its name.
     pub name: String,
@@ -93,6 +96,7 @@ pub struct FederateStatus {
 /// What a part of a model reports.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct PartStatus {
     /// The model's name.
     pub model: String,
@@ -111,6 +115,7 @@ pub struct PartStatus {
 /// Totals that only grow.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Counters {
     /// Interactions, updates, deletions and parcels sent.
     pub sent: u64,
@@ -131,6 +136,7 @@ pub struct Counters {
 /// An open synchronization point.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct SyncPointStatus {
     /// Its label.
     pub label: String,
@@ -143,6 +149,7 @@ pub struct SyncPointStatus {
 /// A registered object.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct ObjectStatus {
     /// Its name.
     pub name: String,
@@ -155,6 +162,7 @@ pub struct ObjectStatus {
 /// Why one federate waits.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Wait {
     /// The waiting federate.
     pub federate: String,

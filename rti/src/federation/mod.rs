@@ -170,11 +170,11 @@ impl Rti {
     pub fn status(&self, rights: &Rights, federation: Option<&str>) -> Status {
         let shown = |name: &str| federation.is_none_or(|wanted| wanted == name) && rights.allow(name, Right::Watch);
         let federations = self.names.iter().filter(|(name, _)| shown(name));
-        Status {
+        filled!(Status {
             federations: federations.map(|(_, id)| self.federations[id].status(&self.out)).collect(),
             uptime_ms: self.out.now.as_millis() as u64,
             sessions: self.sessions.len() as u64,
-        }
+        })
     }
 
     /// Who waits in a federation, and why.

@@ -44,12 +44,14 @@ impl Federation {
         };
         let (absent, slow) = self.missing();
         let objects = || self.objects.table.values().filter(|object| object.is_alive() && !object.is_management());
-        let sync_points = self.sync_points.iter().map(|(label, point)| SyncPointStatus {
-            label: label.clone(),
-            achieved: self.sorted_names(&point.achieved),
-            missing: self.sorted_names(&point.missing),
+        let sync_points = self.sync_points.iter().map(|(label, point)| {
+            filled!(SyncPointStatus {
+                label: label.clone(),
+                achieved: self.sorted_names(&point.achieved),
+                missing: self.sorted_names(&point.missing),
+            })
         });
-        FederationStatus {
+        filled!(FederationStatus {
             name: self.name.clone(),
             tick: self.tick,
             state: state.into(),
@@ -62,14 +64,14 @@ impl Federation {
             sync_points: sync_points.collect(),
             object_count: objects().count() as u64,
             objects: (objects().take(OBJECTS_SHOWN))
-                .map(|object| ObjectStatus {
+                .map(|object| filled!(ObjectStatus {
                     name: object.name.clone(),
                     class: self.fom[object.class].name.clone(),
                     owners: self.sorted_names(object.slots.values().filter_map(|slot| slot.owner.as_ref())),
-                })
+                }))
                 .collect(),
             counters: self.counters,
-        }
+        })
     }
 
     fn federate_status(&self, handle: FederateHandle, save_state: Option<&str>, out: &Outbox) -> FederateStatus {
@@ -78,7 +80,7 @@ impl Federation {
         let states = if part.is_some() { ["running", "waiting"] } else { ["granted", "advancing"] };
         let holds_it = |tag: Tag| federate.next_step().is_none_or(|step| tag.ceil() < step.needs);
         let held_by = self.lbts.of(handle).filter(|lbts| waiting && !self.hold.is_on() && holds_it(lbts.tag));
-        FederateStatus {
+        filled!(FederateStatus {
             name: federate.name.to_string(),
             handle,
             federate_type: federate.federate_type.clone(),
@@ -95,14 +97,14 @@ impl Federation {
             queued_bytes: (federate.inbox.bytes() + part.map_or(0, |part| part.held_back_bytes)) as u64,
             backlog_bytes: out.line(federate.port).backlog,
             counters: federate.counters,
-            part: part.map(|part| PartStatus {
+            part: part.map(|part| filled!(PartStatus {
                 model: part.info.model.clone(),
                 index: part.info.index,
                 count: part.info.count,
                 sync: part.info.sync.clone(),
                 activity: part.report.activity,
                 transients: part.transient_count(),
-            }),
-        }
+            })),
+        })
     }
 }

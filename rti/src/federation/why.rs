@@ -292,7 +292,7 @@ impl<'a> Inquiry<'a> {
         };
         let chain = chain.into_iter().map(|federate| federation.name_of(federate).into()).collect();
         let (federate, waited_ms) = (name.into(), waited.as_millis() as u64);
-        Some((Wait { federate, waits_for, reason, cause: cause.into(), chain, waited_ms }, stood))
+        Some((filled!(Wait { federate, waits_for, reason, cause: cause.into(), chain, waited_ms }), stood))
     }
 }
 

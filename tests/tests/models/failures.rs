@@ -59,7 +59,9 @@ fn parts_that_disagree_or_repeat_are_refused() {
     run(&part("scramble --part 1/2 --population 3 --end 7")).exits(1).says("--end");
     run(&part("phold --part 1/2")).exits(1).says("phold").says("scramble");
     run(&part("scramble --part 0/2 --population 3")).exits(1).says("part 0/2 of `scramble` has already joined");
-    run(&part("scramble --part 1/2 --population 3 --name scramble-0")).exits(1).says("FederateNameAlreadyInUse");
+    run(&part("scramble --part 1/2 --population 3 --name scramble-0"))
+        .exits(1)
+        .says("already has a federate named `scramble-0`");
 }
 
 #[test]
