@@ -152,6 +152,12 @@ impl Session {
         }
     }
 
+    /// Changes the notices that are not yet taken.
+    pub fn edit(&mut self, change: impl FnMut(&mut Notice)) {
+        self.inbox.iter_mut().for_each(change);
+        self.untaken = self.inbox.iter().map(size).sum();
+    }
+
     /// Takes the first refusal of a posted call out of the inbox.
     pub fn take_refusal(&mut self) -> Option<Notice> {
         self.remove(0, |notice| matches!(notice, Notice::Refused { .. }))

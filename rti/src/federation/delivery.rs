@@ -103,7 +103,10 @@ impl Federation {
         let declared = &federate.declared;
         let rejected = federate.inbox.sift(|delivery| match delivery.message.subject {
             Subject::Interaction(sent) => {
-                let nearest = declared.nearest_interaction(&self.fom, sent, |_| true);
+                // Regions were compared at sending, so only a subscription without any may bring it further down.
+                let queued = if let View::Class(class) = delivery.view { class } else { sent };
+                let nearest = (declared.nearest_interaction(&self.fom, queued, |_| true))
+                    .or_else(|| declared.nearest_interaction(&self.fom, sent, |it| it.everywhere.is_some()));
                 nearest.map(|class| delivery.view = View::Class(class)).is_some()
             }
             Subject::Update(object) => {

@@ -98,3 +98,46 @@ fn unpublishing_gives_an_attribute_up() {
     let owns = ["Fuel", "Label", "Position"].map(|attribute| a.is_attribute_owned_by_federate(car, attribute).unwrap());
     assert_eq!(owns, [false, true, false]);
 }
+
+#[test]
+fn an_acquisition_that_was_unpublished_before_it_was_taken_leaves_no_second_owner() {
+    let world = World::new();
+    let (mut a, mut b, car) = rivals(&world);
+    a.unconditional_attribute_ownership_divestiture(car, FUEL).unwrap();
+    b.attribute_ownership_acquisition(car, FUEL, "").unwrap();
+    b.unpublish_object_class_attributes("Vehicle", FUEL).unwrap();
+    a.attribute_ownership_acquisition(car, FUEL, "").unwrap();
+    assert!(a.names().contains(&ACQUIRED) && !b.names().contains(&ACQUIRED));
+    assert_eq!([&a, &b].map(|federate| federate.is_attribute_owned_by_federate(car, "Fuel").unwrap()), [true, false]);
+}
+
+#[test]
+fn a_request_to_release_what_has_been_released_is_not_handed_out() {
+    let world = World::new();
+    let (mut a, mut b, car) = rivals(&world);
+    let mut c = world.plain("c");
+    c.publish_object_class_attributes("Vehicle", FUEL).unwrap();
+    c.subscribe_object_class("Vehicle").unwrap();
+    c.drain();
+    b.attribute_ownership_acquisition(car, FUEL, "").unwrap();
+    c.attribute_ownership_acquisition(car, FUEL, "").unwrap();
+    a.skip_to("requestAttributeOwnershipRelease");
+    a.attribute_ownership_divestiture_if_wanted(car, FUEL).unwrap();
+    assert!(!a.names().contains(&"requestAttributeOwnershipRelease"));
+}
+
+#[test]
+fn an_update_that_waits_for_the_start_survives_a_divestiture() {
+    let world = World::new();
+    let mut a = world.builder("a").expect(["a", "b"]).regulating(secs(1)).join().unwrap();
+    let mut b = world.builder("b").constrained().join().unwrap();
+    b.subscribe_object_class("Vehicle").unwrap();
+    a.publish_object_class("Vehicle").unwrap();
+    let car = a.register_object_instance("Vehicle", None).unwrap();
+    a.update_attribute_values(car, &Message::new().set("Position", [1.0, 2.0]).at(at(5))).unwrap();
+    a.unconditional_attribute_ownership_divestiture(car, ["Position"]).unwrap();
+    a.time_advance_request(at(9)).unwrap();
+    a.flush().unwrap();
+    b.time_advance_request(at(9)).unwrap();
+    assert!(b.until_grant().0.iter().any(|callback| callback.name() == "reflectAttributeValues"));
+}

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use tidewarp_protocol::{Call, Notice, Origin, Values, refuse};
+use tidewarp_protocol::{AttributeHandle, Call, Notice, Origin, Values, refuse};
 
 use super::{Federate, Phase};
 use crate::hla::builder::fom_exception;
@@ -123,6 +123,17 @@ impl Federate {
         }))
     }
 
+    /// A request to an owner may have crossed a divestiture, and an answer for those attributes would be refused.
+    fn still_owned(
+        &self,
+        object: ObjectInstanceHandle,
+        mut attributes: Vec<AttributeHandle>,
+    ) -> Option<Vec<AttributeHandle>> {
+        let known = self.objects.known(object)?;
+        attributes.retain(|attribute| known.owned.contains_key(attribute));
+        (!attributes.is_empty()).then_some(attributes)
+    }
+
     fn take_rare(&mut self, notice: Notice) -> Result<Option<Callback>> {
         use Callback as C;
         // A callback may be about an object that the federate has deleted since the RTI issued it.
@@ -169,13 +180,8 @@ impl Federate {
                 (false, true) => C::ObjectInstanceNameReservationSucceeded { name: names.pop().unwrap_or_default() },
                 (false, false) => C::ObjectInstanceNameReservationFailed { name: names.pop().unwrap_or_default() },
             },
-            Notice::ProvideUpdate { object, mut attributes, tag } => {
-                // The request may have crossed a divestiture, and an answer for those attributes would be refused.
-                let known = self.objects.known(object);
-                attributes.retain(|attribute| known.is_some_and(|known| known.owned.contains_key(attribute)));
-                if attributes.is_empty() {
-                    return Ok(None);
-                }
+            Notice::ProvideUpdate { object, attributes, tag } => {
+                let Some(attributes) = self.still_owned(object, attributes) else { return Ok(None) };
                 C::ProvideAttributeValueUpdate { object, attributes, tag: tag.into() }
             }
             Notice::AttributeTransportation { object, attributes, transportation, changed } => match attributes[..] {
@@ -206,18 +212,20 @@ impl Federate {
                 C::RequestAttributeOwnershipAssumption { object, attributes, tag: tag.into() }
             }
             Notice::RequestDivestitureConfirmation { object, attributes } => {
+                let Some(attributes) = self.still_owned(object, attributes) else { return Ok(None) };
                 C::RequestDivestitureConfirmation { object, attributes }
             }
             Notice::Acquired { object, attributes, tag } => {
                 let orders = attributes.iter().filter_map(|&it| Some((it, self.fom.get(it)?.order)));
                 self.objects.change_owned(object, |owned| owned.extend(orders));
-                if self.objects.known(object).is_none() {
+                if attributes.is_empty() || self.objects.known(object).is_none() {
                     return Ok(None);
                 }
                 C::AttributeOwnershipAcquisitionNotification { object, attributes, tag: tag.into() }
             }
             Notice::Unavailable { object, attributes } => C::AttributeOwnershipUnavailable { object, attributes },
             Notice::RequestRelease { object, attributes, tag } => {
+                let Some(attributes) = self.still_owned(object, attributes) else { return Ok(None) };
                 C::RequestAttributeOwnershipRelease { object, attributes, tag: tag.into() }
             }
             Notice::AcquisitionCancelled { object, attributes } => {

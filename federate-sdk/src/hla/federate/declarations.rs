@@ -1,6 +1,6 @@
 //! Declaration management (IEEE 1516.1-2010, clause 5), and the advisory switches.
 
-use tidewarp_protocol::Call;
+use tidewarp_protocol::{Call, Notice};
 
 use super::Federate;
 use crate::hla::{Advisory, AttributeHandle, Designator, InteractionClassHandle, ObjectClassHandle, Result};
@@ -75,9 +75,7 @@ impl Federate {
     #[doc(alias = "unpublishObjectClass")]
     pub fn unpublish_object_class(&mut self, class: impl Designator<ObjectClassHandle>) -> Result<()> {
         let class = class.key().find(&self.fom)?;
-        self.act(Call::UnpublishAttributes { class, attributes: None })?;
-        self.objects.unpublish(class, None);
-        Ok(())
+        self.unpublish(class, None)
     }
 
     /// Unpublishes these attributes, and gives up those that the federate owns.
@@ -91,8 +89,21 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
         let (class, attributes) = self.class_members(class, attributes)?;
-        self.act(Call::UnpublishAttributes { class, attributes: Some(attributes.clone()) })?;
-        self.objects.unpublish(class, Some(&attributes));
+        self.unpublish(class, Some(&attributes))
+    }
+
+    fn unpublish(&mut self, class: ObjectClassHandle, only: Option<&[AttributeHandle]>) -> Result<()> {
+        self.act(Call::UnpublishAttributes { class, attributes: only.map(Vec::from) })?;
+        self.objects.unpublish(class, only);
+        // The RTI has also divested what the federate acquired but has not yet been told of.
+        self.session.edit(|notice| match notice {
+            Notice::Acquired { object, attributes, .. }
+                if self.objects.recall(*object).is_some_and(|it| it.class == class) =>
+            {
+                attributes.retain(|attribute| only.is_some_and(|only| !only.contains(attribute)));
+            }
+            _ => {}
+        });
         Ok(())
     }
 
@@ -124,7 +135,8 @@ impl Federate {
         self.act(Call::SubscribeAttributes { class, attributes, passive: true })
     }
 
-    /// Ends the subscription to every attribute of the class. Discovered objects stay known.
+    /// Ends the subscription to every attribute of the class, except those made with regions. Discovered objects stay
+    /// known.
     #[doc(alias = "unsubscribeObjectClass")]
     pub fn unsubscribe_object_class(&mut self, class: impl Designator<ObjectClassHandle>) -> Result<()> {
         let class = class.key().find(&self.fom)?;

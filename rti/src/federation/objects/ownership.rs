@@ -122,6 +122,11 @@ impl Federation {
 
     /// Gives each attribute to its first acquirer, or else leaves it unowned and on offer.
     fn hand_over(&mut self, handle: ObjectInstanceHandle, attributes: &[AttributeHandle], tag: Option<Bytes>) {
+        // An update that waits for the start would find its attribute out of everyone's scope by then.
+        let object = &self.objects.table[&handle];
+        if object.is_alive() && object.slots.iter().any(|(it, slot)| slot.owner.is_some() && attributes.contains(it)) {
+            self.release_parked(Some(handle));
+        }
         let mut bulletin = Bulletin::default();
         for &attribute in attributes {
             let former = self.slot(handle, attribute).owner;
