@@ -69,6 +69,7 @@ def rtis(openrti: Path | None, seconds: float) -> Iterator[Case]:
 
 
 def growth(seconds: float) -> Iterator[Case]:
+    command: tuple[object, ...]
     for name, entities in (("once", 131_072), ("tenfold", 1_310_720)):
         yield Case(
             f"growth/entities/{name}", partial(run, *phold(entities, 8, 3, 0.1, 0.1), *MODES["sequential"]), True
@@ -77,7 +78,9 @@ def growth(seconds: float) -> Iterator[Case]:
         command = (*phold(16_384, 8, end, 0.1, 0.1), *MODES["btw-2-threads"])
         yield Case(f"growth/length/{name}", partial(run, *command), True)
     for federates in CORE_SIZES:
-        yield Case(f"growth/core/{federates}", partial(run, YARDSTICK, "core-step", federates, seconds / 2))
+        command = (YARDSTICK, "core-step", federates, seconds / 2)
+        yield Case(f"growth/core-tar/{federates}", partial(run, *command))
+        yield Case(f"growth/core-ner/{federates}", partial(run, *command, "--ner"))
     for mode in ("sequential", "btw-2-threads", "btw,btw"):
         command = (*phold(256, 2, 6, 0.1, 0.1), "--grain", 1000, *MODES[mode])
         yield Case(f"growth/grain/{mode}", partial(run, *command), True)

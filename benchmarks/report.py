@@ -103,7 +103,11 @@ class Report:
             values = [self.value(f"growth/{setting}/{each}", figure) for each in (a, b)]
             return f"{show(values[0] / values[1])} ({show(values[0])} / {show(values[1])})"
 
-        core = [show(1e9 / self.value(f"growth/core/{size}") / size) for size in CORE_SIZES]
+        def core(advance: str) -> list[str]:
+            costs = [show(1e9 / self.value(f"growth/core-{advance.lower()}/{size}") / size) for size in CORE_SIZES]
+            sizes = " / ".join(map(str, CORE_SIZES))
+            return [f"The RTI's core alone, {advance}: ns per federate and step, with {sizes}", " / ".join(costs)]
+
         rows = [
             [
                 "Ten times the large model, sequential: cost of an event (at most 2)",
@@ -114,7 +118,8 @@ class Report:
             ["1 ms an event: 2 threads to sequential (1.8)", ratio("grain", "btw-2-threads", "sequential")],
             ["1 ms an event: 2 federates to sequential (1.8)", ratio("grain", "btw,btw", "sequential")],
             ["5 ms on each link, lookahead 0.001: `btw` to `conservative`", ratio("delay", "btw", "conservative")],
-            [f"The RTI's core: ns per federate and step, at {' / '.join(map(str, CORE_SIZES))}", " / ".join(core)],
+            core("TAR"),
+            core("NER"),
             ["An idle RTI: % of a core (under 1)", show(self.value("growth/idle/cpu", "rti"))],
             ["A waiting federate: % of a core (under 1)", show(self.value("growth/idle/cpu", "federate"))],
         ]

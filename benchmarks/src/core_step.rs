@@ -24,7 +24,7 @@ fn call(rti: &mut Rti, session: u64, call: &Call) -> u64 {
     grants
 }
 
-pub fn run(federates: u64, seconds: f64) -> Value {
+pub fn run(federates: u64, seconds: f64, advance: Advance) -> Value {
     let mut config = Config::default();
     config.limits.federates = federates as usize;
     let mut rti = Rti::new(config);
@@ -41,7 +41,7 @@ pub fn run(federates: u64, seconds: f64) -> Value {
     let (start, mut steps) = (Instant::now(), 0);
     while start.elapsed().as_secs_f64() < seconds {
         steps += 1;
-        let advance = Call::Advance { advance: Advance::Tar, time: Time::from_secs(steps), retractions_seen: 0 };
+        let advance = Call::Advance { advance, time: Time::from_secs(steps), retractions_seen: 0 };
         assert_eq!((0..federates).map(|session| call(&mut rti, session, &advance)).sum::<u64>(), federates);
     }
     json!({"per_second": steps as f64 / start.elapsed().as_secs_f64()})

@@ -7,6 +7,7 @@ mod plain_loop;
 mod soak;
 
 use clap::Parser;
+use tidewarp_protocol::Advance;
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
@@ -19,7 +20,13 @@ enum Yardstick {
     /// A relay to a loopback port that delays each direction; runs until it is killed
     Delay { port: u16, milliseconds: u64 },
     /// Lockstep steps of the RTI's core, driven in memory
-    CoreStep { federates: u64, seconds: f64 },
+    CoreStep {
+        federates: u64,
+        seconds: f64,
+        /// Advance by NER in place of TAR
+        #[arg(long)]
+        ner: bool,
+    },
     /// Round trips of a call, from Tidewarp's connection and from the zeromq crate's DEALER
     Dealer { seconds: f64 },
     /// The memory of `rti serve` while federates join, leave and are killed
@@ -31,7 +38,9 @@ fn main() -> Outcome<()> {
         Yardstick::PlainLoop(phold) => phold.run(),
         Yardstick::RoundTrip { seconds } => network::round_trip(seconds)?,
         Yardstick::Delay { port, milliseconds } => return Ok(network::delay(port, milliseconds)?),
-        Yardstick::CoreStep { federates, seconds } => core_step::run(federates, seconds),
+        Yardstick::CoreStep { federates, seconds, ner } => {
+            core_step::run(federates, seconds, if ner { Advance::Ner } else { Advance::Tar })
+        }
         Yardstick::Dealer { seconds } => dealer::run(seconds)?,
         Yardstick::Soak { seconds } => soak::run(std::time::Duration::from_secs(seconds))?,
     };
