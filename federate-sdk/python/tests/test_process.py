@@ -17,8 +17,10 @@ def python(code: str, rti: str) -> "subprocess.Popen[str]":
     environment = os.environ | {"TIDEWARP_RTI": rti, "TIDEWARP_FEDERATION": "test", "TIDEWARP_NAME": "child"}
     prelude = "import signal, tidewarp; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     pipe = subprocess.PIPE
+    # Away from the source folder, which would hide the installed package.
+    folder = os.path.dirname(__file__)
     return subprocess.Popen(
-        [sys.executable, "-c", prelude + code], env=environment, stdout=pipe, stderr=pipe, text=True
+        [sys.executable, "-c", prelude + code], cwd=folder, env=environment, stdout=pipe, stderr=pipe, text=True
     )
 
 
