@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check that every crate uses each of its dependencies, and that every published one has its metadata."""
+"""Check that every crate uses each of its dependencies, and that every published one has its metadata and an example."""
 
 import json
 import re
@@ -37,6 +37,9 @@ def problems(package: dict[str, Any]) -> Iterator[str]:
         for field in ("description", "license", "rust_version", "readme", "keywords", "categories"):
             if not package[field]:
                 yield f"has no {field}"
+        readme = (Path(package["manifest_path"]).parent / (package["readme"] or "Cargo.toml")).read_text()
+        if not re.search(r"^```(rust|console)\n.+?^```$", readme, re.S | re.M):
+            yield "has no example in its README"
 
 
 def main() -> int:

@@ -34,6 +34,7 @@ done
 # This address means something only on the hosts, so it is given to nothing that runs outside them.
 reach=(--rti tls://10.77.0.1:7516 --ca "$work/certs/ca.pem")
 join=("${reach[@]}" --token-file "$work/certs/join.token" --federation hosts)
+protection=(--certs "$work/certs")
 model=(scramble --json --end 400)
 "$BIN/federate" "${model[@]}" --sync sequential >"$work/sequential.json"
 
@@ -41,7 +42,7 @@ declare -A pid
 start() {
   local command
   case $1 in
-    rti) command=("$BIN/rti" serve --listen 0.0.0.0:7516 --certs "$work/certs" --log debug) ;;
+    rti) command=("$BIN/rti" serve --listen 0.0.0.0:7516 "${protection[@]}" --log debug) ;;
     west) command=("$BIN/federate" "${model[@]}" "${join[@]}" --part 0/2 --sync btw) ;;
     east) command=("$BIN/federate" "${model[@]}" "${join[@]}" --part 1/2 --sync conservative) ;;
   esac
@@ -69,6 +70,15 @@ for order in "rti west east" "west rti east" "east west rti"; do
   done
   compare "started as $order"
 done
+
+# Without certificates the RTI listens beyond loopback only when told that the network is trusted.
+if on rti timeout 20 "$BIN/rti" serve --listen 0.0.0.0:7516 2>"$work/refused.log"; then exit 1; fi
+grep -q -e --insecure "$work/refused.log"
+(
+  protection=(--insecure) join=(--rti tcp://10.77.0.1:7516 --federation hosts)
+  for host in "${hosts[@]}"; do start "$host"; done
+  compare "with --insecure"
+)
 
 # West's link gets 3 to 7 ms of delay, by way of two taps with a filter between them. East loses 2% of what it receives.
 on net ip link add slow up type bridge

@@ -26,3 +26,11 @@ run() { cargo run --quiet --manifest-path "$crate/Cargo.toml" --target-dir targe
 run
 (! run --features wrong-name 2>&1) | grep 'has no field named `spacial`'
 (! run --features wrong-type 2>&1) | grep 'expected `bool`, found floating-point number'
+
+# The manual's two pieces of a program with generated code, which no doc test can build.
+piece() { awk -v wanted="$1" '/^```/ { inside = /rust/ && ++seen == wanted; next } inside' docs/fom.md; }
+piece 1 >"$crate/build.rs"
+printf 'fn main() {\n%s\nassert!(ferry.load.is_some());\n}\n' "$(piece 2)" >"$crate/main.rs"
+cp fom/tests/fixtures/harbour.xml "$crate"
+sed -i "s|$PWD/.ci/checks/rpr/||; /^\[dependencies/a tidewarp-fom.path = \"$PWD/fom\"" "$crate/Cargo.toml"
+run

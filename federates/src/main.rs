@@ -6,7 +6,6 @@ use clap::Parser;
 use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
 use tidewarp_federates::{bench, console, new, record, steer};
 use tidewarp_sdk::model::Command as Run;
-use tracing::level_filters::LevelFilter;
 
 /// Runs a Tidewarp model or tool federate
 #[derive(Parser)]
@@ -45,10 +44,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let level = std::env::var("TIDEWARP_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::WARN);
-    let logs = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(level).with_target(false);
-    logs.with_ansi(false).without_time().log_internal_errors(false).init();
-
+    tidewarp_sdk::log_to_stderr();
     match Command::try_parse().unwrap_or_else(|error| with_choices(error).exit()) {
         Command::Airports(run) => run.run(airports::simulation),
         Command::Phold(run) => run.run(phold::model),

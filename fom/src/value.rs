@@ -24,6 +24,7 @@ use crate::CodecError;
 ///
 /// `Null` encodes as the zero of any type. In serde's data model a value has its natural shape, so it is plain JSON.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub enum Value {
     /// Nothing.
     #[default]

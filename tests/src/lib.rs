@@ -16,5 +16,4 @@ pages! {
     tutorial "docs/tutorial.md"
     steering "docs/steering.md"
     hla "docs/hla.md"
-    engine "federate-sdk/engine/README.md"
 }

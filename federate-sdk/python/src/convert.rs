@@ -42,6 +42,7 @@ pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyA
             fields.iter().try_for_each(|(name, value)| record.set_item(name, to_python(py, value)?))?;
             Ok(record.into_any())
         }
+        other => other.to_string().into_bound_py_any(py),
     }
 }
 
@@ -130,7 +131,7 @@ impl Connection {
             };
             seconds.map(read).transpose()
         };
-        let mut options = ConnectOptions::from_env().map_err(failed)?;
+        let mut options = ConnectOptions::from_env().map_err(raise)?;
         options.rti = self.endpoint.map(|endpoint| endpoint.parse()).transpose().map_err(failed)?.or(options.rti);
         options.token_file = self.token_file.or(options.token_file);
         options.ca = self.ca.or(options.ca);

@@ -1,21 +1,22 @@
 //! A federate that Python threads may share: joining, callbacks and leaving.
 
-use std::sync::{Mutex, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use tidewarp_sdk::Tick;
-use tidewarp_sdk::hla::{self, Builder, Callback, Exception, ExceptionKind, Field, Value, Waker};
+use tidewarp_sdk::hla::{self, Builder, Callback, Exception, ExceptionKind, Field, Value};
 
-use crate::convert::{Connection, Federation, raise, to_python};
-use crate::{SLICE, interruptible, services};
+use crate::convert::{Connection, Federation, to_python};
+use crate::services;
+use crate::waiting::{Shared, detached};
+
+/// How often a wait for callbacks looks for Ctrl-C.
+const SLICE: Duration = Duration::from_millis(100);
 
 #[pyclass(frozen, module = "tidewarp._native")]
 pub struct Federate {
-    /// Locked only without the GIL, so that a thread which waits for it stops no other.
-    joined: Mutex<Option<hla::Federate>>,
-    waker: Waker,
+    joined: Shared<hla::Federate>,
     pub tick: Tick,
     #[pyo3(get)]
     name: String,
@@ -24,20 +25,6 @@ pub struct Federate {
 }
 
 impl Federate {
-    fn locked<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&mut Option<hla::Federate>) -> T + Send) -> T {
-        py.detach(|| {
-            work(&mut *match self.joined.try_lock() {
-                Ok(joined) => joined,
-                Err(TryLockError::Poisoned(joined)) => joined.into_inner(),
-                Err(TryLockError::WouldBlock) => {
-                    // The other thread may be waiting for a callback.
-                    self.waker.wake();
-                    self.joined.lock().unwrap_or_else(PoisonError::into_inner)
-                }
-            })
-        })
-    }
-
     /// Runs a service without the GIL.
     pub fn with<T: Send>(
         &self,
@@ -48,7 +35,7 @@ impl Federate {
             let message = format!("`{}` has resigned from `{}`; join again to go on", self.name, self.federation);
             Exception::new(ExceptionKind::FederateNotExecutionMember, message)
         };
-        self.locked(py, |joined| service(joined.as_mut().ok_or_else(resigned)?)).map_err(raise)
+        self.joined.with(py, |joined| service(joined.as_mut().ok_or_else(resigned)?))
     }
 }
 
@@ -65,10 +52,10 @@ impl Federate {
     ) -> PyResult<Self> {
         let builder = federation.builder(connection.options()?)?.federate_type(federate_type);
         let builder = name.into_iter().fold(builder, Builder::name);
-        let joined =
-            interruptible(py, move || if create { builder.join() } else { builder.join_federation_execution() })?;
+        let joined = detached(py, move || if create { builder.join() } else { builder.join_federation_execution() })?;
         let (name, federation) = (joined.name().into(), joined.federation().into());
-        Ok(Self { waker: joined.waker(), tick: joined.tick(), name, federation, joined: Mutex::new(Some(joined)) })
+        let (tick, waker) = (joined.tick(), joined.waker());
+        Ok(Self { tick, name, federation, joined: Shared::new(joined, Some(waker)) })
     }
 
     #[getter]
@@ -109,7 +96,7 @@ impl Federate {
             }
             (federate, _) => federate.map_or(Ok(()), hla::Federate::resign),
         };
-        self.locked(py, leave).map_err(raise)
+        self.joined.with(py, leave)
     }
 }
 
@@ -151,6 +138,7 @@ impl Federate {
             match field {
                 Field::Time(time) => dict.set_item(name, self.tick.format_time(time))?,
                 Field::Value(value) => dict.set_item(name, to_python(py, &value)?)?,
+                _ => {}
             }
         }
         Ok(dict)

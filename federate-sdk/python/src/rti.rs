@@ -1,24 +1,25 @@
 //! An RTI from outside its federations.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
 
 use pyo3::prelude::*;
 use tidewarp_sdk::Time;
 use tidewarp_sdk::hla::status::FederationStatus;
 use tidewarp_sdk::hla::{self, ConnectOptions, Exception, ExceptionKind, ServerOptions};
 
-use crate::convert::{Connection, Federation, raise, refuse};
-use crate::interruptible;
+use crate::convert::{Connection, Federation, refuse};
+use crate::waiting::{Shared, detached};
 
 /// Name, time, lookahead, LBTS, state and the federate that holds it back.
 type FederateRow = (String, String, Option<String>, Option<String>, String, Option<String>);
 /// Name, state, federates, and who is missing from each open synchronization point.
 type FederationRow = (String, String, Vec<FederateRow>, Vec<(String, Vec<String>)>);
+/// Federate, whom it waits for, reason, cause and chain.
+type WaitRow = (String, Vec<String>, String, String, Vec<String>);
 
 #[pyclass(frozen, module = "tidewarp._native")]
 pub struct Rti {
-    open: Mutex<Option<hla::Rti>>,
+    open: Shared<hla::Rti>,
     options: ConnectOptions,
     #[pyo3(get)]
     endpoint: String,
@@ -27,13 +28,12 @@ pub struct Rti {
 impl Rti {
     fn of(rti: hla::Rti, mut options: ConnectOptions) -> Self {
         options.rti = Some(rti.endpoint().clone());
-        Self { endpoint: rti.endpoint().to_string(), options, open: Mutex::new(Some(rti)) }
+        Self { endpoint: rti.endpoint().to_string(), options, open: Shared::new(rti, None) }
     }
 
     fn with<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&mut hla::Rti) -> hla::Result<T> + Send) -> PyResult<T> {
         let closed = || Exception::new(ExceptionKind::NotConnected, "this Rti is closed");
-        py.detach(|| work(self.open.lock().unwrap_or_else(PoisonError::into_inner).as_mut().ok_or_else(closed)?))
-            .map_err(raise)
+        self.open.with(py, |open| work(open.as_mut().ok_or_else(closed)?))
     }
 
     /// Steers a federation, and writes the time that comes back by that federation's tick.
@@ -59,24 +59,26 @@ impl Rti {
             options.listen = listen.parse().map_err(|error| refuse(ExceptionKind::ConnectionFailed, error))?;
         }
         options.save_dir = save_dir.unwrap_or(options.save_dir);
-        Ok(Self::of(interruptible(py, || hla::Rti::embedded_with(options))?, ConnectOptions::default()))
+        Ok(Self::of(detached(py, || hla::Rti::embedded_with(options))?, ConnectOptions::default()))
     }
 
     #[staticmethod]
     fn connect(py: Python<'_>, connection: Connection) -> PyResult<Self> {
         let options = connection.options()?;
-        let copy = options.clone();
-        Ok(Self::of(interruptible(py, move || hla::Rti::connect(&copy))?, options))
+        Ok(Self::of(detached(py, || hla::Rti::connect(&options))?, options))
     }
 
-    fn close(&self, py: Python<'_>) {
-        py.detach(|| *self.open.lock().unwrap_or_else(PoisonError::into_inner) = None);
+    fn close(&self, py: Python<'_>) -> PyResult<()> {
+        self.open.with(py, |open| {
+            *open = None;
+            Ok(())
+        })
     }
 
     fn create(&self, py: Python<'_>, federation: Federation) -> PyResult<()> {
         self.with(py, |_| Ok(()))?;
         let builder = federation.builder(self.options.clone())?;
-        interruptible(py, move || builder.create_federation_execution())
+        detached(py, move || builder.create_federation_execution())
     }
 
     fn destroy(&self, py: Python<'_>, federation: &str) -> PyResult<()> {
@@ -91,9 +93,9 @@ impl Rti {
         Ok(self.with(py, hla::Rti::status)?.federations.into_iter().map(row).collect())
     }
 
-    fn why(&self, py: Python<'_>, federation: &str) -> PyResult<Vec<(String, Vec<String>, String)>> {
+    fn why(&self, py: Python<'_>, federation: &str) -> PyResult<Vec<WaitRow>> {
         let waits = self.with(py, |rti| rti.why(federation))?;
-        Ok(waits.into_iter().map(|wait| (wait.federate, wait.waits_for, wait.reason)).collect())
+        Ok(waits.into_iter().map(|wait| (wait.federate, wait.waits_for, wait.reason, wait.cause, wait.chain)).collect())
     }
 
     fn pause(&self, py: Python<'_>, federation: &str) -> PyResult<String> {

@@ -4,10 +4,9 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyAttributeError;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
-use tidewarp_sdk::hla::ExceptionKind::{self, InvalidOrderName, InvalidResignAction, InvalidTransportationName};
+use tidewarp_sdk::hla::ExceptionKind::{InvalidOrderName, InvalidResignAction, InvalidTransportationName};
 use tidewarp_sdk::hla::{
-    self, Advisory, Exception, FederateHandle, Message, MessageRetractionHandle, Order, RegionHandle, ResignAction,
-    Transportation,
+    self, Advisory, Message, MessageRetractionHandle, Order, RegionHandle, ResignAction, Transportation,
 };
 
 use crate::convert::{choose, message};
@@ -33,6 +32,7 @@ const TRANSPORTATIONS: &[(&str, Transportation)] =
 
 type Text = String;
 type Names = Vec<String>;
+type Links = Vec<(String, String)>;
 type Tag = Vec<u8>;
 type Regions = Vec<RegionHandle>;
 type Pairs = Vec<(String, RegionHandle)>;
@@ -51,7 +51,7 @@ macro_rules! arguments {
     )+)*};
 }
 arguments! {
-    Text, Option<Text>, Names, Tag, bool, u64 => |it| it.extract();
+    Text, Option<Text>, Names, Links, Tag, bool, u64 => |it| it.extract();
     RegionHandle => |it| it.extract().map(RegionHandle);
     Regions => |it| it.try_iter()?.map(|region| RegionHandle::take(&region?)).collect();
     Pairs => |it| Ok(it.extract::<Vec<(Text, u64)>>()?.into_iter().map(|(name, region)| (name, RegionHandle(region))).collect());
@@ -94,12 +94,13 @@ pub fn call<'py>(federate: &Federate, service: &str, arguments: &Bound<'py, PyTu
         query_lits() => Ok(it.query_lits()?.map(|time| tick.format_time(time)));
         enable_time_regulation(lookahead: Text);
         disable_time_regulation();
+        declare_links(links: Links);
         enable_time_constrained();
         disable_time_constrained();
         enable_asynchronous_delivery();
         disable_asynchronous_delivery();
         modify_lookahead(lookahead: Text);
-        retract(handle: Text) => it.retract(retraction(&handle)?);
+        retract(handle: Text) => it.retract(handle.parse()?);
         flush();
 
         send_interaction(class: Text, message: Message<_>) => sent(it.send_interaction(class, &message));
@@ -214,14 +215,4 @@ pub fn call<'py>(federate: &Federate, service: &str, arguments: &Bound<'py, PyTu
 
 fn sent(handle: hla::Result<Option<MessageRetractionHandle>>) -> hla::Result<Option<Text>> {
     Ok(handle?.map(|handle| handle.to_string()))
-}
-
-fn retraction(text: &str) -> hla::Result<MessageRetractionHandle> {
-    let numbers = text.split_once('.').and_then(|(federate, serial)| federate.parse().ok().zip(serial.parse().ok()));
-    numbers.map(|(federate, serial)| MessageRetractionHandle { federate: FederateHandle(federate), serial }).ok_or_else(
-        || {
-            let message = format!("{text:?} is no handle; give one that a send, update or deletion has returned");
-            Exception::new(ExceptionKind::InvalidMessageRetractionHandle, message)
-        },
-    )
 }

@@ -5,12 +5,14 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from conftest import FOM, Join, drain
 
 from tidewarp import Connection, Federate, Rti, exceptions
+from tidewarp.callbacks import FederateLost
 
 
 def python(code: str, rti: str) -> "subprocess.Popen[str]":
@@ -62,6 +64,33 @@ def test_ctrl_c_interrupts_a_wait_for_a_grant(rti: Rti, join: Join) -> None:
         child.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in child.communicate(timeout=90)[1]
     assert "KeyboardInterrupt" in drain(a)[0].reason
+
+
+FLOOD = """with tidewarp.Federate() as f:
+ f.publish_interaction_class('Note')
+ while True: f.send_interaction('Note', {'n': 1}, tag=bytes(50_000))"""
+
+
+@pytest.mark.parametrize(
+    ("handler", "raised"),
+    [("", "KeyboardInterrupt"), ("signal.signal(signal.SIGINT, lambda *_: f.resign())\n", "a signal handler cannot")],
+)
+def test_ctrl_c_interrupts_a_send_that_a_slow_reader_holds_back(
+    rti: Rti, join: Join, handler: str, raised: str
+) -> None:
+    reader = join("reader")
+    reader.subscribe_interaction_class("Note")
+    with python(handler + FLOOD, rti.endpoint) as child:
+        # The sender still has some credit when it is first named, so look until it has been named for a while.
+        named = time.monotonic()
+        while time.monotonic() < named + 2:
+            assert child.poll() is None
+            if not rti.why("test"):
+                named = time.monotonic()
+        assert [(it.federate, it.cause) for it in rti.why("test")] == [("child", "slow_reader")]
+        child.send_signal(signal.SIGINT)
+        assert raised in child.communicate(timeout=90)[1]
+    assert next(it for it in reader.callbacks(90) if isinstance(it, FederateLost)).name == "child"
 
 
 def test_ctrl_c_interrupts_a_join() -> None:

@@ -263,3 +263,10 @@ def test_a_federation_is_created_and_destroyed(rti: Rti, tmp_path: Path) -> None
     assert rti.list_federation_executions() == ["kept"]
     rti.destroy_federation_execution("kept")
     assert rti.list_federation_executions() == []
+
+
+def test_declared_links_hold_back_only_their_receivers(join: Join) -> None:
+    sender, near, far = join("sender"), join("near", constrained=True), join("far", constrained=True)
+    sender.declare_links({"near": 0.1 + 0.2})
+    sender.enable_time_regulation(0.1)
+    assert (near.query_galt(), far.query_galt()) == (0.3, None)

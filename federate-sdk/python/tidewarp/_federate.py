@@ -34,7 +34,7 @@ class Federate(
     """A member of a federation, with the standard's services as methods.
 
     Making one joins. As a context manager it resigns at the end, and as a failure if an exception ends the block.
-    Threads may share it. It releases the GIL in every service, and Ctrl-C interrupts a join or a wait for callbacks.
+    Threads may share it. It releases the GIL in every service, and Ctrl-C interrupts every wait.
 
     Args:
         name: Unique in the federation; by default `TIDEWARP_NAME`, or one that the RTI makes up.

@@ -41,6 +41,9 @@ class Wait:
     federate: str
     waits_for: list[str]
     reason: str
+    cause: str
+    """What ends the chain of waits, as in `rti why --json`."""
+    chain: list[str]
 
 
 class Rti:

@@ -1,5 +1,7 @@
 """Time management."""
 
+from collections.abc import Mapping
+
 from ._base import _Services
 from .times import Seconds, Time, _optional, _text
 
@@ -27,8 +29,12 @@ class TimeServices(_Services):
         """Promise to send nothing before the federate's time plus `lookahead`, from `TimeRegulationEnabled` on."""
         self._do("enable_time_regulation", _text(lookahead, self._tick, lookahead=True))
 
+    def declare_links(self, delays: Mapping[str, Seconds]) -> None:
+        """Before regulating, name the only federates that it will send to in timestamp order, with the least delays."""
+        self._do("declare_links", [(to, _text(delay, self._tick, lookahead=True)) for to, delay in delays.items()])
+
     def disable_time_regulation(self) -> None:
-        """Withdraw that promise."""
+        """Withdraw the promise of regulation."""
         self._do("disable_time_regulation")
 
     def enable_time_constrained(self) -> None:

@@ -289,6 +289,10 @@ class OutsideTopology(RtiError):
     """A message would leave the topology that its sender declared."""
 
 
+class ModelRefused(RtiError):
+    """A running model refused a query or a command, or no model answered."""
+
+
 class FederationStopped(RtiError):
     """An operator stopped the federation."""
 

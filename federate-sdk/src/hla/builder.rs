@@ -57,7 +57,7 @@ impl Federate {
     /// The first step to joining a federation.
     pub fn builder() -> Builder {
         let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
-        let connection = ConnectOptions::from_env().map_err(raise(ExceptionKind::ConnectionFailed));
+        let connection = ConnectOptions::from_env();
         Builder {
             federation: variable("TIDEWARP_FEDERATION").unwrap_or_else(|| DEFAULT_FEDERATION.into()),
             name: variable("TIDEWARP_NAME"),

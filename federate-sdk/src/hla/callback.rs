@@ -14,12 +14,14 @@ macro_rules! callbacks {
     ) => {
         /// A callback of the standard's federate ambassador. Where the standard has `connectionLost`, every call fails
         /// with `NotConnected` and the reason.
+        ///
+        /// A callback may gain fields, so end a pattern with `..`, as in `TimeAdvanceGrant { time, .. }`.
         #[derive(Debug, Clone)]
         #[non_exhaustive]
         #[allow(missing_docs, reason = "each variant's text covers its fields")]
         pub enum Callback {
             $($(#[$about])* #[doc(alias = $alias)] $message($contents),)*
-            $($(#[$doc])* #[doc(alias = $name)] $variant $({ $($field: $type),* })?,)*
+            $($(#[$doc])* #[doc(alias = $name)] #[non_exhaustive] $variant $({ $($field: $type),* })?,)*
         }
 
         impl Callback {

@@ -12,6 +12,7 @@ use crate::Time;
 
 /// One field of a callback, as [`Federate::describe`] gives it.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum Field {
     /// A time, in the federation's ticks.
     Time(Time),

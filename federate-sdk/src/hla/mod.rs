@@ -68,9 +68,11 @@ pub use tidewarp_protocol::{
     RegionHandle, RestoreStatus, SaveStatus, status,
 };
 #[doc(inline)]
-pub use tidewarp_rti::server::ServerOptions;
+pub use tidewarp_rti::server::{Access, Right, ServerOptions};
+#[doc(hidden)]
+pub use tidewarp_rti::transport::interrupt_waits_with;
 #[doc(inline)]
-pub use tidewarp_rti::transport::{ConnectOptions, Endpoint};
+pub use tidewarp_rti::transport::{ConnectOptions, Endpoint, EndpointError};
 
 /// The result of a service.
 pub type Result<T, E = Exception> = std::result::Result<T, E>;

@@ -1,7 +1,6 @@
 //! From the command line to a printed result.
 
 use std::collections::BTreeSet;
-use std::io::stderr;
 use std::process::ExitCode;
 
 use clap::parser::ValueSource;
@@ -10,7 +9,6 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tidewarp_engine::Event;
-use tracing::level_filters::LevelFilter;
 
 use super::error::{RunError, say};
 use super::options::RunOptions;
@@ -68,12 +66,16 @@ impl<O: Serialize + DeserializeOwned> Command<O> {
         self,
         build: impl Fn(&O) -> S,
     ) -> ExitCode {
-        conclude(self.plan(|options| build(options).into()))
+        launch::run(self.plan(|options| build(options).into()))
+    }
+
+    fn find_save(&self, model: &str) -> Result<Option<Save>, RunError> {
+        self.run.restore.as_deref().map(|folder| Save::find(folder, model)).transpose()
     }
 
     fn plan<E: Event, P: 'static>(self, build: impl Fn(&O) -> Simulation<E, P>) -> Result<Plan<E, P>, RunError> {
         let (mut simulation, mut options) = (build(&self.model), fields(&self.model)?);
-        let save = self.run.restore.as_deref().map(|folder| Save::find(folder, simulation.model.name())).transpose()?;
+        let save = self.find_save(simulation.model.name())?;
         if let Some(save) = &save {
             for (name, value) in &mut options {
                 match save.header.options.get(name) {
@@ -97,8 +99,8 @@ impl<O: Serialize + DeserializeOwned> Command<O> {
 
 impl Command<NoOptions> {
     pub(super) fn run_built<E: Event, P: Send + Sync + 'static>(self, simulation: Simulation<E, P>) -> ExitCode {
-        let save = self.run.restore.as_deref().map(|folder| Save::find(folder, simulation.model.name())).transpose();
-        conclude(save.and_then(|save| Plan::new(self.run, simulation, Map::new(), save)))
+        let save = self.find_save(simulation.model.name());
+        launch::run(save.and_then(|save| Plan::new(self.run, simulation, Map::new(), save)))
     }
 }
 
@@ -107,13 +109,4 @@ fn fields(options: &impl Serialize) -> Result<Map<String, Value>, RunError> {
         Ok(Value::Object(fields)) => Ok(fields),
         _ => Err(RunError::Failed("a model's options must serialize as a struct with named fields".into())),
     }
-}
-
-fn conclude<E: Event, P: Send + Sync + 'static>(plan: Result<Plan<E, P>, RunError>) -> ExitCode {
-    // A wait for the RTI, and the RTI's explanation of a standstill, come as warnings. A subscriber that the program
-    // has installed stays.
-    let level = std::env::var("TIDEWARP_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::WARN);
-    let logs = tracing_subscriber::fmt().with_writer(stderr).with_max_level(level).with_target(false);
-    let _ = logs.with_ansi(false).without_time().log_internal_errors(false).try_init();
-    launch::run(plan)
 }

@@ -28,7 +28,7 @@ const LOOK_EVERY: Duration = Duration::from_millis(250);
 const REPLY_WITHIN: Duration = Duration::from_secs(60);
 
 fn refused(why: impl Into<String>) -> Exception {
-    Exception::new(ExceptionKind::IllegalName, why)
+    Exception::new(ExceptionKind::ModelRefused, why)
 }
 
 fn decode<T: DeserializeOwned>(json: &str) -> Result<T> {
@@ -57,7 +57,7 @@ impl EntityState {
 
 /// Looks into a running model and injects events, under any protocol.
 ///
-/// What the model refuses, such as an entity that it lacks or an event that it cannot read, raises `IllegalName`.
+/// What the model refuses, such as an entity that it lacks or an event that it cannot read, raises `ModelRefused`.
 ///
 /// ```no_run
 /// use tidewarp_sdk::hla::Federate;
@@ -158,8 +158,9 @@ impl Probe {
     }
 
     fn send_command(&mut self, entity: EntityId, time: Time, event: &impl Serialize) -> Result<()> {
-        let json =
-            serde_json::to_string(event).map_err(|error| refused(format!("the event has no JSON form: {error}")))?;
+        let unfit =
+            |error| Exception::new(ExceptionKind::CouldNotEncode, format!("the event has no JSON form: {error}"));
+        let json = serde_json::to_string(event).map_err(unfit)?;
         self.federate.send_interaction(COMMAND, &self.about(entity).set("Event", json).at(time)).map(drop)
     }
 
@@ -310,7 +311,7 @@ impl ExternalModule {
     /// Lets time go on until the next message; `None` once the run is over.
     ///
     /// # Errors
-    /// `IllegalName` if the model has refused an event that was sent.
+    /// `ModelRefused` if the model has refused an event that was sent.
     pub fn receive(&mut self) -> Result<Option<ModuleMessage>> {
         unless_stopped(self.wait())
     }

@@ -40,6 +40,7 @@ impl From<Field> for Shown {
         match field {
             Field::Time(time) => Self::time(Some(time)),
             Field::Value(value) => Self::Value(value),
+            other => Self::value(format!("{other:?}")),
         }
     }
 }

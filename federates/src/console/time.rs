@@ -1,7 +1,7 @@
 //! The commands of time management.
 
 use tidewarp_sdk::fom::did_you_mean;
-use tidewarp_sdk::hla::{Callback, Exception, ExceptionKind, FederateHandle, MessageRetractionHandle};
+use tidewarp_sdk::hla::Callback;
 
 use super::Console;
 use super::command::{Command, Line, Outcome, Refusal, done, value};
@@ -12,6 +12,9 @@ pub const COMMANDS: &[Command] = &[
         done(it.federate.enable_time_regulation(line.word(0)))
     }),
     Command("unregulate", "disables it", |it, _| done(it.federate.disable_time_regulation())),
+    Command("links [FEDERATE=DELAY]...", "before regulating, names its only receivers", |it, line| {
+        done(it.federate.declare_links(line.pairs(0)?))
+    }),
     Command("constrain", "enables time constraint", |it, _| done(it.federate.enable_time_constrained())),
     Command("unconstrain", "disables it", |it, _| done(it.federate.disable_time_constrained())),
     Command("lookahead [LOOKAHEAD]", "queries or modifies the lookahead", |it, line| match line.optional(0) {
@@ -42,15 +45,12 @@ pub const COMMANDS: &[Command] = &[
 ];
 
 fn retract(console: &mut Console, line: &Line) -> Outcome {
-    let word = line.word(0);
-    let numbers = word.split_once('.').and_then(|(federate, serial)| federate.parse().ok().zip(serial.parse().ok()));
-    let Some((federate, serial)) = numbers else {
+    let handle = line.word(0).parse();
+    if handle.is_err() {
         // Not regulating is the first of the two reasons.
         console.federate.query_lookahead()?;
-        let message = format!("`{word}` is no handle; give one that `send`, `update` or `delete` has answered with");
-        return Err(Exception::new(ExceptionKind::InvalidMessageRetractionHandle, message).into());
-    };
-    done(console.federate.retract(MessageRetractionHandle { federate: FederateHandle(federate), serial }))
+    }
+    done(console.federate.retract(handle?))
 }
 
 fn wait(console: &mut Console, line: &Line) -> Outcome {

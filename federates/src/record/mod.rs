@@ -183,12 +183,12 @@ impl Bystander {
                 federate.federate_save_begun()?;
                 federate.federate_save_complete()?;
             }
-            Callback::FederationRestoreBegun => self.busy = true,
+            Callback::FederationRestoreBegun { .. } => self.busy = true,
             Callback::InitiateFederateRestore { .. } => {
                 warn("a recording cannot go back in time, so the restore is refused; restore without this federate");
                 federate.federate_restore_not_complete()?;
             }
-            Callback::FederationSaved
+            Callback::FederationSaved { .. }
             | Callback::FederationNotSaved { .. }
             | Callback::FederationNotRestored { .. } => {
                 self.busy = false;

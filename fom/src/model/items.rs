@@ -19,7 +19,7 @@ macro_rules! handles {
         #[doc = concat!("Stands for one [`", stringify!($item), "`] of a [`Fom`]. Handles count from 0, without gaps.")]
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         #[serde(transparent)]
-        pub struct $handle(pub u32);
+        pub struct $handle(#[doc(hidden)] pub u32);
 
         impl $handle {
             #[doc = concat!("The position in [`Fom::", stringify!($table), "`].")]

@@ -1,7 +1,7 @@
 use serde_json::json;
 use tidewarp_fom::{Fom, Value};
 
-use crate::{HARBOUR, Random, assert_says, load};
+use crate::{HARBOUR, assert_says, load};
 
 fn hex(text: &str) -> Vec<u8> {
     let digits: String = text.split_whitespace().collect();
@@ -137,16 +137,16 @@ fn typed_text_is_read_by_the_members_type() {
 }
 
 /// Adds a random data type to `table`, and returns its name with a value of it.
-fn invent(random: &mut Random, table: &mut String, depth: usize) -> (String, Value) {
-    let kind = random.below(if depth == 0 { 6 } else { 12 });
+fn invent(random: &mut fastrand::Rng, table: &mut String, depth: usize) -> (String, Value) {
+    let kind = random.usize(..if depth == 0 { 6 } else { 12 });
     let parts: Vec<_> =
-        (0..if kind < 6 { 0 } else { 1 + random.below(3) }).map(|_| invent(random, table, depth - 1)).collect();
-    let (name, count) = (format!("T{}", table.len()), random.below(4));
+        (0..if kind < 6 { 0 } else { 1 + random.usize(..3) }).map(|_| invent(random, table, depth - 1)).collect();
+    let (name, count) = (format!("T{}", table.len()), random.usize(..4));
     let (definition, value) = match kind {
-        0 => return ("HLAoctet".into(), random.below(256).into()),
-        1 => return ("HLAinteger16LE".into(), (random.below(65536) as i16).into()),
-        2 => return ("HLAfloat32BE".into(), (random.below(1 << 20) as f32 / 7.0).into()),
-        3 => return ("HLAinteger64BE".into(), (random.below(usize::MAX) as i64).into()),
+        0 => return ("HLAoctet".into(), random.usize(..256).into()),
+        1 => return ("HLAinteger16LE".into(), (random.usize(..65536) as i16).into()),
+        2 => return ("HLAfloat32BE".into(), (random.usize(..1 << 20) as f32 / 7.0).into()),
+        3 => return ("HLAinteger64BE".into(), random.i64(..).into()),
         4 => return ("HLAunicodeString".into(), "é𝄞".repeat(count).into()),
         5 => return ("HLAASCIIstring".into(), "x".repeat(count).into()),
         6 | 7 => {
@@ -182,7 +182,7 @@ fn invent(random: &mut Random, table: &mut String, depth: usize) -> (String, Val
 #[test]
 fn random_values_of_random_types_survive_the_round_trip() {
     for seed in 0..30 {
-        let (mut random, mut table) = (Random(seed), String::new());
+        let (mut random, mut table) = (fastrand::Rng::with_seed(seed), String::new());
         let cases: Vec<_> = (0..50).map(|_| invent(&mut random, &mut table, 4)).collect();
         let fom = load(HARBOUR.replace("<arrayDataTypes>", &format!("<arrayDataTypes>{table}")));
         for (name, value) in cases {

@@ -1,6 +1,6 @@
 use tidewarp_fom::{Generator, Members};
 
-use crate::{HARBOUR, Random, assert_says, load};
+use crate::{HARBOUR, assert_says, load};
 
 mod harbour {
     include!("../fixtures/harbour.rs");
@@ -35,10 +35,11 @@ fn a_struct_has_inherited_members_and_encodes_those_that_are_set() {
 fn agrees<T: Members>(index: usize, dynamic: impl Fn(&[u8]) -> Option<Option<Vec<u8>>>) {
     let mut accepted = 0;
     for seed in 0..6000 {
-        let mut random = Random(seed);
-        let sparse = 2 + random.below(6);
-        let bytes: Vec<u8> =
-            (0..random.below(21)).map(|_| if random.below(sparse) == 0 { random.below(5) as u8 } else { 0 }).collect();
+        let mut random = fastrand::Rng::with_seed(seed);
+        let sparse = 2 + random.usize(..6);
+        let bytes: Vec<u8> = (0..random.usize(..21))
+            .map(|_| if random.usize(..sparse) == 0 { random.usize(..5) as u8 } else { 0 })
+            .collect();
         let (mut typed, mut out) = (T::default(), Vec::new());
         let again =
             typed.decode_member(index, &bytes).ok().map(|()| typed.encode_member(index, &mut out).ok().map(|_| out));

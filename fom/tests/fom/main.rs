@@ -21,18 +21,6 @@ fn attributes(fom: &Fom, class: &str) -> Vec<String> {
     names
 }
 
-/// A seeded generator (SplitMix64).
-struct Random(u64);
-
-impl Random {
-    fn below(&mut self, bound: usize) -> usize {
-        self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
-        let z = (self.0 ^ self.0 >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        let z = (z ^ z >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
-        (z ^ z >> 31) as usize % bound
-    }
-}
-
 #[track_caller]
 fn assert_says(message: impl ToString, parts: &[&str]) {
     let message = message.to_string();

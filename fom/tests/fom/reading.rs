@@ -1,6 +1,6 @@
 use tidewarp_fom::{Fom, FomError, Format, Module, Order, ResignAction, Transportation, limits};
 
-use crate::{HARBOUR, Random, assert_says, attributes, load};
+use crate::{HARBOUR, assert_says, attributes, load};
 
 const HARBOUR_2000: &str = include_str!("../fixtures/harbour-2000.xml");
 const HARBOUR_FED: &str = include_str!("../fixtures/harbour.fed");
@@ -159,11 +159,11 @@ fn limits_are_quoted_and_entities_are_not_expanded() {
 #[test]
 fn damaged_files_are_loaded_or_refused_but_never_panic() {
     for seed in 0..1500 {
-        let mut random = Random(seed);
-        let mut bytes = [HARBOUR, HARBOUR_2000, HARBOUR_FED][random.below(3)].as_bytes().to_vec();
-        for _ in 0..=random.below(3) {
-            let (at, from) = (random.below(bytes.len()), random.below(bytes.len()));
-            bytes[at] = if random.below(4) == 0 { random.below(256) as u8 } else { bytes[from] };
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut bytes = [HARBOUR, HARBOUR_2000, HARBOUR_FED][random.usize(..3)].as_bytes().to_vec();
+        for _ in 0..=random.usize(..3) {
+            let (at, from) = (random.usize(..bytes.len()), random.usize(..bytes.len()));
+            bytes[at] = if random.usize(..4) == 0 { random.usize(..256) as u8 } else { bytes[from] };
         }
         let outcome = std::panic::catch_unwind(|| {
             let fom = Module::parse("damaged", &bytes).and_then(|module| Fom::from_modules(&[module]));

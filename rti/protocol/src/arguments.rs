@@ -73,6 +73,8 @@ pub struct Joined {
     pub tick: Tick,
     /// The federation's modules in the order merged, which gives everyone the same handles.
     pub modules: Vec<Module>,
+    /// For a part, the [nonce](Part::nonce) of its run.
+    pub nonce: u32,
 }
 
 /// What a restore has made of a federate, so that its local checks agree with the RTI again.
@@ -173,6 +175,7 @@ wire_choice!(ResignAction {
 
 /// A kind of advisory callback. Each starts as the FOM's switches say.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Advisory {
     /// Start and Stop Registration For Object Class.
     ObjectClassRelevance,
@@ -187,6 +190,7 @@ wire_choice!(Advisory { ObjectClassRelevance = 0, AttributeRelevance = 1, Attrib
 
 /// Where a federate stands in a save.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum SaveStatus {
     /// No save is in progress.
     NoSaveInProgress,
@@ -206,6 +210,7 @@ wire_choice!(SaveStatus {
 
 /// Where a federate stands in a restore.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum RestoreStatus {
     /// No restore is in progress.
     NoRestoreInProgress,

@@ -27,11 +27,13 @@ wire_choice!(Advance { Tar = 0, Tara = 1, Ner = 2, Nera = 3, Fqr = 4 });
 
 impl Advance {
     /// Whether its grant promises that nothing more comes at the granted time.
+    #[doc(hidden)]
     pub const fn closes(self) -> bool {
         matches!(self, Self::Tar | Self::Ner)
     }
 
     /// Whether a message can end it before the requested time.
+    #[doc(hidden)]
     pub const fn wakes(self) -> bool {
         !matches!(self, Self::Tar | Self::Tara)
     }

@@ -63,6 +63,8 @@ kinds! {
     ModelStillRunning,
     /// A message would leave the topology that its sender declared.
     OutsideTopology,
+    /// A running model refused a query or a command, or no model answered.
+    ModelRefused,
     /// An operator stopped the federation.
     FederationStopped,
     /// The federation ended because one of its federates failed or was lost.

@@ -1,11 +1,13 @@
 //! The numbers by which a federation names things. A handle stays valid while its federation exists.
 
 use std::fmt;
+use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 pub use tidewarp_fom::{AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ParameterHandle};
 
 use crate::codec::{Malformed, Reader, Wire, wire_struct};
+use crate::{Exception, refuse};
 
 macro_rules! wire_handles {
     ($($name:ident),*) => {$(
@@ -37,7 +39,6 @@ macro_rules! handles {
             }
         }
 
-
         wire_handles!($name);
     )*};
 }
@@ -57,11 +58,15 @@ impl FederateHandle {
 }
 
 /// A message that was sent in timestamp order. The sender numbers its own, so it needs no answer to know the handle.
+///
+/// It prints as a text without spaces, and parses from that.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct MessageRetractionHandle {
     /// The sender.
+    #[doc(hidden)]
     pub federate: FederateHandle,
     /// The sender's number for the message.
+    #[doc(hidden)]
     pub serial: u64,
 }
 wire_struct!(MessageRetractionHandle { federate, serial });
@@ -69,5 +74,20 @@ wire_struct!(MessageRetractionHandle { federate, serial });
 impl fmt::Display for MessageRetractionHandle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.federate, self.serial)
+    }
+}
+
+impl FromStr for MessageRetractionHandle {
+    type Err = Exception;
+
+    fn from_str(text: &str) -> Result<Self, Exception> {
+        let numbers = text.split_once('.').map(|(federate, serial)| (federate.parse(), serial.parse()));
+        let Some((Ok(federate), Ok(serial))) = numbers else {
+            refuse!(
+                InvalidMessageRetractionHandle,
+                "{text:?} is no handle; give one that a send, update or deletion has returned"
+            )
+        };
+        Ok(Self { federate: FederateHandle(federate), serial })
     }
 }

@@ -16,7 +16,6 @@ mod time;
 mod values;
 
 pub use arguments::{Advisory, LossPolicy, RestoreStatus, SaveStatus};
-pub use clock::Advance;
 pub use exception::{Exception, ExceptionKind};
 pub use handle::{
     AttributeHandle, DimensionHandle, FederateHandle, InteractionClassHandle, MessageRetractionHandle,
@@ -30,7 +29,7 @@ pub use {
         AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, Origin, Pace, Restored, Stamp, Steering,
     },
     call::{Call, Request},
-    clock::Clock,
+    clock::{Advance, Clock},
     codec::{MAX_LIST, MAX_NESTING, Malformed},
     notice::{Answer, Notice},
     time::Tag,

@@ -9,6 +9,8 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use crate::codec::wire_struct;
+use crate::status::Activity;
 use crate::{Interval, Tag, Time};
 
 /// Who a part is. The parts of one model must agree on `count` and `settings`.
@@ -32,6 +34,8 @@ pub struct Part {
     pub links: Option<Vec<(u32, Interval)>>,
     /// Federates that the model works with. Time stands still until each has asked to advance, or has resigned.
     pub companions: Vec<String>,
+    /// A random number. That of the first part to join goes to all, and tells this run from others.
+    pub nonce: u32,
 }
 
 /// A part's promise. With `m` the least tag that has yet to reach it, its bound is
@@ -51,23 +55,7 @@ pub struct Report {
     /// For people: how far the part has come.
     pub activity: Activity,
 }
-
-/// How far a part has come. Nothing depends on it but what people are shown.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Activity {
-    /// Everything before this time is committed.
-    pub gvt: Time,
-    /// The latest time of an event that has run, committed or not.
-    pub front: Time,
-    /// Whether it can do no more until LBTS rises or a message comes.
-    pub waiting: bool,
-    /// Events committed.
-    pub committed: u64,
-    /// Events rolled back.
-    pub rolled_back: u64,
-    /// Antimessages sent.
-    pub antimessages: u64,
-}
+wire_struct!(Report { floor, held, seen, lookahead, until, activity });
 
 /// The RTI's answer to reports, sent whenever it changes, and after every delivery that it accounts for.
 /// The first one says that all parts and companions are there; a part sends no parcel before it.
@@ -78,6 +66,7 @@ pub struct Progress {
     /// The least `held` of the other parts: their event horizon. Advice only; it may fall.
     pub horizon: Tag,
 }
+wire_struct!(Progress { lbts, horizon });
 
 /// The place of an entity's message among equal timestamps. In a receiver's queue the messages of all parts of a
 /// model sort under the model's name, then by rank, so the order does not depend on placement.
@@ -90,6 +79,7 @@ pub struct Rank {
     /// Its place among that entity's sends at that tag.
     pub nth: u32,
 }
+wire_struct!(Rank { entity, sent, nth });
 
 /// A batch of [`Record`]s from one part to another. The RTI passes it on unread, unless it is `speculative` and its
 /// receiver is not optimistic.
@@ -105,6 +95,7 @@ pub struct Parcel {
     /// The records, packed by [`Record::write`].
     pub records: Bytes,
 }
+wire_struct!(Parcel { peer, least, speculative, records });
 
 /// Whether a record stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

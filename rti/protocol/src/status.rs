@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::codec::wire_serde;
-use crate::part::Activity;
-use crate::{Advance, FederateHandle, Interval, Tick, Time};
+pub use crate::clock::Advance;
+use crate::codec::{wire_serde, wire_struct};
+use crate::{FederateHandle, Interval, Tick, Time};
 
 /// A snapshot of an RTI.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -111,6 +111,25 @@ pub struct PartStatus {
     /// Deliveries that its last report does not yet cover.
     pub transients: u64,
 }
+
+/// How far a part has come. Nothing depends on it but what people are shown.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Activity {
+    /// Everything before this time is committed.
+    pub gvt: Time,
+    /// The latest time of an event that has run, committed or not.
+    pub front: Time,
+    /// Whether it can do no more until LBTS rises or a message comes.
+    pub waiting: bool,
+    /// Events committed.
+    pub committed: u64,
+    /// Events rolled back.
+    pub rolled_back: u64,
+    /// Antimessages sent.
+    pub antimessages: u64,
+}
+wire_struct!(Activity { gvt, front, waiting, committed, rolled_back, antimessages });
 
 /// Totals that only grow.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -125,13 +125,14 @@ async fn fom(
     let call = Call::Modules { federation: about.federation };
     let Answer::Modules { modules } = ask(&rti, &headers, call).await? else { return Err(unavailable()) };
     let fom = Fom::from_modules(&modules).map_err(|error| Refusal(StatusCode::CONFLICT, error.to_string()))?;
+    let member = |name: &str, data_type: &Option<String>| json!({ "name": name, "data_type": data_type });
     let objects = fom.object_classes().iter().skip(1).filter(|class| !class.management).map(|class| {
         let own = class.attributes.iter().map(|handle| &fom[*handle]).filter(|it| it.class == class.handle);
-        json!({ "name": class.name, "members": own.map(|it| (&it.name, &it.data_type)).collect::<Vec<_>>() })
+        json!({ "name": class.name, "members": own.map(|it| member(&it.name, &it.data_type)).collect::<Vec<_>>() })
     });
     let interactions = fom.interaction_classes().iter().skip(1).filter(|class| !class.management).map(|class| {
         let own = class.parameters.iter().map(|handle| &fom[*handle]).filter(|it| it.class == class.handle);
-        json!({ "name": class.name, "members": own.map(|it| (&it.name, &it.data_type)).collect::<Vec<_>>() })
+        json!({ "name": class.name, "members": own.map(|it| member(&it.name, &it.data_type)).collect::<Vec<_>>() })
     });
     Ok(Json(json!({ "objects": objects.collect::<Vec<_>>(), "interactions": interactions.collect::<Vec<_>>() })))
 }

@@ -30,6 +30,7 @@ impl Federation {
                 Advisory::InteractionRelevance => {
                     [Kind::InteractionRelevanceAdvisorySwitchIsOff, Kind::InteractionRelevanceAdvisorySwitchIsOn]
                 }
+                _ => [Kind::RTIinternalError; 2],
             };
             let state = if on { "on" } else { "off" };
             let message = format!("the {advisory:?} advisory is {state} already; it starts as the FOM's switches say");

@@ -41,14 +41,18 @@ impl Federation {
         self.federates.insert(me, federate);
         self.names.insert(name.clone(), me);
         self.log(Level::Info, format!("`{name}` joined"));
-        if let Some(part) = join.part {
-            self.add_part(me, part);
-        }
+        let nonce = join.part.map_or(0, |part| self.add_part(me, part));
         self.note_joined(me);
         self.agenda.redraw();
         self.register_federate_object(me);
         self.join_sync_points(me);
-        Ok(Joined { federate: me, name: name.to_string(), tick: self.tick, modules: self.fom.modules().to_vec() })
+        Ok(Joined {
+            federate: me,
+            name: name.to_string(),
+            tick: self.tick,
+            modules: self.fom.modules().to_vec(),
+            nonce,
+        })
     }
 
     /// Returns the name that the joiner gets.

@@ -162,7 +162,15 @@ impl Rti {
     pub fn set_backlog(&mut self, session: SessionId, bytes: u64, slow: bool) {
         if let Some(session) = self.sessions.get(&session) {
             let line = self.out.line_mut(session.port);
-            (line.backlog, line.slow) = (bytes, slow);
+            line.backlog = bytes;
+            line.holds.retain(|_| slow);
+        }
+    }
+
+    /// Notes, for explanations, that `sender` is slowed until [`Rti::set_backlog`] says that `reader` has caught up.
+    pub fn note_held(&mut self, sender: SessionId, reader: SessionId) {
+        if let Some(reader) = self.sessions.get(&reader) {
+            self.out.line_mut(reader.port).holds.push(sender);
         }
     }
 

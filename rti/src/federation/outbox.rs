@@ -64,8 +64,8 @@ pub(super) struct Line {
     pub session: SessionId,
     /// Bytes that the host holds for the peer.
     pub backlog: u64,
-    /// Whether the host slows the peer's senders for it.
-    pub slow: bool,
+    /// The senders that the host slows for it.
+    pub holds: Vec<SessionId>,
     bytes: Vec<u8>,
     /// Where chunks end, short of the last.
     cuts: Vec<usize>,

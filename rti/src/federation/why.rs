@@ -3,6 +3,7 @@
 //! [`Federation::obstacle`] finds the one thing that a federate waits for. An explanation follows those from federate
 //! to federate, until one waits for nobody, or until it comes round to a federate a second time, which is a deadlock.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::Duration;
 
@@ -12,7 +13,7 @@ use tidewarp_protocol::{FederateHandle, Tag, Time};
 use super::Level;
 use super::execution::Federation;
 use super::federate::{Federate, just_past};
-use super::outbox::Outbox;
+use super::outbox::{Outbox, SessionId};
 
 /// How many federates a list or a chain names.
 const NAMES_SHOWN: usize = 16;
@@ -59,7 +60,8 @@ struct Inquiry<'a> {
     hold: Option<Obstacle>,
     /// Those whom a scheduled save waits for.
     unready: Vec<FederateHandle>,
-    slow_reader: Option<&'a Federate>,
+    /// For each sender that is slowed, a reader that it is slowed for.
+    slow_readers: BTreeMap<SessionId, &'a Federate>,
 }
 
 impl<'a> Inquiry<'a> {
@@ -91,8 +93,12 @@ impl<'a> Inquiry<'a> {
         let save_time = federation.saving.scheduled_time();
         let unready = |it: &FederateHandle| save_time.is_some_and(|time| !federation.is_ready_to_save(*it, time));
         let unready = federation.names.values().copied().filter(unready).collect();
-        let slow_reader = federation.federates.values().find(|federate| out.line(federate.port).slow);
-        Self { federation, out, freeze, hold, unready, slow_reader }
+        let held = |reader: &'a Federate| {
+            let line = out.line(reader.port);
+            line.holds.iter().filter(|&&sender| sender != line.session).map(move |&sender| (sender, reader))
+        };
+        let slow_readers = federation.federates.values().flat_map(held).collect();
+        Self { federation, out, freeze, hold, unready, slow_readers }
     }
 
     fn show(&self, time: Time) -> String {
@@ -122,7 +128,24 @@ impl<'a> Inquiry<'a> {
         }
     }
 
+    fn unread_kib(&self, reader: &Federate) -> u64 {
+        self.out.line(reader.port).backlog >> 10
+    }
+
     fn obstacle(&self, handle: FederateHandle) -> Option<Obstacle> {
+        self.requested_obstacle(handle).or_else(|| self.credit_obstacle(handle))
+    }
+
+    /// The reader for whose sake it gets no more credit. Its calls may be stuck behind what it has sent.
+    fn credit_obstacle(&self, handle: FederateHandle) -> Option<Obstacle> {
+        let reader = self.slow_readers.get(&self.out.line(self.federation.federates[&handle].port).session)?;
+        let (name, unread) = (&reader.name, self.unread_kib(reader));
+        let text = format!("is held back from sending, because {name} has left {unread} KiB unread");
+        Some(Obstacle::root(text, "slow_reader", vec![name.to_string()]))
+    }
+
+    /// What stands between it and something that it has asked for.
+    fn requested_obstacle(&self, handle: FederateHandle) -> Option<Obstacle> {
         let federate = &self.federation.federates[&handle];
         if let Some((freeze, missing)) = &self.freeze {
             let waits = federate.waits_for_time() || missing.binary_search(&handle).is_err();
@@ -238,17 +261,13 @@ impl<'a> Inquiry<'a> {
                 "idle",
             ),
         };
-        let unread = |reader: &Federate| self.out.line(reader.port).backlog >> 10;
-        match self.slow_reader {
-            _ if self.out.line(federate.port).slow => {
-                (format!("{text}; it has left {} KiB of its messages unread", unread(federate)), "slow_reader")
-            }
-            Some(reader) if federate.counters.sent > 0 => {
-                let (name, unread) = (&reader.name, unread(reader));
-                (format!("{text}; senders are slowed because {name} has left {unread} KiB unread"), "slow_reader")
-            }
-            _ => (text, cause),
+        if !self.out.line(federate.port).holds.is_empty() {
+            return (
+                format!("{text}; it has left {} KiB of its messages unread", self.unread_kib(federate)),
+                "slow_reader",
+            );
         }
+        (text, cause)
     }
 
     /// The explanation, and how long its cause has stood.
@@ -274,7 +293,7 @@ impl<'a> Inquiry<'a> {
             let federate = &federation.federates[&next];
             stood = stood.min(self.still(federate));
             let behind = federate.part.is_some() && obstacle.cause.is_none() && self.must_act(federate);
-            match self.obstacle(next).filter(|_| !behind) {
+            match self.requested_obstacle(next).filter(|_| !behind).or_else(|| self.credit_obstacle(next)) {
                 Some(_) if chain.len() == NAMES_SHOWN => {
                     reason += ", which waits in turn";
                     break "working";

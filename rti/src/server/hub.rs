@@ -69,6 +69,7 @@ impl Hub {
                         cause = Some(id);
                     }
                     Event::Backlog(id, bytes, slow) => self.rti.set_backlog(SessionId(id), bytes, slow),
+                    Event::Held { sender, reader } => self.rti.note_held(SessionId(sender), SessionId(reader)),
                     Event::Closed(id, how) => self.rti.close(SessionId(id), how),
                 }
                 self.drain(cause);

@@ -34,6 +34,11 @@ pub(super) enum Event {
     Frame(LinkId, Bytes),
     /// How much waits for this link's reader, and whether that is holding senders back.
     Backlog(LinkId, u64, bool),
+    /// This sender gets no more credit until that reader has caught up.
+    Held {
+        sender: LinkId,
+        reader: LinkId,
+    },
     Closed(LinkId, Closed),
 }
 
@@ -253,6 +258,7 @@ impl Links {
         let Some(end) = self.ends.get_mut(&reader).filter(|end| !end.holds.contains(&sender)) else { return };
         end.holds.push(sender);
         self.events.push_back(Event::Backlog(reader, end.link.backlog(), true));
+        self.events.push_back(Event::Held { sender, reader });
         self.ends.get_mut(&sender).into_iter().for_each(|sender| sender.held += 1);
     }
 

@@ -1,6 +1,6 @@
 //! How frames travel between a federate and the RTI.
 //!
-//! A federate opens a [`Connection`] to an [`Endpoint`]. The connection outlives its socket: after a cut it dials again
+//! A federate opens a connection to an [`Endpoint`]. The connection outlives its socket: after a cut it dials again
 //! and resumes, and nothing is lost, doubled or reordered. On the RTI's side the gate takes the sockets, and checks all
 //! that it passes on to the ZeroMQ ROUTER.
 
@@ -16,8 +16,9 @@ pub(crate) mod tls;
 pub(crate) mod zmtp;
 
 #[doc(hidden)]
-pub use client::{Connection, Waker};
+pub use client::{Connection, Waker, interrupt_waits_with};
 pub use endpoint::{Endpoint, EndpointError};
+#[doc(hidden)]
 pub use error::LinkError;
 pub use options::ConnectOptions;
 #[doc(hidden)]

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tidewarp_protocol::link::Secret;
+use tidewarp_protocol::{Exception, ExceptionKind};
 
-use super::{Endpoint, LinkError};
+use super::Endpoint;
 
 pub(crate) const MIN_LIVENESS: Duration = Duration::from_millis(500);
 const MAX_TOKEN: usize = 1024;
@@ -54,14 +55,16 @@ impl ConnectOptions {
     /// The options as the `TIDEWARP_*` variables of the environment give them.
     ///
     /// # Errors
-    /// [`LinkError::Options`] if a variable has a value that cannot be read.
-    pub fn from_env() -> Result<Self, LinkError> {
+    /// `ConnectionFailed` if a variable has a value that cannot be read.
+    pub fn from_env() -> Result<Self, Exception> {
         fn get(name: &str) -> Option<OsString> {
             std::env::var_os(name).filter(|value| !value.is_empty())
         }
-        fn read<T, E: ToString>(name: &str, parse: fn(&str) -> Result<T, E>) -> Result<Option<T>, LinkError> {
+        fn read<T, E: ToString>(name: &str, parse: fn(&str) -> Result<T, E>) -> Result<Option<T>, Exception> {
             let value = get(name).map(|value| parse(&value.to_string_lossy())).transpose();
-            value.map_err(|error| LinkError::Options(format!("{name}: {}", error.to_string())))
+            value.map_err(|error| {
+                Exception::new(ExceptionKind::ConnectionFailed, format!("{name}: {}", error.to_string()))
+            })
         }
         Ok(Self {
             rti: read("TIDEWARP_RTI", str::parse)?,

@@ -1,7 +1,8 @@
 //! Well-formed calls in no sensible order, with handles that may or may not exist. The core must not panic, must be
 //! able to explain itself at any moment, must read every save that it writes, and must end empty.
 
-use tidewarp_protocol::part::{Activity, Kind as RecordKind, Parcel, Part, Record, Report};
+use tidewarp_protocol::part::{Kind as RecordKind, Parcel, Part, Record, Report};
+use tidewarp_protocol::status::Activity;
 
 use crate::harness::*;
 
@@ -53,6 +54,7 @@ impl Monkey {
             optimistic: self.flag(),
             links: self.flag().then(|| self.some(|it| (it.random.u32(..2), it.interval()))),
             companions: if self.random.u8(..4) == 0 { vec![self.name()] } else { vec![] },
+            nonce: 0,
         });
         let expect = if self.random.u8(..4) == 0 { self.some(Self::name) } else { vec![] };
         let create = Some(FederationOptions { expect, ..FederationOptions::default() });
@@ -157,8 +159,8 @@ impl Monkey {
             96 => Call::RequestUpdateWithRegions { class, regions: pairs, tag },
             97..102 => {
                 let [floor, held, until] = [(); 3].map(|()| Tag { time: self.time(), microstep: self.random.u32(..2) });
-                let (seen, lookahead, activity) =
-                    (self.random.u64(..2), self.interval(), Activity { waiting: on, ..Default::default() });
+                let (seen, lookahead, mut activity) = (self.random.u64(..2), self.interval(), Activity::default());
+                activity.waiting = on;
                 Call::Report { report: Report { floor, held, seen, lookahead, until, activity } }
             }
             102..106 => {

@@ -304,3 +304,22 @@ fn a_later_module_reaches_everyone_and_a_conflicting_one_changes_nothing() {
     run.ok("A", Call::SendInteraction { class, values: Values::default(), tag: NO_TAG, stamp: None, regions: None });
     assert_eq!(run.take("recorder").iter().map(Notice::name).collect::<Vec<_>>(), ["ModulesAdded", "Interaction"]);
 }
+
+#[test]
+fn set_timing_has_a_federates_management_object_reported_each_period_until_it_is_set_to_zero() {
+    let mut run = Run::new();
+    ["monitor", "A"].iter().for_each(|name| run.join(name));
+    let (class, timing) = (class("HLAmanager.HLAfederate"), interaction("HLAsetTiming"));
+    let attributes = vec![FOM.attribute_handle(class, "HLAfederateName").unwrap()];
+    run.ok("monitor", Call::SubscribeAttributes { class, attributes, passive: false });
+    run.ok("monitor", Call::PublishInteraction { class: timing });
+    for (period, reports) in [(2, 3), (0, 0)] {
+        let values = [("HLAfederate", run.handle("A").0), ("HLAreportPeriod", period)];
+        let values = values.map(|(name, value)| (FOM.parameter_handle(timing, name).unwrap(), value.to_be_bytes()));
+        let values = Values::from_iter(values);
+        run.ok("monitor", Call::SendInteraction { class: timing, values, tag: NO_TAG, stamp: None, regions: None });
+        run.take("monitor");
+        (0..6).for_each(|_| run.wait(1000));
+        assert_eq!(run.take("monitor").iter().map(Notice::name).collect::<Vec<_>>(), vec!["Reflect"; reports]);
+    }
+}

@@ -1,6 +1,7 @@
 //! The parts of a model, played by hand.
 
-use tidewarp_protocol::part::{Activity, Kind as RecordKind, Parcel, Part, Rank, Record, Report};
+use tidewarp_protocol::part::{Kind as RecordKind, Parcel, Part, Rank, Record, Report};
+use tidewarp_protocol::status::Activity;
 
 use crate::harness::*;
 
@@ -10,7 +11,7 @@ pub fn at(seconds: impl ToString) -> Tag {
 
 fn part(index: u32, count: u32, optimistic: bool) -> Part {
     let (model, settings, sync) = ("m".into(), vec![("--seed".into(), "1".into())], "any".into());
-    Part { model, index, count, settings, sync, optimistic, links: None, companions: vec![] }
+    Part { model, index, count, settings, sync, optimistic, links: None, companions: vec![], nonce: index }
 }
 
 impl Run {
@@ -30,7 +31,8 @@ impl Run {
 
     /// Reports with a lookahead of 1, as one who waits.
     pub fn report(&mut self, name: &str, floor: impl ToString, seen: u64) {
-        let activity = Activity { waiting: true, ..Activity::default() };
+        let mut activity = Activity::default();
+        activity.waiting = true;
         let (floor, held, until) = (at(floor), Tag::INFINITY, at(1000));
         self.ok(name, Call::Report { report: Report { floor, held, seen, lookahead: span(1), until, activity } });
     }

@@ -54,7 +54,11 @@ fn restore_fifty(files: impl IntoIterator<Item = (std::path::PathBuf, Vec<u8>)>)
 fn finish_restore_of_fifty(mut run: Run) {
     run.hears("C", "RestoreRequested; RestoreBegun; InitiateRestore");
     run.refused("A", Call::QueryTime, Kind::RestoreInProgress);
-    NAMES.iter().for_each(|name| _ = run.ok(name, Call::RestoreComplete { success: true }));
+    ["A", "C"].iter().for_each(|name| _ = run.ok(name, Call::RestoreComplete { success: true }));
+    let wait = run.why("A");
+    assert_eq!(wait.reason, "A waits for the restore `fifty`, which B has yet to complete");
+    assert_eq!((wait.cause.as_str(), wait.waits_for), ("restore", vec!["B".into()]));
+    run.ok("B", Call::RestoreComplete { success: true });
     run.hears("C", &format!("Restored; {AFTER_FIFTY}"));
     run.resign("C");
     let Notice::Restored { restored } = &run.take("A")[2] else { panic!() };

@@ -59,8 +59,15 @@ fn a_slow_reader_is_named() {
     run.ping("sender", 1, 9);
     run.advance("waiter", Tar, 5);
     run.rti.set_backlog(run.session("reader"), 9 << 20, true);
+    run.rti.note_held(run.session("sender"), run.session("reader"));
     let wait = run.why("waiter");
     assert!(wait.cause == "slow_reader" && wait.reason.contains("reader has left 9216 KiB unread"), "{wait:?}");
+    let wait = run.why("sender");
+    assert_eq!(wait.reason, "sender is held back from sending, because reader has left 9216 KiB unread");
+    assert_eq!(wait.waits_for, ["reader"]);
+
+    run.rti.set_backlog(run.session("reader"), 0, false);
+    assert_eq!((run.why("waiter").cause.as_str(), run.rti.why(FEDERATION).unwrap().len()), ("idle", 1));
 }
 
 #[test]

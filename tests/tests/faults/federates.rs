@@ -185,6 +185,10 @@ fn f14_a_slow_reader_slows_its_sender_and_nobody_else() {
     }
     assert!(!sender.is_finished() && backlog() < 16 << 20, "the sender is held back");
     assert_says(run(&mut process::rti(["status", "--rti", &rti.endpoint])).stdout, "slow to read");
+    assert_says(
+        run(&mut process::rti(["why", "--rti", &rti.endpoint, "--federation", "demo"])).stdout,
+        "sender is held back",
+    );
 
     for number in 0..UPDATES {
         let update = next(&mut reader, |callback| match callback {

@@ -206,3 +206,25 @@ fn it_works_inside_tokio() {
         assert_eq!(numbers(&[waiting.await.unwrap()]), [1]);
     });
 }
+
+#[test]
+fn declared_links_hold_back_only_their_receivers_and_refuse_what_comes_sooner() {
+    let world = World::new();
+    let mut sender = world.plain("sender");
+    refused(sender.declare_links([("near", "soon")]), InvalidLookahead);
+    sender.declare_links([("near", secs(10))]).unwrap();
+    sender.enable_time_regulation(secs(1)).unwrap();
+    sender.skip_to("timeRegulationEnabled");
+    refused(sender.declare_links([("far", "5")]), TimeRegulationAlreadyEnabled);
+    let [mut near, mut far] = ["near", "far"].map(|name| world.builder(name).constrained().join().unwrap());
+    assert_eq!((near.query_galt(), far.query_galt()), (Ok(Some(at(10))), Ok(None)));
+
+    near.subscribe_interaction_class("Ping").unwrap();
+    sender.publish_interaction_class("Ping").unwrap();
+    sender.send_interaction("Ping", &ping(1).at(at(9))).unwrap();
+    refused(sender.flush(), OutsideTopology);
+    sender.send_interaction("Ping", &ping(2).at(at(10))).unwrap();
+    sender.time_advance_request(at(1)).unwrap();
+    near.time_advance_request(at(10)).unwrap();
+    assert_eq!(numbers(&near.until_grant().0), [2]);
+}

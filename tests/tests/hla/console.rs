@@ -44,6 +44,15 @@ fn people_get_plain_lines_and_help() {
 }
 
 #[test]
+fn declared_links_set_each_receivers_galt() {
+    let rti = Rti::start();
+    let [mut a, mut b] = ["a", "b c"].map(|name| rti.console("test", name, &[]));
+    a.ok(r#"links "b c"=2.5 d=7"#);
+    a.ok("regulate 1");
+    assert_eq!(b.ok("galt")["value"], json!(2.5));
+}
+
+#[test]
 fn values_can_be_quoted_structured_or_bytes() {
     let rti = Rti::start();
     let [mut a, mut b] = ["a", "b"].map(|name| rti.console("test", name, &["--fom", FOM]));

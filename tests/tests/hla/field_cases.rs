@@ -96,12 +96,12 @@ fn f11_a_joiner_waits_for_regulation_that_began_while_it_joined() {
         let joining = thread::spawn(|| joining.join().unwrap());
         thread::sleep(Duration::from_micros(run * 20));
         a.enable_time_regulation("0.1").unwrap();
-        assert!(matches!(a.next(), Callback::TimeRegulationEnabled { time: Time::ZERO }));
+        assert!(matches!(a.next(), Callback::TimeRegulationEnabled { time: Time::ZERO, .. }));
 
         let mut c = joining.join().unwrap();
         c.subscribe_interaction_class("Ping").unwrap();
         c.enable_time_constrained().unwrap();
-        assert!(matches!(c.next(), Callback::TimeConstrainedEnabled { time: Time::ZERO }));
+        assert!(matches!(c.next(), Callback::TimeConstrainedEnabled { time: Time::ZERO, .. }));
         c.time_advance_request(at(3)).unwrap();
         assert_eq!(c.names(), [""; 0], "run {run}");
         a.send_interaction("Ping", &ping(1).at("0.1")).unwrap();

@@ -75,7 +75,7 @@ trait Probe {
         let mut before = Vec::new();
         loop {
             match self.next() {
-                Callback::TimeAdvanceGrant { time } => return (before, time),
+                Callback::TimeAdvanceGrant { time, .. } => return (before, time),
                 callback => before.push(callback),
             }
         }

@@ -34,7 +34,7 @@ fn an_object_lives_from_its_name_to_its_removal() {
     refused(a.update_attribute_values(truck, &fuel(1).set("Position", ())), AttributeNotOwned);
     a.update_attribute_values("t1", &fuel(5).set("Load", 2).tag("first")).unwrap();
     let vehicle = b.get_object_class_handle("Vehicle").unwrap();
-    assert!(matches!(b.next(), Callback::DiscoverObjectInstance { object, class, name, producer }
+    assert!(matches!(b.next(), Callback::DiscoverObjectInstance { object, class, name, producer, .. }
         if (object, class, name.as_str(), producer) == (truck, vehicle, "t1", a.handle())));
     let seen = reflections(vec![b.next()]).remove(0);
     assert_eq!(

@@ -172,6 +172,6 @@ fn a_save_fails_as_a_whole_and_the_federation_goes_on() {
     assert_eq!(b.names(), ["initiateFederateSave", "federationSaveStatusResponse"]);
     a.federate_save_not_complete().unwrap();
     let _ = b.federate_save_begun().and_then(|()| b.federate_save_complete());
-    assert!(matches!(b.next(), Callback::FederationNotSaved { reason } if reason.contains("`a`")));
+    assert!(matches!(b.next(), Callback::FederationNotSaved { reason, .. } if reason.contains("`a`")));
     b.publish_interaction_class("Note").unwrap();
 }

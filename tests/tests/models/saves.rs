@@ -63,6 +63,27 @@ fn a_run_that_is_killed_goes_on_from_its_last_whole_save() {
 }
 
 #[test]
+fn two_runs_with_the_same_options_never_make_up_one_save_and_the_later_replaces_the_earlier() {
+    let scratch = Scratch::new();
+    let (saves, aside) = (scratch.path("saves"), scratch.path("aside"));
+    let save = |folder: &str| {
+        result(&format!("scramble --end 9 --sync btw,btw --save-at 5 --save-to {folder}"));
+        files(&format!("{folder}/at-5"))
+    };
+    // As if the second run had been killed between its parts' files, and the first one's were incomplete too.
+    let (first, second) = (save(&saves), save(&aside));
+    fs::remove_file(&first[0]).unwrap();
+    fs::rename(&second[0], first[0].with_file_name(second[0].file_name().unwrap())).unwrap();
+    run(&format!("scramble --restore {saves}")).exits(1).says("lacks part");
+
+    result(&format!("scramble --end 9 --seed 2 --sync btw,btw --save-at 5 --save-to {saves}"));
+    let left = save(&saves);
+    assert_eq!(left.len(), 4, "the other seed's save and the last run's: {left:?}");
+    assert!(!left.contains(&first[1]));
+    assert_eq!(answer(&result(&format!("scramble --restore {saves}"))), answer(&result("scramble --end 9")));
+}
+
+#[test]
 fn an_earlier_save_goes_on_with_another_parameter() {
     let scratch = Scratch::new();
     let saves = scratch.path("saves");

@@ -102,6 +102,7 @@ impl<'a, E: Event, P> Part<'a, E, P> {
             optimistic: protocol.is_optimistic(),
             links: self.directory.links(&self.run.blueprint.world.topology),
             companions: Vec::new(),
+            nonce: 0,
         };
         let create = Some(FederationOptions { expect: self.run.everyone.clone(), ..Default::default() });
         let (federation, name, modules) =

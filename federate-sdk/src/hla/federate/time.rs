@@ -28,7 +28,26 @@ impl Federate {
         })
     }
 
-    /// Withdraws that promise. What was sent is still delivered in timestamp order.
+    /// Names the only federates that this one will send to in timestamp order, each with the least delay. It then
+    /// holds back nobody else, and these only by their delay. Call it before enabling regulation; the standard has no
+    /// such service.
+    ///
+    /// A timestamped message that would reach another constrained federate, or come sooner, is refused with
+    /// `OutsideTopology`. A send does not wait for the RTI, so that error comes from a later [`flush`](Self::flush) or
+    /// callback.
+    ///
+    /// # Errors
+    /// `TimeRegulationAlreadyEnabled`, `InvalidLookahead`, `IllegalName`, `LimitExceeded`.
+    pub fn declare_links(
+        &mut self,
+        links: impl IntoIterator<Item = (impl Into<String>, impl Designator<Interval>)>,
+    ) -> Result<()> {
+        let links = links.into_iter().map(|(to, delay)| Ok((to.into(), delay.key().read(self.clock.tick)?)));
+        let links = links.collect::<Result<_>>()?;
+        self.act(Call::DeclareLinks { links })
+    }
+
+    /// Withdraws the promise of regulation. What was sent is still delivered in timestamp order.
     ///
     /// # Errors
     /// `TimeRegulationIsNotEnabled`.

@@ -22,6 +22,7 @@ pub(super) fn is_child() -> bool {
 }
 
 pub(super) fn run<E: Event, P: Send + Sync + 'static>(plan: Result<Plan<E, P>, RunError>) -> ExitCode {
+    crate::log_to_stderr();
     match std::env::var(child::VARIABLE) {
         Ok(role) => child::run(&role, plan),
         Err(_) => plan.and_then(|plan| lead(&plan)).map_or_else(|error| error.report(), |()| ExitCode::SUCCESS),

@@ -6,7 +6,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use tidewarp_engine::internal::{Action, Directory, Draft, Exchange, Export, Key, Lookahead, Message, Summary, unpack};
 use tidewarp_engine::{EntityId, Event};
-use tidewarp_protocol::part::{Activity, Parcel, Progress, Report};
+use tidewarp_protocol::part::{Parcel, Progress, Report};
+use tidewarp_protocol::status::Activity;
 use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
 
 use super::bridge::{Bridge, Request};
@@ -277,9 +278,10 @@ impl<E: Event> Liaison<E> {
             now,
         );
 
-        let (front, waiting) = (standing.front, idle);
-        let (committed, rolled_back, antimessages) = (counts.committed, counts.rolled_back, counts.antimessages);
-        let activity = Activity { gvt, front, waiting, committed, rolled_back, antimessages };
+        let mut activity = Activity::default();
+        (activity.gvt, activity.front, activity.waiting) = (gvt, standing.front, idle);
+        (activity.committed, activity.rolled_back) = (counts.committed, counts.rolled_back);
+        activity.antimessages = counts.antimessages;
         let (lookahead, until) = (self.lookahead.least_from(gvt), self.leash.until);
         // The RTI lengthens the floor by each link's delay less this lookahead, so the two must match.
         let floor =

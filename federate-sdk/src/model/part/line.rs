@@ -1,5 +1,6 @@
 //! A part's connection to the RTI: joining, the liaison's traffic, and resigning.
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -26,6 +27,8 @@ const TICKET: u32 = u32::MAX;
 pub(super) struct RtiLine<E> {
     pub connection: Connection,
     pub liaison: Liaison<E>,
+    /// What all parts of this run share, and no other run has.
+    pub nonce: u32,
     started: Instant,
 }
 
@@ -47,6 +50,7 @@ impl<E: Event> RtiLine<E> {
             optimistic: protocol.is_optimistic(),
             links: directory.links(&world.topology),
             companions: plan.awaited.clone(),
+            nonce: RandomState::new().hash_one(()) as u32,
         };
         let linked = part.links.is_some();
         let join = Join {
@@ -75,7 +79,7 @@ impl<E: Event> RtiLine<E> {
         connection.queue(|frame| liaison.greeting().write(0, frame))?;
         connection.flush()?;
         early.into_iter().try_for_each(|notice| liaison.notice(notice))?;
-        Ok(Self { connection, liaison, started: Instant::now() })
+        Ok(Self { connection, liaison, nonce: joined.nonce, started: Instant::now() })
     }
 
     pub fn wait_for_start(&mut self) -> Result<(), RunError> {

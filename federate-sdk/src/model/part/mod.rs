@@ -1,6 +1,7 @@
 //! One part of a model as a federate: its workers, and its line to the RTI if it needs one.
 
 mod bridge;
+mod cadence;
 mod intake;
 mod leash;
 mod liaison;
@@ -18,7 +19,9 @@ use line::RtiLine;
 use rounds::{Finished, Team};
 use table::Table;
 use tidewarp_engine::Event;
-use tidewarp_engine::internal::{Directory, Ending, Engine, Envelope, Exchange, Layout, Line, Protocol, Worker};
+use tidewarp_engine::internal::{
+    Directory, Ending, Engine, Envelope, Exchange, Layout, Line, Protocol, Snapshot, Worker,
+};
 use tidewarp_protocol::Tag;
 use tidewarp_protocol::part::Kind;
 use tidewarp_rti::transport::ConnectOptions;
@@ -27,6 +30,7 @@ use super::error::RunError;
 use super::lines::Merger;
 use super::outcome::Account;
 use super::plan::Plan;
+use super::save::RunName;
 
 /// The "worker" in the serial of a logged command. No part has it.
 const LOG_WORKER: u64 = 0xFFFF_FFFD << 32;
@@ -72,17 +76,19 @@ fn run_joined<E: Event, P: Send + Sync + 'static>(
     observer: &mut dyn Observer,
 ) -> Result<Account, RunError> {
     let layout = directory.layout();
-    let saved_counts = plan.save.iter().flat_map(|save| &save.committed);
-    let restored = saved_counts.skip(layout.part as usize).step_by(layout.parts as usize).sum();
-    let workers = (0..layout.workers)
-        .map(|index| prepare(plan, directory, index, protocol, if index == 0 { restored } else { 0 }));
+    let (snapshot, restored) = plan.save.as_ref().map(|save| save.load(layout)).transpose()?.unzip();
+    let restored = restored.unwrap_or_default();
+    let saved = |index| snapshot.as_ref().map(|snapshot| (snapshot, if index == 0 { restored } else { 0 }));
+    let workers = (0..layout.workers).map(|index| prepare(plan, directory, index, protocol, saved(index)));
     let workers: Vec<_> = workers.collect::<Result<_, _>>()?;
+    drop(snapshot);
     line.as_mut().map(|line| line.wait_for_start()).transpose()?;
 
     let exchange = Exchange::new(plan.blueprint.world.lookahead.clone(), layout.workers, line.is_none());
     let table = Table::new(exchange, layout.workers, line.as_ref().map(|line| line.connection.waker()));
     let output = Mutex::new((Merger::new(workers.len()), observer as &mut dyn Observer));
-    let (team, start) = (Team { plan, layout, table, output, saves: Mutex::default() }, Instant::now());
+    let run = RunName::new(&plan.settings(), line.as_ref().map_or(0, |line| line.nonce));
+    let (team, start) = (Team { plan, layout, run, table, output, saves: Mutex::default() }, Instant::now());
     let finished = run_workers(&team, workers, line)?;
 
     let mut ending = Ending::default();
@@ -104,13 +110,13 @@ fn prepare<E: Event, P: 'static>(
     directory: &Arc<Directory>,
     index: u32,
     protocol: Protocol,
-    restored: u64,
+    saved: Option<(&Snapshot, u64)>,
 ) -> Result<Worker<E, P>, RunError> {
     let workers = directory.layout().workers;
     let mut engine =
         Engine::new(&plan.blueprint, directory.clone(), index, plan.options.policy(protocol, workers), plan.scope())?;
-    match &plan.save {
-        Some(save) => engine.restore(&save.snapshot, restored)?,
+    match saved {
+        Some((snapshot, committed)) => engine.restore(snapshot, committed)?,
         None => engine.init()?,
     }
     for (serial, command) in

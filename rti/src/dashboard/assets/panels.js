@@ -112,13 +112,13 @@ export function showObjects({ objects, object_count: all }) {
 export function showFom(fom, modules) {
   const entry = ({ name, members }) => {
     const cut = name.lastIndexOf(".") + 1;
-    const list = members.map(([member, type]) => html("li", {}, member, html("span", { class: "quiet" }, type)));
+    const list = members.map((it) => html("li", {}, it.name, html("span", { class: "quiet" }, it.data_type)));
     return html("details", byId("fom-filter").value || fom.objects.length + fom.interactions.length <= 4 ? { open: "" } : {},
       html("summary", {}, html("span", { class: "quiet" }, name.slice(0, cut)), html("b", {}, name.slice(cut))),
       html("ul", {}, list.length ? list : html("li", { class: "quiet" }, "no members of its own")));
   };
   const group = (title, classes) => {
-    const found = classes.filter((it) => matches("fom-filter", [it.name, ...it.members.map(([member]) => member)]));
+    const found = classes.filter((it) => matches("fom-filter", [it.name, ...it.members.map(({ name }) => name)]));
     return found.length ? [html("h3", {}, title), found.map(entry)] : [];
   };
   const groups = [...group("Object classes", fom.objects), ...group("Interaction classes", fom.interactions)];

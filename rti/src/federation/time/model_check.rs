@@ -8,7 +8,8 @@ use std::collections::{BTreeSet, VecDeque};
 use std::hash::{Hash, Hasher};
 
 use stateright::{Checker, Model, Property};
-use tidewarp_protocol::part::{Activity, Kind, Parcel, Part, Record, Report};
+use tidewarp_protocol::part::{Kind, Parcel, Part, Record, Report};
+use tidewarp_protocol::status::Activity;
 use tidewarp_protocol::{FederateHandle, Interval, Notice, Tag, Time};
 
 use super::PartState;
@@ -109,6 +110,7 @@ impl Setting {
             optimistic: self.optimistic[index] || self.weakening == Some(Weakening::NoHoldBack),
             links: self.ring.then(|| vec![((index as u32 + 1) % 3, self.delay())]),
             companions: Vec::new(),
+            nonce: 0,
         }
     }
 

@@ -19,6 +19,7 @@ const MAX_SETTINGS: usize = 1 << 20;
 pub(crate) struct Model {
     pub count: u32,
     settings: Vec<(String, String)>,
+    nonce: u32,
     /// Its joined parts, by index.
     pub parts: BTreeMap<u32, FederateHandle>,
     /// How many of them have reported.
@@ -105,14 +106,17 @@ impl Federation {
         Ok(())
     }
 
-    pub(crate) fn add_part(&mut self, me: FederateHandle, mut part: Part) {
+    /// Returns the nonce of the run that it has joined.
+    pub(crate) fn add_part(&mut self, me: FederateHandle, mut part: Part) -> u32 {
         for companion in std::mem::take(&mut part.companions) {
             self.await_companion(companion);
         }
         let name: Arc<str> = part.model.as_str().into();
         let (count, settings) = (part.count, std::mem::take(&mut part.settings));
-        let model = self.models.entry(name.clone()).or_insert_with(|| Model { count, settings, ..Model::default() });
+        let first = || Model { count, settings, nonce: part.nonce, ..Model::default() };
+        let model = self.models.entry(name.clone()).or_insert_with(first);
         model.parts.insert(part.index, me);
+        let nonce = model.nonce;
         self.agenda.linked += usize::from(part.links.is_some());
         let federate = &mut self.federates[&me];
         federate.sender = name;
@@ -120,6 +124,7 @@ impl Federation {
         let clock = &mut federate.clock;
         (clock.lookahead, clock.constrained, clock.asynchronous) = (Some(Interval::ZERO), true, true);
         self.agenda.touch(me, federate);
+        nonce
     }
 
     pub(super) fn remove_part(&mut self, handle: FederateHandle) {

@@ -6,7 +6,8 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use bytes::Bytes;
-use tidewarp_protocol::part::{Activity, Kind, Parcel, Part, Progress, Record, Report};
+use tidewarp_protocol::part::{Kind, Parcel, Part, Progress, Record, Report};
+use tidewarp_protocol::status::Activity;
 use tidewarp_protocol::{FederateHandle, Interval, Notice, Order, Tag, Time, refuse};
 
 use super::lbts::{Promise, Wake};

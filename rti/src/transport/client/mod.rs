@@ -5,6 +5,7 @@
 //! [`State`] under a lock, which the caller holds for as long as it is inside a call.
 
 mod dial;
+mod interrupt;
 mod keeper;
 mod state;
 
@@ -16,6 +17,7 @@ use tidewarp_protocol::link::{MAX_FRAME, WINDOW};
 
 use super::spin::Spinner;
 use super::{ConnectOptions, Endpoint, LinkError};
+pub use interrupt::interrupt_waits_with;
 use keeper::{Bell, Shared};
 use state::State;
 
@@ -65,7 +67,8 @@ impl Connection {
         })?;
         let connection = Self { shared, spinner: Spinner::new() };
         let mut state = lock(&connection.shared.state);
-        let mut notice = Some(Instant::now() + NOTICE).filter(|_| patience > 2 * NOTICE);
+        let start = Instant::now();
+        let mut notice = Some(start + NOTICE).filter(|_| patience > 2 * NOTICE);
         loop {
             state.pump(&connection.shared);
             if state.is_open() {
@@ -75,7 +78,7 @@ impl Connection {
             if notice.take_if(|notice| Instant::now() >= *notice).is_some() {
                 tracing::warn!("waiting up to {patience:?} for an RTI at {}", connection.endpoint());
             }
-            state.wait(&connection.shared, None);
+            state = connection.shared.block(state, start);
         }
         drop(state);
         Ok(connection)
@@ -177,8 +180,10 @@ impl Connection {
             if !std::mem::replace(&mut waiting, true) {
                 self.spinner.begin(state.now);
             }
-            if !self.spinner.turn() {
-                state.wait(shared, deadline);
+            match deadline {
+                _ if self.spinner.turn() => {}
+                Some(_) => state.wait(shared, deadline),
+                None => state = shared.block(state, start),
             }
         };
         state.hand_over(shared);
@@ -203,8 +208,8 @@ impl Shared {
         if state.open.is_empty() || state.has_failed() { self.find_room(state) } else { Ok(state) }
     }
 
-    fn find_room<'a>(&self, mut state: MutexGuard<'a, State>) -> Result<MutexGuard<'a, State>, LinkError> {
-        let mut full_since = None;
+    fn find_room<'a>(&'a self, mut state: MutexGuard<'a, State>) -> Result<MutexGuard<'a, State>, LinkError> {
+        let (mut blocked_since, mut full_since) = (None, None);
         if state.is_overdue() {
             state.pump(self);
         }
@@ -216,7 +221,7 @@ impl Shared {
                 return Err(LinkError::Congested { unread: state.unread });
             }
             state.transmit();
-            state.wait(self, None);
+            state = self.block(state, *blocked_since.get_or_insert_with(Instant::now));
             state.pump(self);
         }
         state.check()?;

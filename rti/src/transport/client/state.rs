@@ -378,6 +378,17 @@ impl State {
         self.fail(LinkError::Lost { endpoint: self.endpoint.clone(), reason });
     }
 
+    /// Ends the link at once, whatever is still unsent, and tells the RTI so if the socket takes it.
+    pub(super) fn abandon(&mut self) {
+        if let Wire::Up { socket, channel, .. } = &mut self.wire
+            && self.link.is_attached()
+        {
+            channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
+            let _ = channel.flush(|bytes| (&**socket).write(bytes));
+        }
+        self.lost("a wait for it was interrupted; join again to go on".into());
+    }
+
     fn fail(&mut self, error: LinkError) {
         self.failure.get_or_insert(error);
         self.link.detach();
