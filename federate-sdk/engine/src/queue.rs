@@ -18,6 +18,9 @@ const SHORT_RUN: usize = 64;
 const SPARE_CAPACITY: usize = 256;
 /// From this size the heap is spread over a rung.
 const CROWDED_HEAP: usize = 1024;
+/// Memory is fetched at least this many events ahead, which covers a miss, and for this many events at once.
+const PREFETCH_DISTANCE: usize = 8;
+const PREFETCH_BURST: usize = 32;
 
 /// A pending message: its time in ticks, its index in the slab and its entity's index in the worker.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -72,6 +75,8 @@ pub(crate) struct Queue<R> {
     rungs: Vec<Rung>,
     /// Sorted, earliest last.
     run: Vec<Entry>,
+    /// From this index on, the run has been given out by [`Queue::upcoming`].
+    announced: usize,
     heap: BinaryHeap<Reverse<(R, Entry)>>,
     heap_limit: usize,
     counts: Vec<u32>,
@@ -86,6 +91,7 @@ impl<R: Ord> Queue<R> {
         Self {
             rungs: vec![top],
             run: Vec::new(),
+            announced: 0,
             heap: BinaryHeap::new(),
             heap_limit: CROWDED_HEAP,
             counts: Vec::new(),
@@ -153,10 +159,18 @@ impl<R: Ord> Queue<R> {
         }
     }
 
-    /// An entry that is likely to come `distance` places from now.
-    #[inline]
-    pub fn upcoming(&self, distance: usize) -> Option<&Entry> {
-        self.run.get(self.run.len().wrapping_sub(distance))
+    /// Entries that are likely to come soon, each given once, and many at a time.
+    ///
+    /// A prefetch holds up the processor until its address is translated. In a large model that takes longer than an
+    /// event, and only prefetches that stand close together wait side by side.
+    #[inline(always)]
+    pub fn upcoming(&mut self) -> &[Entry] {
+        if self.run.len() > self.announced + PREFETCH_DISTANCE {
+            return &[];
+        }
+        let end = self.announced.min(self.run.len());
+        self.announced = end.saturating_sub(PREFETCH_BURST);
+        &self.run[self.announced..end]
     }
 
     /// Every entry, in no order.
@@ -215,6 +229,7 @@ impl<R: Ord> Queue<R> {
             start += std::mem::replace(count, start);
         }
         self.run.extend_from_slice(bucket);
+        self.announced = self.run.len();
         let run = &mut self.run[..];
         if fullest > 16 {
             return run.sort_unstable_by(latest_first);

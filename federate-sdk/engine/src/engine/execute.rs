@@ -13,9 +13,6 @@ use crate::slab::NONE;
 use crate::state::{Input, Saved};
 use crate::{Context, Event, Failure};
 
-/// How many events ahead memory is fetched: enough to cover a miss.
-const PREFETCH_DISTANCE: usize = 8;
-
 impl<E: Event, P> Engine<E, P> {
     /// Runs each entity's `init`.
     pub fn init(&mut self) -> Result<(), Failure> {
@@ -45,7 +42,7 @@ impl<E: Event, P> Engine<E, P> {
             return Ok(false);
         }
         self.pending.queue.remove(entry);
-        if let Some(&soon) = self.pending.queue.upcoming(PREFETCH_DISTANCE) {
+        for soon in self.pending.queue.upcoming() {
             self.pending.nodes.prefetch(soon.node);
             self.roster.prefetch(soon.entity);
         }
