@@ -17,6 +17,8 @@ python federate-sdk/python/examples/first.py
 pip install 'ruff==0.17.8' 'mypy==2.5.0' 'pytest>=9' matplotlib simpy
 ruff check .
 ruff format --check .
+mypy --strict --cache-dir "$scratch/mypy" .ci/surface .ci/manifests.py
+mypy --strict --cache-dir "$scratch/mypy" benchmarks
 cd federate-sdk/python
 cargo fmt --check
 cargo clippy --quiet -- -D warnings

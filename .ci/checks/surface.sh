@@ -1,2 +1,2 @@
-# The public Rust API, flags and Python API are as listed, and the documentation builds without a warning.
-RUSTDOCFLAGS="-D warnings" python3 .ci/surface.py "$BIN"
+# The public surface is as listed, and the documentation builds without a warning.
+RUSTDOCFLAGS="-D warnings" python3 -B .ci/surface "$BIN"
