@@ -68,7 +68,7 @@ pub use tidewarp_protocol::{
     RegionHandle, RestoreStatus, SaveStatus, status,
 };
 #[doc(inline)]
-pub use tidewarp_rti::server::{Access, Right, ServerOptions};
+pub use tidewarp_rti::server::{Access, Right, ServerError, ServerOptions};
 #[doc(hidden)]
 pub use tidewarp_rti::transport::interrupt_waits_with;
 #[doc(inline)]

@@ -96,11 +96,6 @@ impl Rights {
         Self(vec![Permit { federation: None, join: true, watch: true, control: true }])
     }
 
-    /// Whether they include watching `federation`.
-    pub fn may_watch(&self, federation: &str) -> bool {
-        self.allow(federation, Right::Watch)
-    }
-
     pub(super) fn allow(&self, federation: &str, right: Right) -> bool {
         let mut permits = self.0.iter().filter(|permit| permit.federation.as_ref().is_none_or(|it| it == federation));
         permits.any(|permit| match right {

@@ -37,7 +37,7 @@ fn join(name: &str, part: Option<u32>) -> Call {
         optimistic: index == 0,
         links: None,
         companions: Vec::new(),
-nonce: 0,
+        nonce: 0,
     });
     let join =
         Join { federation: "f".into(), name: name.into(), create: Some(Default::default()), part, ..Join::default() };

@@ -223,8 +223,9 @@ fn declared_links_hold_back_only_their_receivers_and_refuse_what_comes_sooner() 
     sender.publish_interaction_class("Ping").unwrap();
     sender.send_interaction("Ping", &ping(1).at(at(9))).unwrap();
     refused(sender.flush(), OutsideTopology);
-    sender.send_interaction("Ping", &ping(2).at(at(10))).unwrap();
+    let handle = sender.send_interaction("Ping", &ping(2).at(at(10))).unwrap();
     sender.time_advance_request(at(1)).unwrap();
     near.time_advance_request(at(10)).unwrap();
-    assert_eq!(numbers(&near.until_grant().0), [2]);
+    let [Callback::ReceiveInteraction(came)] = &near.until_grant().0[..] else { panic!("one message comes") };
+    assert_eq!((came.get("n"), came.retraction_handle(), came.producing_federate()), (Ok(2), handle, sender.handle()));
 }

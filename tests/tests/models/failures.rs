@@ -110,7 +110,8 @@ fn a_process_that_dies_is_named() {
 fn an_interrupted_run_stops_in_order_and_a_killed_one_leaves_nothing() {
     for (sync, signal) in [("sequential", "INT"), ("btw,conservative", "TERM"), ("btw,conservative", "KILL")] {
         let mut run = Process::spawn(&mut command(&format!("scramble --end never --sync {sync} --json")));
-        run.wait_for_stderr("events committed");
+        let counted = |line: &str| line.contains("events committed") && !line.contains(" 0 events");
+        tidewarp_tests::process::eventually("progress", || run.stderr().lines().any(counted).then_some(()));
         run.signal(signal);
         let ended = run.wait();
         if signal != "KILL" {
