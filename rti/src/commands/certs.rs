@@ -27,6 +27,7 @@ impl MakeCerts {
              Start the RTI with\n    rti serve --listen 0.0.0.0:7516 --certs {dir}\n\
              Copy ca.pem and join.token to the other hosts, and give each federate\n    \
              --rti tls://{host}:7516 --ca ca.pem --token-file join.token\n\
+             `rti status`, `rti why` and the dashboard take watch.token, and `rti pause` and its like control.token.\n\
              ca.key is needed only to issue certificates; keep it to yourself.\n"
         ))
     }

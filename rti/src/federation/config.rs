@@ -113,7 +113,7 @@ impl Rights {
             refuse!(
                 Unauthorized,
                 "these credentials do not allow you to {right} federation `{federation}`; use a token or certificate \
-                 with that right"
+                 with that right, such as the {right}.token that `rti certs` writes"
             );
         }
         Ok(())

@@ -153,6 +153,7 @@ impl<'a> Inquiry<'a> {
         }
         if federate.waits_for_time() {
             let request = match (&federate.part, federate.clock.advance) {
+                (Some(_), _) if federate.clock.time == Time::ZERO => "is at its start".into(),
                 (Some(_), _) => format!("has committed everything before {}", self.show(federate.clock.time)),
                 (_, Some(_)) if federate.clock.regulation_pending => "asked to regulate time".into(),
                 (_, Some((advance, time))) if advance.wakes() => {

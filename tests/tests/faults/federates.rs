@@ -125,11 +125,12 @@ fn under_the_stop_policy_a_loss_stops_everyone_with_the_reason() {
 fn a_dead_rti_ends_a_pending_advance() {
     let mut rti = Rti::start_with(&["--liveness", "5"]);
     let mut waiting = rti.console("demo", "waiting", &[]);
-    let _holder = join(&rti.endpoint, "holder");
+    let holder = join(&rti.endpoint, "holder");
     waiting.regulate_and_constrain("1");
     waiting.ok("tar 100");
     rti.process.kill();
     waiting.process.wait().exits(1).says("lost the RTI");
+    assert_says(holder.resign().unwrap_err(), "lost the RTI");
 }
 
 #[test]
