@@ -20,7 +20,7 @@ const SPARE_CAPACITY: usize = 256;
 const CROWDED_HEAP: usize = 1024;
 /// Memory is fetched at least this many events ahead, which covers a miss, and for this many events at once.
 const PREFETCH_DISTANCE: usize = 8;
-const PREFETCH_BURST: usize = 32;
+const PREFETCH_BURST: usize = 8;
 
 /// A pending message: its time in ticks, its index in the slab and its entity's index in the worker.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
