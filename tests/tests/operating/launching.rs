@@ -30,9 +30,10 @@ fn digest(result: &Value) -> u64 {
     u64::from_str_radix(result["digest"].as_str().unwrap(), 16).unwrap()
 }
 
-/// A zombie has no command line.
+/// A zombie does not count. The command line cannot tell, because it is empty during an `exec` too.
 fn is_running(pid: &str) -> bool {
-    std::fs::read(Path::new("/proc").join(pid).join("cmdline")).is_ok_and(|line| !line.is_empty())
+    let stat = std::fs::read_to_string(Path::new("/proc").join(pid).join("stat")).unwrap_or_default();
+    stat.rsplit_once(") ").is_some_and(|(_, state)| !state.starts_with(['Z', 'X']))
 }
 
 fn pid_in(line: &str) -> String {
