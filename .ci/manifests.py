@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check that every crate uses each of its dependencies, and that every published one has its metadata and an example."""
+"""Check that every crate uses each of its dependencies, and that a published one has its metadata and an example."""
 
 import json
 import re
