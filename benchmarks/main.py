@@ -93,6 +93,9 @@ def main() -> int:
     print("\n".join(filter(None, report.tables().values())), end="")
     if options.write and whole:
         write(report)
+    elif options.write:
+        remedy = "run it again by its name, with --keep --write"
+        print(f"docs/performance.md was not written, because a case failed: {remedy}", file=sys.stderr)
     return 0 if whole else 1
 
 
