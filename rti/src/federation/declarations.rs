@@ -393,6 +393,21 @@ impl Federation {
         self.rescope_class(me, ObjectClassHandle::ROOT);
     }
 
+    pub(super) fn end_attribute_subscriptions(&mut self, me: FederateHandle) {
+        let interests = std::mem::take(&mut self.federates[&me].declared.attribute_interests);
+        interests.keys().for_each(|&class| self.audience.objects.set(class, me, false));
+        interests.keys().for_each(|&class| self.advise_publishers_of_objects(class));
+    }
+
+    /// Works out what a save leaves out of the declarations and the regions.
+    pub(super) fn reindex_declarations(&mut self) {
+        self.audience = Audience::default();
+        for (&handle, federate) in &self.federates {
+            self.audience.enroll(handle, &federate.declared, true);
+        }
+        self.regions.reindex();
+    }
+
     pub(super) fn leave_declarations(&mut self, federate: FederateHandle, declared: &Declarations) {
         self.audience.enroll(federate, declared, false);
         declared.interaction_interests.keys().for_each(|&class| self.advise_publishers_of_interaction(class));
