@@ -49,6 +49,9 @@ pub(super) struct Federate {
     /// Whether it is on the list of those whose promise must be worked out again.
     #[serde(skip)]
     pub touched: bool,
+    /// Whether it is on the list of those whose horizon has moved.
+    #[serde(skip)]
+    pub horizon_moved: bool,
     #[serde(skip)]
     pub filed: Filed,
     /// When its time or state last changed.

@@ -106,7 +106,7 @@ impl Federation {
     #[inline]
     pub(crate) fn finalize_deletions(&mut self) {
         while let Some(&(time, object)) = self.objects.dying.first()
-            && self.lbts.least().is_none_or(|least| Tag::at(time) < least.tag)
+            && Tag::at(time) < self.lbts.least()
         {
             self.objects.dying.pop_first();
             self.bury(object);

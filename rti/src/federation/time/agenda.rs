@@ -7,7 +7,8 @@ use std::collections::BTreeSet;
 
 use tidewarp_protocol::{FederateHandle, Tag, Time};
 
-use super::lbts::{Reach, Topology};
+use super::horizons::Horizons;
+use super::links::{Reach, Topology};
 use crate::federation::execution::Federation;
 use crate::federation::federate::Federate;
 
@@ -27,8 +28,9 @@ pub(crate) struct Agenda {
     by_lbts: BTreeSet<(Tag, FederateHandle)>,
     by_pace: BTreeSet<(Time, FederateHandle)>,
     unsettled: bool,
-    /// How many federates have declared links.
-    pub(super) linked: usize,
+    /// The federates that have declared links and are no parts.
+    pub(super) linked: BTreeSet<FederateHandle>,
+    pub(super) horizons: Horizons,
     redraw: bool,
 }
 
@@ -98,7 +100,7 @@ impl Federation {
             if std::mem::take(&mut self.agenda.redraw) {
                 self.lbts.set_topology(self.topology());
             }
-            self.lbts.solve();
+            self.lbts.solve(&mut due);
 
             self.collect_due(&mut due);
             for handle in due.drain(..) {
@@ -116,43 +118,42 @@ impl Federation {
 
     #[inline]
     fn collect_due(&self, due: &mut Vec<FederateHandle>) {
-        let waiting = self.agenda.by_lbts.iter();
-        if self.lbts.has_topology() {
-            due.extend(waiting.filter(|&&(need, it)| need <= self.lbts.tag(it).ceil()).map(|&(_, it)| it));
-        } else {
-            let least = self.lbts.least();
-            let common = least.map_or(Tag::INFINITY, |least| least.tag.ceil());
-            due.extend(waiting.take_while(|&&(need, _)| need <= common).map(|&(_, it)| it));
-            due.extend(least.map(|least| least.by));
-        }
+        let common = self.lbts.common().ceil();
+        due.extend(self.agenda.by_lbts.iter().take_while(|&&(need, _)| need <= common).map(|&(_, it)| it));
+        due.extend(self.lbts.least_open().map(|least| least.by));
         let paced = self.agenda.by_pace.iter().take_while(|&&(time, _)| time <= self.steering.paced);
         due.extend(paced.map(|&(_, it)| it));
     }
 
-    fn topology(&self) -> Option<Topology> {
-        if self.agenda.linked == 0 {
-            return None;
-        }
+    fn topology(&self) -> Topology {
         let mut topology = Topology::default();
-        for (&from, federate) in &self.federates {
-            let links = federate.links.iter().flat_map(|links| &links.delays);
-            for (&to, &delay) in links.filter_map(|(name, delay)| self.names.get(name.as_str()).zip(Some(delay))) {
-                topology.links.add_edge(from, to, delay);
+        for &from in &self.agenda.linked {
+            for (name, &delay) in self.federates[&from].links.iter().flat_map(|links| &links.delays) {
+                self.names.get(name.as_str()).map(|&to| topology.links.add_edge(from, to, delay));
             }
-            topology.members.insert(from, (0, if federate.links.is_some() { Reach::Nobody } else { Reach::Everyone }));
+            topology.members.insert(from, (0, Reach::Nobody));
         }
-        for (index, model) in self.models.values().enumerate() {
+        let links_of = |part: &FederateHandle| self.federates[part].part.as_ref()?.links.as_ref();
+        for (group, model) in (1..).zip(self.models.values()) {
+            if model.parts.values().all(|part| links_of(part).is_none()) {
+                continue;
+            }
             for &from in model.parts.values() {
-                let links = self.federates[&from].part.as_ref().and_then(|part| part.links.as_ref());
-                for (part, &delay) in links.into_iter().flatten() {
+                for (part, &delay) in links_of(&from).into_iter().flatten() {
                     model.parts.get(part).map(|&to| topology.links.add_edge(from, to, delay));
                 }
-                topology
-                    .members
-                    .insert(from, (index + 1, if links.is_some() { Reach::Outsiders } else { Reach::Everyone }));
+                let reach = if links_of(&from).is_some() { Reach::Outsiders } else { Reach::Everyone };
+                topology.members.insert(from, (group, reach));
             }
         }
-        Some(topology)
+        topology
+    }
+
+    /// Nothing may reach some constrained federate other than `me` below this tag.
+    pub(super) fn greatest_horizon(&mut self, me: FederateHandle) -> Tag {
+        let plain = self.agenda.horizons.greatest(&mut self.federates, me);
+        let parts = self.models.values().flat_map(|model| model.parts.values());
+        parts.map(|part| self.federates[part].horizon().ceil()).fold(plain, Tag::max)
     }
 
     /// Takes a leaving federate out of every LBTS.
@@ -161,7 +162,8 @@ impl Federation {
         self.remove_part(handle);
         let federate = &mut self.federates[&handle];
         self.hold.note_departed(&federate.name);
-        self.agenda.linked -= usize::from(federate.links.is_some());
+        self.agenda.linked.remove(&handle);
+        self.agenda.horizons.remove(handle);
         self.agenda.file(handle, federate, Filed::Nowhere);
         self.agenda.redraw();
         self.lbts.set(handle, None, Default::default());
@@ -169,7 +171,7 @@ impl Federation {
 
     /// Starts afresh with the federates of a save.
     pub(crate) fn restart_time(&mut self) {
-        let linked = self.federates.values().filter(|federate| federate.links.is_some()).count();
+        let linked = self.federates.iter().filter(|(_, it)| it.links.is_some()).map(|(&handle, _)| handle).collect();
         (self.lbts, self.agenda) = (Default::default(), Agenda { linked, ..Agenda::default() });
         self.steering.restart(self.front());
         self.agenda.redraw();

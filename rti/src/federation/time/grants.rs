@@ -13,7 +13,7 @@
 use tidewarp_protocol::{Advance, FederateHandle, Interval, Notice, Order, Tag, Time};
 
 use super::agenda::Filed;
-use super::lbts::{Promise, Wake};
+use super::promise::{Promise, Wake};
 use crate::federation::execution::Federation;
 use crate::federation::federate::{Federate, just_past};
 
@@ -98,7 +98,11 @@ impl Federation {
         } else {
             Filed::Nowhere
         };
+        // While a link holds it, only a change of that link's bound can serve it.
+        let held_by_link = matches!(filed, Filed::Lbts(need) if self.lbts.by_links(handle).ceil() < need);
+        let filed = if held_by_link { Filed::Nowhere } else { filed };
         if let Some(federate) = self.federates.get_mut(&handle) {
+            self.agenda.horizons.note_moved(handle, federate);
             self.agenda.file(handle, federate, filed);
         }
     }

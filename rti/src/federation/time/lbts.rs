@@ -26,139 +26,155 @@
 //!
 //! # How it is solved
 //!
-//! `wake(x) >= x`, so the least floor, that of `a`, is final, and it is the LBTS of everyone but `a`. That of `a` is the
-//! lesser of the second floor and the earliest that `a` could have another wake. Ordered sets give both in O(log n).
-//! With declared links the same argument, repeated, is Dijkstra's algorithm.
+//! Most federates are *open*: they can send to everyone. `wake(x) >= x`, so the least open floor, that of `a`, is final,
+//! and nothing that follows from it is earlier. It is therefore the LBTS of everyone but `a`. That of `a` is the lesser
+//! of the second floor and the earliest that `a` could have another wake. Ordered sets give both in O(log n).
+//!
+//! Federates with declared links are solved apart, in [`links`](super::links), as if nobody else could send. What they
+//! can cause enters here as one more bound, and lowers the floor of an open federate that it could wake. Nothing flows
+//! the other way, so a change of an open federate costs O(log n) whatever links others have declared.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use std::collections::BTreeSet;
 
-use petgraph::graphmap::DiGraphMap;
 use tidewarp_protocol::{FederateHandle, Interval, Tag};
 
+use super::links::{Caused, Topology};
+use super::promise::{Bound, Promise, answer, lower};
 use crate::federation::Table;
 
-/// How a message that is yet to be sent to a federate can lower its floor.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Wake {
-    /// The least delay from the message to an answer.
-    pub lookahead: Interval,
-    /// A part counts in microsteps, so its answer is strictly later even without lookahead. Any other federate counts
-    /// in whole ticks, and may answer at the same one.
-    pub microsteps: bool,
-    /// What it has promised whatever comes.
-    pub least: Tag,
+#[derive(Debug)]
+struct Entry {
+    promise: Promise,
+    /// The part of each link's delay that its floor includes.
+    lookahead: Interval,
+    /// Under what it stands in the ordered sets. Only an open federate does.
+    listed: Option<Listed>,
 }
 
-fn answer(message: Tag, lookahead: Interval, microsteps: bool) -> Tag {
-    if microsteps { message.after(lookahead) } else { delayed(message.ceil(), lookahead) }
-}
-
-/// `tag` made later by `extra`, which may be nothing.
-#[inline]
-pub(crate) fn delayed(tag: Tag, extra: Interval) -> Tag {
-    if extra == Interval::ZERO { tag } else { tag.after(extra) }
-}
-
-/// What a regulating federate may still send.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Promise {
-    /// The least tag of what it has yet to work out.
-    pub floor: Tag,
-    /// The least tag of what it has worked out and keeps back. No link's delay adds to this.
-    pub held: Tag,
-    pub wake: Option<Wake>,
-}
-
-impl Promise {
-    fn least(&self) -> Tag {
-        self.floor.min(self.held)
-    }
-
-    /// The earliest that it can answer `message`.
-    fn woken(&self, message: Tag) -> Tag {
-        self.wake.map_or(Tag::INFINITY, |wake| answer(message, wake.lookahead, wake.microsteps).max(wake.least))
-    }
-
-    fn bound(&self, lbts: Tag, extra: Interval) -> Tag {
-        delayed(self.floor.min(self.woken(lbts)), extra).min(self.held)
-    }
-}
-
-/// An LBTS, and the federate whose bound it is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Bound {
-    pub tag: Tag,
-    pub by: FederateHandle,
-}
-
-/// Whom a federate can send to, beside its declared links.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Reach {
-    Everyone,
-    /// Everyone outside its group.
-    Outsiders,
-    Nobody,
-}
-
-/// Who can send to whom, where that is not everyone to everyone.
-#[derive(Debug, Default)]
-pub(crate) struct Topology {
-    /// Every federate, with its group and reach.
-    pub members: Table<FederateHandle, (usize, Reach)>,
-    /// The declared links, each with its delay.
-    pub links: DiGraphMap<FederateHandle, Interval>,
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Listed {
+    floor: Tag,
+    /// Whether it counts in microsteps, and its lookahead, if it can be woken.
+    wake: Option<(bool, Interval)>,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Lbts {
-    /// Each promise, with the part of a link's delay that its floor includes.
-    promises: Table<FederateHandle, (Promise, Interval)>,
+    entries: Table<FederateHandle, Entry>,
+    /// The open federates, by their floors.
     floors: BTreeSet<(Tag, FederateHandle)>,
-    /// Those who can be woken, by lookahead: first those who count in whole ticks, then the parts.
+    /// Those of them who can be woken, by lookahead: first those who count in whole ticks, then the parts.
     wakes: [BTreeSet<(Interval, FederateHandle)>; 2],
-    topology: Option<Topology>,
-    solution: Table<FederateHandle, Bound>,
+    topology: Topology,
+    caused: Caused,
+    /// Whether `caused` is up to date.
     solved: bool,
 }
 
 impl Lbts {
     /// Sets or withdraws a promise. `lookahead` is the part of each link's delay that its floor includes.
     pub fn set(&mut self, federate: FederateHandle, promise: Option<Promise>, lookahead: Interval) {
-        let new = promise.map(|promise| (promise, lookahead));
-        let old = match new {
-            Some(new) => self.promises.insert(federate, new),
-            None => self.promises.swap_remove(&federate),
+        if self.topology.members.contains_key(&federate) {
+            let old = self.entries.get(&federate).map(|entry| (entry.promise, entry.lookahead));
+            self.solved &= old == promise.map(|promise| (promise, lookahead));
+        }
+        let listed = promise.and_then(|promise| self.listing(federate, &promise));
+        let old = match promise {
+            Some(promise) => self.entries.insert(federate, Entry { promise, lookahead, listed }),
+            None => self.entries.swap_remove(&federate),
         };
-        self.solved &= old == new;
-        let old = old.map(|(promise, _)| promise);
-        let [before, after] = [old, promise].map(|promise| promise.map(|promise| (promise.least(), federate)));
+        self.move_in_sets(federate, old.and_then(|old| old.listed), listed);
+    }
+
+    #[inline]
+    fn listing(&self, federate: FederateHandle, promise: &Promise) -> Option<Listed> {
+        if self.topology.members.contains_key(&federate) {
+            return None;
+        }
+        let woken = self.caused.to.get(&federate).map_or(Tag::INFINITY, |caused| promise.woken(caused.tag));
+        let wake = promise.wake.map(|wake| (wake.microsteps, wake.lookahead));
+        Some(Listed { floor: promise.least().min(woken), wake })
+    }
+
+    #[inline]
+    fn move_in_sets(&mut self, federate: FederateHandle, from: Option<Listed>, to: Option<Listed>) {
+        let [before, after] = [from, to].map(|listed| Some((listed?.floor, federate)));
         if before != after {
             before.map(|key| self.floors.remove(&key));
             self.floors.extend(after);
         }
-        let [before, after] = [old, promise].map(|it| it?.wake.map(|wake| (wake.microsteps, wake.lookahead)));
+        let [before, after] = [from, to].map(|listed| listed?.wake);
         if before != after {
             before.map(|(kind, lookahead)| self.wakes[usize::from(kind)].remove(&(lookahead, federate)));
             after.map(|(kind, lookahead)| self.wakes[usize::from(kind)].insert((lookahead, federate)));
         }
     }
 
-    pub fn set_topology(&mut self, topology: Option<Topology>) {
-        (self.topology, self.solved) = (topology, false);
+    /// Lists a federate anew, after the links or what they can cause have changed.
+    fn relist(&mut self, federate: FederateHandle) {
+        if let Some(&Entry { promise, lookahead, .. }) = self.entries.get(&federate) {
+            self.set(federate, Some(promise), lookahead);
+        }
+    }
+
+    pub fn set_topology(&mut self, topology: Topology) {
+        let old = std::mem::replace(&mut self.topology, topology);
+        let concerned: Vec<_> = old.members.keys().chain(self.topology.members.keys()).copied().collect();
+        for federate in concerned {
+            self.relist(federate);
+        }
+        self.solved = false;
     }
 
     pub fn has_topology(&self) -> bool {
-        self.topology.is_some()
+        !self.topology.members.is_empty()
     }
 
-    /// The least bound of all. Without a topology it is the LBTS of everyone but the federate that it names.
+    /// Brings every LBTS up to date, and adds to `changed` those for whom [`Lbts::by_links`] has changed.
     #[inline]
-    pub fn least(&self) -> Option<Bound> {
+    pub fn solve(&mut self, changed: &mut Vec<FederateHandle>) {
+        if std::mem::replace(&mut self.solved, true) {
+            return;
+        }
+        let caused = self.topology.solve(|federate| self.entries.get(&federate).map(|it| (it.promise, it.lookahead)));
+        let old = std::mem::replace(&mut self.caused, caused);
+        let first = changed.len();
+        changed.extend(old.to.keys().filter(|federate| !self.caused.to.contains_key(*federate)));
+        for (federate, bound) in &self.caused.to {
+            if old.to.get(federate) != Some(bound) {
+                changed.push(*federate);
+            }
+        }
+        for &federate in &changed[first..] {
+            self.relist(federate);
+        }
+    }
+
+    /// The open federate with the least floor, whose own LBTS may be above [`Lbts::common`].
+    #[inline]
+    pub fn least_open(&self) -> Option<Bound> {
         self.floors.first().map(|&(tag, by)| Bound { tag, by })
     }
 
-    /// Those whose floor is below `tag`, lowest first.
+    /// The LBTS of everyone else who is no part, unless [`Lbts::by_links`] is lower.
+    #[inline]
+    pub fn common(&self) -> Tag {
+        lower(self.least_open(), self.caused.to_everyone).map_or(Tag::INFINITY, |bound| bound.tag)
+    }
+
+    /// The least tag that federates with links can have sent to this one without help from others.
+    #[inline]
+    pub fn by_links(&self, federate: FederateHandle) -> Tag {
+        self.caused.to.get(&federate).map_or(Tag::INFINITY, |bound| bound.tag)
+    }
+
+    /// The least tag that anyone may still send or retract.
+    #[inline]
+    pub fn least(&self) -> Tag {
+        self.common().min(self.caused.least_floor.unwrap_or(Tag::INFINITY))
+    }
+
+    /// The open federates whose floor is below `tag`, lowest first.
     pub fn floors_below(&self, tag: Tag) -> impl Iterator<Item = FederateHandle> {
         self.floors.iter().take_while(move |(floor, _)| *floor < tag).map(|&(_, federate)| federate)
     }
@@ -166,22 +182,42 @@ impl Lbts {
     /// A federate's LBTS, unless no regulating federate can send to it. [`Lbts::solve`] must have followed any change.
     #[inline]
     pub fn of(&self, federate: FederateHandle) -> Option<Bound> {
-        if self.topology.is_some() {
-            return self.solution.get(&federate).copied();
+        let (least, to_everyone) = (self.least_open(), self.caused.to_everyone);
+        let caused = self.caused.to.get(&federate).copied();
+        if self.topology.members.contains_key(&federate) {
+            // A part may wake an open federate, which can answer where the part itself has no link.
+            let best = lower(caused, least);
+            return to_everyone.map_or(best, |waker| self.lower_by_waking(best, waker.tag, federate));
         }
-        let least = self.least()?;
-        if least.by != federate {
-            return Some(least);
+        let caused = lower(caused, to_everyone);
+        let Some(own) = least.filter(|least| least.by == federate) else { return lower(caused, least) };
+        let second = self.floors.iter().nth(1).map(|&(tag, by)| Bound { tag, by });
+        let mut best = self.lower_by_waking(lower(caused, second), own.tag, federate);
+        if self.has_topology() && best.is_some_and(|best| best.tag > own.tag) {
+            for (by, delay) in self.topology.senders_to(federate) {
+                let Some(Entry { promise, lookahead, .. }) = self.entries.get(&by) else { continue };
+                let tag = promise.bound(own.tag, delay.map_or(Interval::ZERO, |delay| delay - *lookahead));
+                best = lower(best, Some(Bound { tag, by }));
+            }
         }
-        let mut best = self.floors.iter().nth(1).map(|&(tag, by)| Bound { tag, by })?;
+        best
+    }
+
+    /// Lowers `best` to the earliest answer to `message` from any open federate other than `except`.
+    #[inline]
+    fn lower_by_waking(&self, best: Option<Bound>, message: Tag, except: FederateHandle) -> Option<Bound> {
+        // Whoever can be woken has a floor, so without a bound there is nobody.
+        let mut best = best?;
         for (wakes, microsteps) in self.wakes.iter().zip([false, true]) {
             // This ends at the first other federate, unless an earlier promise still binds that one.
-            for &(lookahead, by) in wakes.iter().filter(|(_, other)| *other != federate) {
-                if answer(least.tag, lookahead, microsteps) >= best.tag {
+            for &(lookahead, by) in wakes.iter().filter(|(_, other)| *other != except) {
+                if answer(message, lookahead, microsteps) >= best.tag {
                     break;
                 }
-                let tag = self.promises[&by].0.woken(least.tag);
-                best = if tag < best.tag { Bound { tag, by } } else { best };
+                let tag = self.entries[&by].promise.woken(message);
+                if tag < best.tag {
+                    best = Bound { tag, by };
+                }
             }
         }
         Some(best)
@@ -195,61 +231,14 @@ impl Lbts {
 
     /// The least tag that a federate may still send or retract, if it regulates.
     pub fn bound(&self, federate: FederateHandle) -> Option<Tag> {
-        self.promises.get(&federate).map(|(promise, _)| promise.bound(self.tag(federate), Interval::ZERO))
+        self.entries.get(&federate).map(|entry| entry.promise.bound(self.tag(federate), Interval::ZERO))
     }
 
     /// The least tag that `from` may still send to `to`, or retract there.
     pub fn bound_towards(&self, from: FederateHandle, to: FederateHandle) -> Tag {
-        let Some((promise, lookahead)) = self.promises.get(&from) else { return Tag::INFINITY };
-        let delay = self.topology.as_ref().and_then(|topology| topology.links.edge_weight(from, to));
+        let Some(Entry { promise, lookahead, .. }) = self.entries.get(&from) else { return Tag::INFINITY };
+        let delay = self.topology.links.edge_weight(from, to);
         promise.bound(self.tag(from), delay.map_or(Interval::ZERO, |&delay| delay - *lookahead))
-    }
-
-    /// Brings [`Lbts::of`] up to date. Only a topology leaves anything to do.
-    #[inline]
-    pub fn solve(&mut self) {
-        if let Some(topology) = self.topology.as_ref().filter(|_| !self.solved) {
-            self.solution = self.shortest_paths(topology);
-        }
-        self.solved = true;
-    }
-
-    /// Takes the offers "`from` may send at this tag" in rising order. The first to reach a federate is its LBTS, and
-    /// leads to the offers of that federate woken.
-    fn shortest_paths(&self, topology: &Topology) -> Table<FederateHandle, Bound> {
-        let mut offers = BinaryHeap::new();
-        let offer = |offers: &mut BinaryHeap<_>, from: FederateHandle, lbts: Tag| {
-            let Some((promise, lookahead)) = self.promises.get(&from) else { return };
-            offers.push(Reverse((promise.bound(lbts, Interval::ZERO), from, None)));
-            for (_, to, &delay) in topology.links.edges(from).filter(|&(_, to, _)| to != from) {
-                offers.push(Reverse((promise.bound(lbts, delay - *lookahead), from, Some(to))));
-            }
-        };
-        let mut open: BTreeMap<usize, Vec<FederateHandle>> = BTreeMap::new();
-        for (&federate, &(group, _)) in &topology.members {
-            open.entry(group).or_default().push(federate);
-            offer(&mut offers, federate, Tag::INFINITY);
-        }
-        let (mut solution, mut reached) = (Table::default(), Vec::new());
-        while let Some(Reverse((tag, by, to))) = offers.pop() {
-            match (to, topology.members[&by]) {
-                (Some(to), _) => reached.push(to),
-                (None, (_, Reach::Nobody)) => {}
-                (None, (own, reach)) => open.retain(|&group, members| {
-                    if reach == Reach::Everyone || group != own {
-                        reached.extend(members.extract_if(.., |member| *member != by));
-                    }
-                    !members.is_empty()
-                }),
-            }
-            for federate in reached.drain(..) {
-                if let indexmap::map::Entry::Vacant(entry) = solution.entry(federate) {
-                    entry.insert(Bound { tag, by });
-                    offer(&mut offers, federate, tag);
-                }
-            }
-        }
-        solution
     }
 }
 
@@ -258,6 +247,8 @@ mod tests {
     use tidewarp_protocol::Time;
 
     use super::*;
+    use crate::federation::time::links::Reach;
+    use crate::federation::time::promise::Wake;
 
     /// The equations of the module's text, iterated down from infinity.
     fn greatest_solution(promises: &[Option<Promise>], extra: impl Fn(usize, usize) -> Option<Interval>) -> Vec<Tag> {
@@ -274,9 +265,9 @@ mod tests {
     }
 
     #[test]
-    fn both_methods_find_the_greatest_solution() {
+    fn the_solution_is_the_greatest_with_links_and_without() {
         const COUNT: usize = 6;
-        for seed in 0..400 {
+        for seed in 0..2000 {
             let random = std::cell::RefCell::new(fastrand::Rng::with_seed(seed));
             let below = |limit: u64| random.borrow_mut().u64(..limit);
             let tag = |limit| Tag { time: Time::from_ticks(below(limit)), microstep: below(2) as u32 };
@@ -285,8 +276,8 @@ mod tests {
                 (Lbts::default(), [None::<Promise>; COUNT], Topology::default());
             let reaches = [Reach::Everyone, Reach::Outsiders, Reach::Nobody];
             for from in 0..COUNT {
-                let reach = reaches[if seed % 2 == 0 { 0 } else { below(3) as usize }];
-                topology.members.insert(handle(from), (below(2) as usize, reach));
+                let reach = reaches[if seed % 4 == 0 || below(2) == 0 { 0 } else { below(3) as usize }];
+                topology.members.insert(handle(from), (below(4) as usize, reach));
                 for _ in 0..if reach == Reach::Everyone { 0 } else { below(3) } {
                     topology.links.add_edge(
                         handle(from),
@@ -296,21 +287,42 @@ mod tests {
                 }
             }
             let (members, links) = (topology.members.clone(), topology.links.clone());
+            // One who reaches everyone is a member only if somebody leaves out its group.
+            let left_out = |group| members.values().any(|&member| member == (group, Reach::Outsiders));
+            topology.members.retain(|_, &mut (group, reach)| reach != Reach::Everyone || left_out(group));
             let extra = |from: usize, to: usize| match (members[from], members[to].0) {
                 ((_, Reach::Everyone), _) => Some(Interval::ZERO),
                 ((own, Reach::Outsiders), other) if own != other => Some(Interval::ZERO),
                 _ => links.edge_weight(handle(from), handle(to)).copied(),
             };
-            lbts.set_topology((seed % 4 > 0).then_some(topology));
+            lbts.set_topology(topology);
             for _ in 0..20 {
                 let (index, lookahead) = (below(COUNT as u64) as usize, Interval::from_ticks(below(4)));
                 let wake = (below(4) > 0).then(|| Wake { lookahead, microsteps: below(2) == 0, least: tag(8) });
                 promises[index] = (below(6) > 0).then(|| Promise { floor: tag(20), held: tag(100), wake });
                 lbts.set(handle(index), promises[index], Interval::ZERO);
-                lbts.solve();
+                lbts.solve(&mut Vec::new());
                 let found: Vec<_> = (0..COUNT).map(|index| lbts.tag(handle(index))).collect();
                 assert_eq!(found, greatest_solution(&promises, extra), "seed {seed}");
             }
         }
+    }
+
+    #[test]
+    fn a_federate_without_links_never_has_the_links_solved_again() {
+        let (hub, spoke) = (FederateHandle(1), FederateHandle(2));
+        let promise = |time| {
+            let wake = Wake { lookahead: Interval::from_ticks(1), microsteps: false, least: Tag::ZERO };
+            Some(Promise { floor: Tag::at(Time::from_ticks(time)), held: Tag::INFINITY, wake: Some(wake) })
+        };
+        let (mut lbts, mut topology) = (Lbts::default(), Topology::default());
+        topology.members.insert(hub, (0, Reach::Nobody));
+        topology.links.add_edge(hub, spoke, Interval::from_ticks(3));
+        lbts.set_topology(topology);
+        lbts.set(hub, promise(100), Interval::ZERO);
+        lbts.solve(&mut Vec::new());
+        lbts.set(spoke, promise(10), Interval::ZERO);
+        assert!(lbts.solved);
+        assert_eq!(lbts.tag(spoke), Tag::at(Time::from_ticks(14)), "it can wake the hub, which answers over the link");
     }
 }

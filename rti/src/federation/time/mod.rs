@@ -3,17 +3,21 @@
 mod agenda;
 mod grants;
 mod hold;
+mod horizons;
 mod lbts;
+mod links;
 #[cfg(test)]
 mod model_check;
 mod models;
 mod parts;
+mod promise;
 mod services;
 mod steering;
 
 pub(super) use agenda::{Agenda, Filed};
 pub(super) use hold::Hold;
-pub(super) use lbts::{Lbts, delayed};
+pub(super) use lbts::Lbts;
 pub(super) use models::Model;
 pub(super) use parts::PartState;
+pub(super) use promise::delayed;
 pub(super) use steering::Steering;

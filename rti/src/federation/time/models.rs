@@ -117,7 +117,6 @@ impl Federation {
         let model = self.models.entry(name.clone()).or_insert_with(first);
         model.parts.insert(part.index, me);
         let nonce = model.nonce;
-        self.agenda.linked += usize::from(part.links.is_some());
         let federate = &mut self.federates[&me];
         federate.sender = name;
         federate.part = Some(Box::new(PartState::new(part)));
@@ -132,7 +131,6 @@ impl Federation {
         let (Some(part), Some(model)) = (&federate.part, self.models.get_mut(&federate.sender)) else { return };
         model.parts.remove(&part.info.index);
         model.reporting -= u32::from(part.reported);
-        self.agenda.linked -= usize::from(part.links.is_some());
         if model.parts.is_empty() {
             self.models.remove(&federate.sender);
             if self.models.is_empty() {

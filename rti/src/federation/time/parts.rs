@@ -10,7 +10,7 @@ use tidewarp_protocol::part::{Kind, Parcel, Part, Progress, Record, Report};
 use tidewarp_protocol::status::Activity;
 use tidewarp_protocol::{FederateHandle, Interval, Notice, Order, Tag, Time, refuse};
 
-use super::lbts::{Promise, Wake};
+use super::promise::{Promise, Wake};
 use crate::federation::execution::Federation;
 use crate::federation::{MAX_MESSAGE, Outcome};
 

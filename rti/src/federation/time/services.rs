@@ -41,8 +41,7 @@ impl Federation {
     /// Starts at the least time that keeps the caller out of every other constrained federate's past.
     pub(crate) fn enable_regulation(&mut self, me: FederateHandle, lookahead: Interval) -> Outcome {
         self.clock(me)?.enable_regulation(lookahead)?;
-        let others = self.federates.iter().filter(|(other, it)| **other != me && it.clock.constrained);
-        let horizon = others.map(|(_, other)| other.horizon().ceil()).max().unwrap_or(Tag::ZERO);
+        let horizon = self.greatest_horizon(me);
         // Only a sum that overflows is past a federate that has closed `never`.
         let overflow = Interval::from_ticks((horizon == Tag::INFINITY).into());
         let federate = &mut self.federates[&me];
@@ -105,7 +104,8 @@ impl Federation {
         }
         links.iter().try_for_each(|(name, _)| check_name("a federate's name", name))?;
         let links = Links { delays: links.into_iter().collect(), lookahead: Interval::ZERO };
-        self.agenda.linked += usize::from(self.federates[&me].links.replace(links).is_none());
+        self.federates[&me].links = Some(links);
+        self.agenda.linked.insert(me);
         self.agenda.redraw();
         Ok(())
     }
