@@ -21,6 +21,7 @@
 
 mod advisories;
 mod config;
+mod containment;
 mod declarations;
 mod delivery;
 mod dispatch;
@@ -43,11 +44,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tidewarp_fom::Fom;
-use tidewarp_protocol::status::{Status, Wait};
-use tidewarp_protocol::{Exception, Request, refuse};
+use tidewarp_protocol::status::{FederationStatus, Status, Wait};
+use tidewarp_protocol::{Exception, ExceptionKind, Request, refuse};
 
 use config::Right;
 pub use config::{Config, Limits, MAX_MESSAGE, MAX_NAME, MAX_TAG, Permit, Rights};
+use containment::contain;
 use execution::Federation;
 use outbox::{Change, Outbox};
 pub use outbox::{Effect, Level, SessionId};
@@ -107,7 +109,10 @@ impl Rti {
 
     /// Acts on a frame of calls. A session that breaks the protocol is dropped; one that is not open is ignored.
     pub fn receive(&mut self, session: SessionId, frame: Bytes) {
-        self.serve_frame(session, Request::read_all(frame));
+        // Decoding a frame parses its FOM modules, outside any federation. A defect there costs this session alone.
+        if let Err(defect) = contain(|| self.serve_frame(session, Request::read_all(frame))) {
+            self.expel(session, defect);
+        }
     }
 
     /// Ends a session.
@@ -120,7 +125,7 @@ impl Rti {
                 Closed::Silent(span) => format!("nothing was heard from it for {}", why::span(span)),
                 Closed::Other(reason) => config::printable(&reason),
             };
-            self.within(federation, |federation| federation.lose(federate, &reason));
+            _ = self.within(federation, |federation| federation.lose(federate, &reason));
         }
         self.out.close(port);
     }
@@ -131,7 +136,7 @@ impl Rti {
         if self.deadline.is_some_and(|deadline| deadline <= now) {
             self.deadline = None;
             for id in self.federations.keys().copied().collect::<Vec<_>>() {
-                self.within(id, Federation::tick);
+                _ = self.within(id, Federation::tick);
             }
         }
     }
@@ -154,7 +159,7 @@ impl Rti {
     /// Takes the result of an [`Effect::Store`].
     pub fn stored(&mut self, done: StoreDone) {
         if let Some(&id) = self.names.get(done.federation()) {
-            self.within(id, |federation| federation.stored(done));
+            _ = self.within(id, |federation| federation.stored(done));
         }
     }
 
@@ -179,7 +184,7 @@ impl Rti {
         let shown = |name: &str| federation.is_none_or(|wanted| wanted == name) && rights.allow(name, Right::Watch);
         let federations = self.names.iter().filter(|(name, _)| shown(name));
         filled!(Status {
-            federations: federations.map(|(_, id)| self.federations[id].status(&self.out)).collect(),
+            federations: federations.map(|(_, id)| self.status_of(&self.federations[id])).collect(),
             uptime_ms: self.out.now.as_millis() as u64,
             sessions: self.sessions.len() as u64,
         })
@@ -190,12 +195,19 @@ impl Rti {
     /// # Errors
     /// If there is no such federation.
     pub fn why(&self, federation: &str) -> Result<Vec<Wait>, Exception> {
-        Ok(self.federations[&self.find(federation)?].why(&self.out))
+        let found = &self.federations[&self.find(federation)?];
+        contain(|| found.why(&self.out)).map_err(|defect| Exception::new(ExceptionKind::RTIinternalError, defect))
     }
 
     /// A federation's object model.
     pub fn fom(&self, federation: &str) -> Option<&Fom> {
         self.names.get(federation).map(|id| &self.federations[id].fom)
+    }
+
+    fn status_of(&self, federation: &Federation) -> FederationStatus {
+        contain(|| federation.status(&self.out)).unwrap_or_else(|defect| {
+            filled!(FederationStatus { name: federation.name.clone(), state: "failed".into(), failure: Some(defect) })
+        })
     }
 
     fn find(&self, name: &str) -> Outcome<u64> {
@@ -206,12 +218,22 @@ impl Rti {
     }
 
     /// Lends the outbox to a federation for `work`, lets it settle, and takes note of who has left.
-    fn within<T>(&mut self, id: u64, work: impl FnOnce(&mut Federation) -> T) -> T {
+    ///
+    /// A panic in the federation's code ends that federation alone, and is the error here.
+    fn within<T>(&mut self, id: u64, work: impl FnOnce(&mut Federation) -> T) -> Outcome<T> {
         let federation = &mut self.federations[&id];
         std::mem::swap(&mut self.out, &mut federation.out);
-        let result = work(federation);
-        federation.settle();
-        self.deadline = self.deadline.into_iter().chain(federation.next_deadline()).min();
+        let result = contain(|| {
+            let result = work(federation);
+            federation.settle();
+            self.deadline = self.deadline.into_iter().chain(federation.next_deadline()).min();
+            result
+        });
+        let result = result.map_err(|defect| {
+            // The federation's own list of members can no longer be trusted.
+            let members = self.sessions.values().filter(|session| session.member.is_some_and(|(of, _)| of == id));
+            federation.end_after_defect(members.map(|session| session.port), &defect)
+        });
         std::mem::swap(&mut self.out, &mut federation.out);
         if federation.implicit && federation.federates.is_empty() {
             self.remove(id);

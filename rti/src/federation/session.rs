@@ -92,7 +92,9 @@ impl Rti {
             if let (Some((federation, me)), Ok(request)) = (session.member, next)
                 && needs_membership(&request.call)
             {
-                answered += self.within(federation, |federation| serve_run(federation, me, port, &mut requests));
+                // After a defect the federate is dismissed, which also answers the call that was under way.
+                let run = self.within(federation, |federation| serve_run(federation, me, port, &mut requests));
+                answered += run.unwrap_or(0);
                 continue;
             }
             match requests.next() {
@@ -110,10 +112,12 @@ impl Rti {
         }
     }
 
-    fn expel(&mut self, id: SessionId, reason: String) {
+    pub(super) fn expel(&mut self, id: SessionId, reason: String) {
         let message = format!("the RTI dropped this connection: {reason}");
         let exception = Exception::new(ExceptionKind::ProtocolViolation, message);
-        self.out.send(self.sessions[&id].port, &Notice::Dismissed { exception });
+        if let Some(session) = self.sessions.get(&id) {
+            self.out.send(session.port, &Notice::Dismissed { exception });
+        }
         self.close(id, Closed::Other(reason.clone()));
         self.out.effects.push_back(Effect::Drop { session: id, reason });
     }
@@ -163,7 +167,8 @@ impl Rti {
             }
             Call::Steer { federation, steering } => {
                 rights.require(&federation, &[Right::Control])?;
-                Answer::Time { time: self.within(self.find(&federation)?, |federation| federation.steer(steering))? }
+                let time = self.within(self.find(&federation)?, |federation| federation.steer(steering))??;
+                Answer::Time { time }
             }
             Call::Modules { federation } => {
                 rights.require(&federation, &[Right::Watch, Right::Join])?;
@@ -231,7 +236,7 @@ impl Rti {
             Some(options) => self.create(&join.federation, &join.modules, options, true)?,
             None => self.find(&join.federation)?,
         };
-        let joined = self.within(federation, |federation| federation.join(port, join, tick))?;
+        let joined = self.within(federation, |federation| federation.join(port, join, tick))??;
         let session = &mut self.sessions[&id];
         (session.member, session.dismissed) = (Some((federation, joined.federate)), None);
         Ok(Answer::Joined { joined: Box::new(joined) })

@@ -160,8 +160,8 @@ impl Run {
                 }
             });
             match (self.rti.next_effect(), &self.folder) {
-                (Some(Effect::Log { text, .. }), _) => self.log.push(text),
-                (Some(Effect::Drop { reason, .. }), _) => self.dropped.push(reason),
+                (Some(Effect::Log { text, .. }), _) => self.log.push(no_defect(text)),
+                (Some(Effect::Drop { reason, .. }), _) => self.dropped.push(no_defect(reason)),
                 (Some(Effect::Store(job)), Some(folder)) => self.rti.stored(job.run(folder)),
                 (Some(Effect::Store(job)), None) => self.rti.stored(job.run_in_memory(&mut self.files)),
                 (None, _) => return,
@@ -268,7 +268,9 @@ impl Run {
     }
 
     pub fn status(&self) -> FederationStatus {
-        self.rti.status(&Rights::all(), Some(FEDERATION)).federations.remove(0)
+        let mut status = self.rti.status(&Rights::all(), Some(FEDERATION)).federations.remove(0);
+        status.failure = status.failure.map(no_defect);
+        status
     }
 
     #[track_caller]
@@ -313,6 +315,12 @@ impl Run {
     pub fn update(object: ObjectInstanceHandle, names: &str, stamp: Option<Stamp>) -> Call {
         Call::Update { object, values: attributes(names).into_iter().map(|it| (it, [0])).collect(), tag: NO_TAG, stamp }
     }
+}
+
+/// The core contains its panics, so a test has to look for their report.
+pub fn no_defect(text: String) -> String {
+    assert!(!text.contains("internal error"), "{text}");
+    text
 }
 
 fn when(order: Order, origin: &Origin) -> String {

@@ -204,7 +204,7 @@ fn play(seed: u64) {
         match monkey.random.u16(..400) {
             0 => run.kill(name),
             1..4 => run.wait(monkey.pick(&[1, 300, 11_000])),
-            4..20 => _ = (run.rti.why(FEDERATION), run.rti.status(&Rights::all(), None)),
+            4..20 => _ = no_defect(format!("{:?}", (run.rti.why(FEDERATION), run.rti.status(&Rights::all(), None)))),
             20..100 => run.post(name, call),
             _ if !run.is_connected(name) => run.connect(name, Rights::all()),
             _ => match run.call(name, call) {

@@ -51,7 +51,7 @@ impl World {
             match effect {
                 Effect::Store(job) => self.jobs.push(job),
                 Effect::Drop { reason, .. } => panic!("a federate was dropped: {reason}"),
-                Effect::Log { .. } => {}
+                Effect::Log { text, .. } => assert!(!text.contains("internal error"), "{text}"),
             }
         }
     }

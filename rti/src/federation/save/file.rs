@@ -13,6 +13,7 @@ use serde::Deserialize;
 use tidewarp_protocol::MAX_NESTING;
 
 use super::snapshot::Snapshot;
+use crate::federation::containment::contain;
 
 const MAGIC: &[u8; 8] = b"TWFEDSAV";
 const VERSION: u32 = 1;
@@ -74,7 +75,8 @@ fn header(body: &[u8]) -> Vec<u8> {
 fn decode_body(body: &[u8]) -> Result<Box<Snapshot>, String> {
     let mut decoder = rmp_serde::Deserializer::from_read_ref(body);
     decoder.set_max_depth(MAX_NESTING);
-    let snapshot = Snapshot::deserialize(&mut decoder).ok().filter(Snapshot::is_consistent);
+    let snapshot = contain(|| Snapshot::deserialize(&mut decoder).ok().filter(Snapshot::is_consistent));
+    let snapshot = snapshot.map_err(|defect| format!("cannot be read: {defect}"))?;
     snapshot.map(Box::new).ok_or_else(|| "is damaged: its contents make no sense".into())
 }
 
