@@ -210,11 +210,8 @@ impl Federation {
 
     /// Whatever the action leaves is divested, since one who is gone can own nothing.
     pub(crate) fn leave_objects(&mut self, me: FederateHandle, action: ResignAction) {
-        let federate = &mut self.federates[&me];
         // Without its subscriptions it discovers nothing while it lets go.
-        let interests = std::mem::take(&mut federate.declared.attribute_interests);
-        interests.keys().for_each(|&class| self.audience.objects.set(class, me, false));
-        interests.keys().for_each(|&class| self.advise_publishers_of_objects(class));
+        self.end_attribute_subscriptions(me);
         for handle in std::mem::take(&mut self.federates[&me].known) {
             if steps(action).1 && self.may_delete(me, handle) {
                 self.delete_after_updates(me, handle);

@@ -8,7 +8,6 @@ use tidewarp_protocol::{FederateHandle, Tick};
 
 use crate::federation::Table;
 use crate::federation::config::check_name;
-use crate::federation::declarations::Audience;
 use crate::federation::execution::{Federation, Issued};
 use crate::federation::federate::Federate;
 use crate::federation::objects::{Objects, Regions};
@@ -101,10 +100,9 @@ impl Federation {
             sync_points: self.sync_points,
             ..
         } = snapshot;
-        (self.names, self.audience) = (BTreeMap::new(), Audience::default());
+        self.names = BTreeMap::new();
         for (&handle, federate) in &mut self.federates {
             self.names.insert(federate.name.clone(), handle);
-            self.audience.enroll(handle, &federate.declared, true);
             federate.inbox.recount();
             // The federate counts its retractions anew, and has taken all from before the save.
             let retractions = &mut federate.retractions;
@@ -114,7 +112,7 @@ impl Federation {
             retractions.untaken.iter_mut().for_each(|(number, _)| *number -= taken);
         }
         self.objects.reindex();
-        self.regions.reindex();
+        self.reindex_declarations();
         self.reindex_management();
         self.hold = Default::default();
         self.restart_time();

@@ -159,9 +159,10 @@ impl Federation {
     /// Takes a leaving federate out of every LBTS.
     pub(crate) fn leave_time(&mut self, handle: FederateHandle) {
         self.note_arrived(handle);
+        // Before its model ends, which forgets who has left.
+        self.hold.note_departed(&self.federates[&handle].name);
         self.remove_part(handle);
         let federate = &mut self.federates[&handle];
-        self.hold.note_departed(&federate.name);
         self.agenda.linked.remove(&handle);
         self.agenda.horizons.remove(handle);
         self.agenda.file(handle, federate, Filed::Nowhere);
