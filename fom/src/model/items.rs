@@ -204,6 +204,8 @@ pub struct Dimension {
     pub name: String,
     /// Its values lie below this, if the module gives a bound.
     pub upper_bound: Option<u64>,
+    /// The range that a region has on it if the region leaves it out. With none, such a region ignores it.
+    pub default_range: Option<std::ops::Range<u64>>,
 }
 
 /// The order in which messages are delivered.

@@ -1,6 +1,7 @@
 //! Merges modules: everything but the class trees and the data types, which have files of their own.
 
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
 use super::classes::{Kind, Tree};
 use super::{DataTypes, DimensionHandle, Switches};
@@ -74,6 +75,9 @@ impl Merged {
         self.remarks.extend(remarks.map(|warning| (module.place(warning.0), warning.1.clone())));
         for dimension in &declared.dimensions {
             self.dimensions.declare(module, &dimension.name, dimension.upper_bound)?;
+            if let Some(range) = &dimension.default_range {
+                self.remarks.extend(self.dimensions.declare_default(module, &dimension.name, range)?);
+            }
         }
         for data_type in &declared.types {
             self.types.add(module, data_type)?;
@@ -135,6 +139,7 @@ pub struct Dimensions {
 pub struct KnownDimension {
     pub name: String,
     pub upper_bound: Option<u64>,
+    pub default_range: Option<Range<u64>>,
     declared: bool,
     place: Place,
 }
@@ -149,12 +154,30 @@ impl Dimensions {
             return Err(place.says(format!("a model may have at most {} dimensions", limits::DIMENSIONS)).into());
         }
         self.by_name.insert(name.text.clone(), self.list.len());
-        self.list.push(KnownDimension { name: name.text.clone(), upper_bound: None, declared: false, place });
+        let name = name.text.clone();
+        self.list.push(KnownDimension { name, upper_bound: None, default_range: None, declared: false, place });
         Ok(self.list.len() - 1)
     }
 
     pub fn handles(&mut self, module: &Module, names: &[Name]) -> Result<BTreeSet<DimensionHandle>, FomError> {
         names.iter().map(|name| Ok(DimensionHandle(self.index(module, name)? as u32))).collect()
+    }
+
+    /// Of two default ranges the lower holds, whatever the order of merging, and a remark says so.
+    fn declare_default(
+        &mut self,
+        module: &Module,
+        name: &Name,
+        range: &Range<u64>,
+    ) -> Result<Option<(Place, String)>, FomError> {
+        let index = self.index(module, name)?;
+        let known = self.list[index].default_range.get_or_insert_with(|| range.clone());
+        if known == range {
+            return Ok(None);
+        }
+        *known = std::cmp::min_by_key(known.clone(), range.clone(), |range| (range.start, range.end));
+        let message = format!("the modules differ on the default range of `{}`; [{known:?}) is used", name.text);
+        Ok(Some((module.place(name.at), message)))
     }
 
     fn declare(&mut self, module: &Module, name: &Name, upper_bound: Option<u64>) -> Result<(), FomError> {

@@ -85,6 +85,7 @@ impl Tables {
             handle: DimensionHandle(index),
             name: known.name.clone(),
             upper_bound: known.upper_bound,
+            default_range: known.default_range.clone(),
         });
         Self {
             object_classes: object_classes.collect(),

@@ -62,6 +62,7 @@ pub struct Member {
 pub struct Dimension {
     pub name: Name,
     pub upper_bound: Option<u64>,
+    pub default_range: Option<std::ops::Range<u64>>,
 }
 
 #[derive(Clone)]

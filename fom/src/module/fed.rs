@@ -95,7 +95,8 @@ pub fn parse(text: &str) -> Result<Declarations, Mistake> {
             let own = dimension.name()?;
             dimensions.push(Name::new(&format!("{}.{}", name.text, own.text), own.at)?);
         }
-        reader.out.dimensions.extend(dimensions.iter().map(|name| Dimension { name: name.clone(), upper_bound: None }));
+        let unbounded = |name: &Name| Dimension { name: name.clone(), upper_bound: None, default_range: None };
+        reader.out.dimensions.extend(dimensions.iter().map(unbounded));
         if reader.out.dimensions.len().max(reader.spaces.len()) > limits::DIMENSIONS {
             return Err(Mistake(space.at, format!("a model may have at most {} dimensions", limits::DIMENSIONS)));
         }

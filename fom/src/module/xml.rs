@@ -34,7 +34,12 @@ pub fn parse(text: &str) -> Result<(Format, Declarations), Mistake> {
             let bound = xml_types::integer(bound).and_then(|bound| u64::try_from(bound).ok());
             bound.ok_or_else(|| Mistake(at, "a dimension's upper bound is a whole number, such as 100".into()))
         });
-        out.dimensions.push(Dimension { name: dimension.name()?, upper_bound: upper_bound.transpose()? });
+        let default_range = default_range(dimension, &mut out.warnings);
+        out.dimensions.push(Dimension {
+            name: dimension.name()?,
+            upper_bound: upper_bound.transpose()?,
+            default_range,
+        });
     }
     for rate in root.within("updateRates", "updateRate") {
         if let Some((hertz, at)) = rate.get("rate") {
@@ -46,6 +51,23 @@ pub fn parse(text: &str) -> Result<(Format, Declarations), Mistake> {
     root.all("switches").try_for_each(|element| switches(element, &mut out))?;
     out.types = xml_types::read(&root)?;
     Ok((format(&root), out))
+}
+
+/// A dimension's value when unspecified: `[2..5)`, the single point `[2)` or `2`, or `Excluded`.
+fn default_range(dimension: &Element, warnings: &mut Vec<Mistake>) -> Option<std::ops::Range<u64>> {
+    let (text, at) = dimension.get("value").filter(|(text, _)| keyword(text) != "excluded")?;
+    let number = |text: &str| text.trim().parse::<u64>().ok();
+    let bounds = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(')')).unwrap_or(text);
+    let range = match bounds.split_once("..") {
+        Some((lower, upper)) => number(lower).zip(number(upper)).map(|(lower, upper)| lower..upper),
+        None => number(bounds).map(|point| point..point.saturating_add(1)),
+    };
+    let range = range.filter(|range| !range.is_empty());
+    if range.is_none() {
+        let message = "a dimension's value is a range such as [0..10), a whole number or Excluded; Excluded is used";
+        warnings.push(Mistake(at, message.into()));
+    }
+    range
 }
 
 /// The shape of the content decides first, since namespaces go missing or are copied from other files.
