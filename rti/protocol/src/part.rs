@@ -33,6 +33,7 @@ pub struct Part {
     /// means every part, after the lookahead.
     pub links: Option<Vec<(u32, Interval)>>,
     /// Federates that the model works with. Time stands still until each has asked to advance, or has resigned.
+    /// A model's name stands for all its parts.
     pub companions: Vec<String>,
     /// A random number. That of the first part to join goes to all, and tells this run from others.
     pub nonce: u32,
@@ -63,10 +64,17 @@ wire_struct!(Report { floor, held, seen, lookahead, until, activity });
 pub struct Progress {
     /// Nothing delivered from here on has a tag below this. It never falls.
     pub lbts: Tag,
-    /// The least `held` of the other parts: their event horizon. Advice only; it may fall.
+    /// The least `held` of the other parts: their event horizon. Advice only; it may fall. The least tag of all,
+    /// [`Tag::ZERO`], asks the part to run only safe events, because the RTI holds back too many speculative ones.
     pub horizon: Tag,
 }
 wire_struct!(Progress { lbts, horizon });
+
+impl Progress {
+    /// The horizon that stops all speculation.
+    #[doc(hidden)]
+    pub const NO_SPECULATION: Tag = Tag::ZERO;
+}
 
 /// The place of an entity's message among equal timestamps. In a receiver's queue the messages of all parts of a
 /// model sort under the model's name, then by rank, so the order does not depend on placement.

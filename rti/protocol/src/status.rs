@@ -190,7 +190,7 @@ pub struct Wait {
     /// The chain down to the cause, in plain words.
     pub reason: String,
     /// The kind of cause: `idle`, `working`, `transient`, `sync_point`, `save`, `restore`, `missing`, `paused`,
-    /// `paced`, `slow_reader` or `deadlock`.
+    /// `paced`, `slow_reader`, `zero_delay` or `deadlock`.
     pub cause: String,
     /// The federates from the one that holds it back down to the cause.
     pub chain: Vec<String>,

@@ -17,6 +17,10 @@ use super::outbox::{Outbox, SessionId};
 
 /// How many federates a list or a chain names.
 const NAMES_SHOWN: usize = 16;
+/// From this many microsteps on, a chain of zero delays is given as the cause.
+const LONG_CHAIN: u32 = 100;
+/// A chain whose part has not reported for this long is no longer what holds time.
+const CHAIN_STALLED: Duration = Duration::from_secs(2);
 
 /// A wall-clock span, to the second once it has one.
 pub(super) fn span(span: Duration) -> String {
@@ -62,6 +66,8 @@ struct Inquiry<'a> {
     unready: Vec<FederateHandle>,
     /// For each sender that is slowed, a reader that it is slowed for.
     slow_readers: BTreeMap<SessionId, &'a Federate>,
+    /// The part with the least bound.
+    hindmost_part: Option<&'a Federate>,
 }
 
 impl<'a> Inquiry<'a> {
@@ -73,23 +79,6 @@ impl<'a> Inquiry<'a> {
             let text = format!("waits for the {what} `{}`, which {whom} has yet to complete", underway.label);
             (Obstacle::root(text, what, names), underway.missing)
         });
-        let hold = federation.hold.is_on().then(|| {
-            let (absent, slow) = federation.missing();
-            let mut parts = Vec::new();
-            parts.extend((!absent.is_empty()).then(|| format!("for {} to join", list(&absent))));
-            parts.extend((!slow.is_empty()).then(|| format!("for {} to set up and ask to advance", list(&slow))));
-            let mut text = format!("waits {}, since time stands still until all are there", parts.join(" and "));
-            if let Some(refusal) = federation.models.values().find_map(|model| model.turned_away.as_ref()) {
-                text += &format!(" (one was turned away: {refusal})");
-            }
-            let next = slow.first().filter(|_| absent.is_empty()).and_then(|it| federation.names.get(it.as_str()));
-            let mut obstacle = Obstacle::root(text, "missing", [absent, slow].concat());
-            if let Some(&next) = next.filter(|&&next| federation.achieved_point(next).is_some()) {
-                obstacle.text += &format!(", and so for {}", federation.name_of(next));
-                obstacle.next = Some(next);
-            }
-            obstacle
-        });
         let save_time = federation.saving.scheduled_time();
         let unready = |it: &FederateHandle| save_time.is_some_and(|time| !federation.is_ready_to_save(*it, time));
         let unready = federation.names.values().copied().filter(unready).collect();
@@ -98,7 +87,53 @@ impl<'a> Inquiry<'a> {
             line.holds.iter().filter(|&&sender| sender != line.session).map(move |&sender| (sender, reader))
         };
         let slow_readers = federation.federates.values().flat_map(held).collect();
-        Self { federation, out, freeze, hold, unready, slow_readers }
+        let parts = federation.models.values().flat_map(|model| model.parts.values());
+        let hindmost_part = parts.min_by_key(|&&part| federation.lbts.bound(part)).map(|it| &federation.federates[it]);
+        let mut inquiry = Self { federation, out, freeze, hold: None, unready, slow_readers, hindmost_part };
+        inquiry.hold = federation.hold.is_on().then(|| inquiry.hold_obstacle());
+        inquiry
+    }
+
+    /// What keeps time from starting.
+    fn hold_obstacle(&self) -> Obstacle {
+        let federation = self.federation;
+        let (absent, slow) = federation.missing();
+        let mut clauses = Vec::new();
+        clauses.extend((!absent.is_empty()).then(|| format!("for {} to join", list(&absent))));
+        clauses.extend((!slow.is_empty()).then(|| format!("for {} to set up and ask to advance", list(&slow))));
+        let mut text = format!("waits {}, since time stands still until all are there", clauses.join(" and "));
+        let mut incomplete = federation.models.values().filter(|model| !model.is_whole());
+        if let Some(refusal) = incomplete.find_map(|model| model.turned_away.as_ref()) {
+            text += &format!(" (one was turned away: {refusal})");
+        }
+        if !absent.is_empty() {
+            return Obstacle::root(text + &self.suggestions(&absent), "missing", [absent, slow].concat());
+        }
+
+        let mut joined = slow.iter().filter_map(|name| federation.names.get(name.as_str()).copied());
+        let waiting = joined.find(|&it| federation.achieved_point(it).is_some());
+        let untimed = slow.iter().any(|name| !federation.is_companion(name));
+        let mut obstacle = Obstacle::root(text, "missing", slow);
+        if let Some(next) = waiting {
+            obstacle.text += &format!(", and so for {}", federation.name_of(next));
+            obstacle.next = Some(next);
+        } else if let Some((label, point)) = federation.start_up_point().filter(|_| untimed) {
+            let text = format!("{}, and the synchronization point `{label}` is open; that waits for", obstacle.text);
+            obstacle = self.among(text, &Vec::from_iter(point.missing.iter().copied()), "sync_point");
+        }
+        obstacle
+    }
+
+    /// For each of those who are `absent`, the name that may have been meant.
+    fn suggestions(&self, absent: &[String]) -> String {
+        let mut text = String::new();
+        for name in absent.iter().take(NAMES_SHOWN) {
+            let suggestion = self.federation.suggestion_for(name);
+            if !suggestion.is_empty() {
+                text += &format!(" (nobody is named `{name}`{suggestion})");
+            }
+        }
+        text
     }
 
     fn show(&self, time: Time) -> String {
@@ -133,7 +168,51 @@ impl<'a> Inquiry<'a> {
     }
 
     fn obstacle(&self, handle: FederateHandle) -> Option<Obstacle> {
-        self.requested_obstacle(handle).or_else(|| self.credit_obstacle(handle))
+        self.chain_obstacle(handle).or_else(|| self.requested_obstacle(handle)).or_else(|| self.credit_obstacle(handle))
+    }
+
+    /// A chain of zero delays keeps its parts busy, and their time stands still nevertheless.
+    fn chain_obstacle(&self, handle: FederateHandle) -> Option<Obstacle> {
+        let federate = &self.federation.federates[&handle];
+        let part = federate.part.as_ref().filter(|part| !part.is_done())?;
+        let Tag { time, microstep } = part.lbts();
+        if microstep < LONG_CHAIN || time == Time::NEVER || self.hold.is_some() {
+            return None;
+        }
+        // One that has stopped with the chain's next event in its hands is the cause itself.
+        let carrier = self.hindmost_part?;
+        let moved = carrier.part.as_ref()?.reported_at;
+        if self.out.now.saturating_sub(moved) > CHAIN_STALLED {
+            return None;
+        }
+        let text = format!(
+            "stands at {} for a chain of zero-delay events in `{}`, which is {microstep} long after {}; if it has no \
+             end, give an event in its cycle a delay",
+            self.show(time),
+            carrier.sender,
+            span(self.still(federate))
+        );
+        Some(Obstacle::root(text, "zero_delay", vec![carrier.name.to_string()]))
+    }
+
+    /// The reader whose queue is so full that this part is told no further LBTS.
+    fn crowding_obstacle(&self, federate: &Federate) -> Option<Obstacle> {
+        let (federation, told) = (self.federation, federate.part.as_ref()?.lbts());
+        let brake = federation.brake(federation.models.get(&federate.sender)?).filter(|brake| brake.cap <= told)?;
+        let reader = &federation.federates[&brake.reader];
+        let text = format!("is slowed, because {} KiB of messages are queued for", reader.inbox.bytes() >> 10);
+        Some(self.among(text, &[brake.reader], "slow_reader"))
+    }
+
+    /// A part that has reached its end stays until the others of its model have.
+    fn ending_obstacle(&self, federate: &Federate) -> Option<Obstacle> {
+        let federation = self.federation;
+        let is_at_work = |it: &FederateHandle| federation.federates[it].part.as_ref().is_some_and(|it| !it.is_done());
+        let parts = federation.models.get(&federate.sender)?.parts.values().copied();
+        let at_work: Vec<_> = parts.filter(is_at_work).collect();
+        let obstacle =
+            (!at_work.is_empty()).then(|| self.among("has reached its end and waits for".into(), &at_work, ""));
+        Some(Obstacle { cause: None, ..obstacle? })
     }
 
     /// The reader for whose sake it gets no more credit. Its calls may be stuck behind what it has sent.
@@ -150,6 +229,9 @@ impl<'a> Inquiry<'a> {
         if let Some((freeze, missing)) = &self.freeze {
             let waits = federate.waits_for_time() || missing.binary_search(&handle).is_err();
             return waits.then(|| freeze.clone());
+        }
+        if federate.part.as_ref().is_some_and(|part| part.is_done()) {
+            return self.ending_obstacle(federate);
         }
         if federate.waits_for_time() {
             let request = match (&federate.part, federate.clock.advance) {
@@ -169,7 +251,8 @@ impl<'a> Inquiry<'a> {
         let text = format!("has achieved the synchronization point `{label}` and waits for");
         if point.missing.is_empty() {
             let (absent, _) = self.federation.missing();
-            return Some(Obstacle::root(format!("{text} {} to join", list(&absent)), "missing", absent));
+            let text = format!("{text} {} to join{}", list(&absent), self.suggestions(&absent));
+            return Some(Obstacle::root(text, "missing", absent));
         }
         Some(self.among(text, &Vec::from_iter(point.missing.iter().copied()), "sync_point"))
     }
@@ -187,6 +270,9 @@ impl<'a> Inquiry<'a> {
         };
         if !setting_up {
             let root = |text, cause| Some(Obstacle::root(text, cause, Vec::new()));
+            // Whoever keeps its LBTS behind the wall clock holds it longer than the clock does.
+            let lags = lbts.is_some_and(|lbts| lbts.tag < needs.min(Tag::at(steering.paced)));
+            let ahead_of_clock = time > steering.paced && time != Time::NEVER && !lags;
             if self.hold.is_some() {
                 return self.hold.clone();
             } else if let Some(stop) = steering.stop.filter(|&stop| time > stop) {
@@ -194,6 +280,8 @@ impl<'a> Inquiry<'a> {
             } else if let Some(pause) = steering.pause.filter(|&pause| time > pause) {
                 let pause = self.show(pause);
                 return root(format!("waits because the federation is paused at {pause}; resume or step it"), "paused");
+            } else if let Some(crowding) = self.crowding_obstacle(federate) {
+                return Some(crowding);
             } else if let Some((label, at)) = federation
                 .saving
                 .scheduled()
@@ -204,7 +292,7 @@ impl<'a> Inquiry<'a> {
                     let text = format!("waits for the save `{label}` at {}, and so for", self.show(at));
                     return Some(self.among(text, &self.unready, "save"));
                 }
-            } else if let Some(pace) = steering.pace.filter(|_| time > steering.paced && time != Time::NEVER) {
+            } else if let Some(pace) = steering.pace.filter(|_| ahead_of_clock) {
                 let (rate, paced) = (pace.rate, self.show(steering.paced));
                 return root(
                     format!("waits for the wall clock, which at {rate} times real time has reached {paced}"),
@@ -223,7 +311,11 @@ impl<'a> Inquiry<'a> {
     /// Whether the next move is the federate's. A part that says it waits has yet to take in what it was sent since.
     fn must_act(&self, federate: &Federate) -> bool {
         let behind = federate.part.as_ref().is_some_and(|part| {
-            part.owes_report || part.least_transient().is_some() || part.report.activity.gvt < part.lbts().time
+            // Time buckets run nothing until LBTS is at the end of a bucket.
+            let unused = part.lbts().time - part.report.activity.gvt;
+            let awaits_bucket = part.info.sync == "time-buckets" && unused < part.report.lookahead;
+            let has_room = part.report.activity.gvt < part.lbts().time && !awaits_bucket && !part.is_done();
+            part.owes_report || part.least_transient().is_some() || has_room
         });
         behind || !federate.waits_for_time()
     }
@@ -236,7 +328,7 @@ impl<'a> Inquiry<'a> {
         let bound = self.show(self.federation.lbts.bound(handle).unwrap_or_default().time);
         let (text, cause) = match (&federate.part, kind) {
             (_, Some("sync_point")) => ("has not achieved it".into(), "sync_point"),
-            (_, Some(kind)) => (format!("is at {time} and has not asked to advance for {still}"), kind),
+            (None, Some(kind)) => (format!("is at {time} and has not asked to advance for {still}"), kind),
             (Some(part), _) => match part.least_transient().filter(|it| *it != Tag::INFINITY) {
                 Some(least) => (
                     format!(
@@ -279,9 +371,10 @@ impl<'a> Inquiry<'a> {
         let (mut reason, waits_for) = (format!("{name} {}", obstacle.text), obstacle.waits_for.clone());
         let (mut chain, mut stood, mut only_time) = (Vec::new(), waited, true);
         let cause = loop {
-            only_time &= obstacle.cause.is_none();
+            only_time &= matches!(obstacle.cause, None | Some("slow_reader"));
             let Some(next) = obstacle.next else { break obstacle.cause.unwrap_or("idle") };
-            // The rule for LBTS always lets somebody go on, so a circle of waits for time alone means a stale report.
+            // The rules for LBTS and for slow readers always let somebody go on, so a circle of such waits alone means
+            // a stale report.
             let circle = next == handle || chain.contains(&next);
             if circle && only_time {
                 reason += ", which has yet to act on what it was last told";
@@ -293,8 +386,9 @@ impl<'a> Inquiry<'a> {
             chain.push(next);
             let federate = &federation.federates[&next];
             stood = stood.min(self.still(federate));
-            let behind = federate.part.is_some() && obstacle.cause.is_none() && self.must_act(federate);
-            match self.requested_obstacle(next).filter(|_| !behind).or_else(|| self.credit_obstacle(next)) {
+            let behind = federate.part.is_some() && self.must_act(federate);
+            let requested = || self.requested_obstacle(next).filter(|_| !behind);
+            match self.chain_obstacle(next).or_else(requested).or_else(|| self.credit_obstacle(next)) {
                 Some(_) if chain.len() == NAMES_SHOWN => {
                     reason += ", which waits in turn";
                     break "working";
@@ -317,11 +411,6 @@ impl<'a> Inquiry<'a> {
 }
 
 impl Federation {
-    /// A synchronization point at which the federate waits.
-    fn achieved_point(&self, federate: FederateHandle) -> Option<(&String, &super::sync::SyncPoint)> {
-        self.sync_points.iter().find(|(_, point)| point.achieved.contains(&federate))
-    }
-
     pub(super) fn why(&self, out: &Outbox) -> Vec<Wait> {
         let inquiry = Inquiry::new(self, out);
         self.names.values().filter_map(|&federate| inquiry.explain(federate)).map(|(wait, _)| wait).collect()
@@ -331,7 +420,9 @@ impl Federation {
     pub(super) fn explain_standstills(&mut self) {
         let (now, after) = (self.out.now, self.config.explain_after);
         let overdue = self.federates.iter().filter(|(_, it)| !it.explained && now.saturating_sub(it.since) >= after);
-        let stuck = |it: &Federate| it.waits_for_time() || self.saving.in_progress() || !self.sync_points.is_empty();
+        let slowed = || self.federates.values().any(|it| !self.out.line(it.port).holds.is_empty());
+        let anyone_may_wait = self.saving.in_progress() || !self.sync_points.is_empty() || slowed();
+        let stuck = |it: &Federate| anyone_may_wait || it.waits_for_time() || it.part.is_some();
         let overdue: Vec<_> = overdue.filter(|(_, federate)| stuck(federate)).map(|(&handle, _)| handle).collect();
         if overdue.is_empty() {
             return;

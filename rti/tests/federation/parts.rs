@@ -9,13 +9,13 @@ pub fn at(seconds: impl ToString) -> Tag {
     Some(Tag::at(t(seconds))).filter(|tag| tag.time != Time::NEVER).unwrap_or(Tag::INFINITY)
 }
 
-fn part(index: u32, count: u32, optimistic: bool) -> Part {
+pub fn part(index: u32, count: u32, optimistic: bool) -> Part {
     let (model, settings, sync) = ("m".into(), vec![("--seed".into(), "1".into())], "any".into());
     Part { model, index, count, settings, sync, optimistic, links: None, companions: vec![], nonce: index }
 }
 
 impl Run {
-    fn try_join_part(&mut self, name: &str, part: Part) -> Result<(), Exception> {
+    pub fn try_join_part(&mut self, name: &str, part: Part) -> Result<(), Exception> {
         self.try_join(name, |join| join.part = Some(part)).map(|()| self.declare(name))
     }
 
@@ -198,4 +198,81 @@ fn a_finished_run_does_not_mix_with_the_next() {
     run.resign("m-1");
     run.start_model(&[false, false, false]);
     assert_eq!(run.status().federates[0].lbts, Some(t(1)));
+}
+
+fn part_of(model: &str, index: u32, companions: &[&str]) -> Part {
+    let companions = companions.iter().map(|name| name.to_string()).collect();
+    Part { model: model.into(), companions, ..part(index, 2, true) }
+}
+
+#[test]
+fn two_models_that_name_each_other_start_together_in_every_order_of_joining() {
+    let parts = [("m", 0), ("m", 1), ("n", 0), ("n", 1)];
+    let orders = (0..256).map(|code| [0, 2, 4, 6].map(|shift| code >> shift & 3));
+    for order in orders.filter(|order| (0..4).all(|index| order.contains(&index))) {
+        for suffix in ["", "-0", "-1"] {
+            let (mut run, mut names) = (Run::new(), Vec::new());
+            for (model, index) in order.map(|it| parts[it]) {
+                names.iter().for_each(|name: &String| run.hears(name, ""));
+                let (name, other) = (format!("{model}-{index}"), if model == "m" { "n" } else { "m" });
+                run.try_join_part(&name, part_of(model, index, &[&format!("{other}{suffix}")])).unwrap();
+                run.report(&name, 5, 0);
+                names.push(name);
+            }
+            names.iter().for_each(|name| run.hears(name, "lbts 5"));
+        }
+    }
+}
+
+#[test]
+fn an_expected_name_may_be_a_models_unless_its_parts_are_expected_too() {
+    for (expected, heard) in [(&["m"][..], "lbts 5"), (&["m", "m-0", "m-1"], "")] {
+        let mut run = Run::new();
+        run.options.expect = expected.iter().map(|name| name.to_string()).collect();
+        for index in 0..2 {
+            run.try_join_part(&format!("m-{index}"), part_of("m", index, &[])).unwrap();
+            run.report(&format!("m-{index}"), 5, 0);
+        }
+        run.hears("m-0", heard);
+    }
+}
+
+#[test]
+fn the_next_run_waits_again_for_a_model_that_has_left() {
+    let mut run = Run::new();
+    run.join("monitor");
+    run.start_model(&[true, true]);
+    ["m-0", "m-1"].iter().for_each(|name| run.resign(name));
+    run.try_join_part("n-0", Part { count: 1, ..part_of("n", 0, &["m", "m-1"]) }).unwrap();
+    run.report("n-0", 5, 0);
+    assert_eq!(run.why("n-0").waits_for, ["m", "m-1"]);
+}
+
+#[test]
+fn a_model_is_kept_out_while_a_save_is_scheduled() {
+    let mut run = Run::new();
+    run.join_both("A", 1);
+    run.ok("A", Call::RequestSave { label: "noon".into(), time: Some(t(12)) });
+    let refusal = run.try_join_part("m-0", part(0, 1, true)).unwrap_err();
+    assert!(refusal.kind == Kind::SaveInProgress && refusal.message.contains("`noon` at 12"), "{refusal}");
+    run.advance("A", Tar, 20);
+    run.hears("A", "InitiateSave");
+}
+
+#[test]
+fn a_part_is_told_to_stop_speculating_while_too_much_is_held_back() {
+    let mut config = Config::default();
+    config.limits.queued_bytes = 300;
+    let mut run = Run::with(config);
+    run.start_model(&[true, false]);
+    let horizon = |run: &mut Run| {
+        let progress = |notice| if let Notice::Progress { progress } = notice { Some(progress.horizon) } else { None };
+        run.take("m-0").into_iter().filter_map(progress).next_back()
+    };
+    (5..15).for_each(|time| _ = run.parcel("m-0", 1, RecordKind::Speculative, time).unwrap());
+    assert_eq!(horizon(&mut run), Some(Tag::ZERO));
+    run.report("m-1", 20, 0);
+    run.report("m-0", 20, 0);
+    (1..=5).for_each(|seen| run.report("m-1", 20, seen));
+    assert_eq!(horizon(&mut run), Some(Tag::INFINITY));
 }

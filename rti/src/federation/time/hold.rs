@@ -2,7 +2,9 @@
 //!
 //! Having joined is not enough, because a federate enables regulation and subscribes afterwards. It has *arrived* when
 //! it asks to advance, reports as a part, or leaves. An expected federate may never use time, so it has also arrived
-//! some time after it joined. Meanwhile timestamped messages are parked, and go to those who subscribe by the end.
+//! some time after it joined. A model's name stands for all its parts.
+//!
+//! Meanwhile timestamped messages are parked, and go to those who subscribe by the end.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -13,6 +15,7 @@ use tidewarp_protocol::{FederateHandle, ObjectInstanceHandle, refuse};
 use crate::federation::config::check_name;
 use crate::federation::execution::Federation;
 use crate::federation::inbox::{Message, Subject};
+use crate::federation::sync::SyncPoint;
 use crate::federation::{Level, Outcome};
 
 /// How long after joining an expected federate counts as one that does not use time.
@@ -35,8 +38,8 @@ struct Awaited {
 pub(crate) struct Hold {
     on: bool,
     awaited: BTreeMap<String, Awaited>,
-    /// Whether the federation was created with a list of federates.
-    planned: bool,
+    /// The list of federates that the federation was created with.
+    planned: BTreeSet<String>,
     /// Those who have left, and whom a model that comes later must not wait for.
     departed: BTreeSet<Arc<str>>,
     parked: BTreeMap<u64, Arc<Message>>,
@@ -50,8 +53,9 @@ impl Hold {
         }
         expect.iter().try_for_each(|name| check_name("a federate's name", name))?;
         let on = !expect.is_empty();
-        let awaited = expect.into_iter().map(|name| (name, Awaited { expected: true, ..Awaited::default() })).collect();
-        Ok(Self { on, planned: on, awaited, ..Self::default() })
+        let awaited = expect.iter().map(|name| (name.clone(), Awaited { expected: true, ..Awaited::default() }));
+        let awaited = awaited.collect();
+        Ok(Self { on, planned: expect.into_iter().collect(), awaited, ..Self::default() })
     }
 
     #[inline]
@@ -72,7 +76,11 @@ impl Hold {
     }
 
     pub fn expects_anyone(&self) -> bool {
-        self.planned
+        !self.planned.is_empty()
+    }
+
+    pub fn expects(&self, name: &str) -> bool {
+        self.planned.contains(name)
     }
 
     #[inline]
@@ -128,13 +136,21 @@ impl Hold {
 }
 
 impl Federation {
-    pub(super) fn await_companion(&mut self, name: String) {
-        let arrived = match self.names.get(name.as_str()) {
-            Some(handle) => self.federates[handle].arrived,
-            None => self.hold.departed.contains(name.as_str()),
+    /// Holds time for a federate or another model that `model` works with.
+    pub(super) fn await_companion(&mut self, name: &str, model: &str) {
+        let arrived = match (self.names.get(name), self.models.get(name).filter(|_| name != model)) {
+            (Some(handle), _) => self.federates[handle].arrived,
+            (None, Some(other)) => other.is_whole(),
+            (None, None) => self.hold.departed.contains(name),
         };
         if !arrived {
-            self.hold.awaited.entry(name).or_default().companion = true;
+            self.hold.awaited.entry(name.into()).or_default().companion = true;
+        }
+    }
+
+    pub(super) fn note_model_arrived(&mut self, name: &str) {
+        if self.hold.awaited.remove(name).is_some() {
+            self.complete_sync_points();
         }
     }
 
@@ -167,20 +183,43 @@ impl Federation {
 
     /// Stops waiting for expected federates that have been joined for long without asking to advance.
     pub(crate) fn admit_untimed(&mut self) {
-        // While some are missing, or wait at a synchronization point, the others may not have begun to set up.
-        let setting_up = self.hold.awaits_joiner() || !self.sync_points.is_empty();
-        let now = self.out.now;
-        self.hold.awaited.retain(|_, awaited| {
-            if setting_up {
+        // While some are missing, or meet at a synchronization point, the others may not have begun to set up.
+        let (now, awaits_joiner) = (self.out.now, self.hold.awaits_joiner());
+        let mut awaited = std::mem::take(&mut self.hold.awaited);
+        let start_up = if awaited.is_empty() { None } else { self.start_up_point() };
+        awaited.retain(|name, awaited| {
+            let at_point = || self.names.get(name.as_str()).is_some_and(|&it| self.achieved_point(it).is_some());
+            if awaits_joiner || start_up.is_some() || at_point() {
                 awaited.deadline = awaited.deadline.map(|deadline| deadline.max(now + GRACE_WHEN_LISTENING));
             }
             awaited.companion || awaited.deadline.is_none_or(|deadline| now < deadline)
         });
+        self.hold.awaited = awaited;
+    }
+
+    /// An open synchronization point that federates may pass before they set up. One that a member has left unachieved
+    /// to ask for an advance is meant for later.
+    pub(crate) fn start_up_point(&self) -> Option<(&String, &SyncPoint)> {
+        let went_ahead = |member: &FederateHandle| {
+            self.federates.get(member).is_some_and(|member| member.arrived && member.part.is_none())
+        };
+        self.sync_points.iter().find(|(_, point)| !point.missing.iter().any(went_ahead))
+    }
+
+    /// A synchronization point at which the federate waits. A part achieves every one, and waits at none.
+    pub(crate) fn achieved_point(&self, federate: FederateHandle) -> Option<(&String, &SyncPoint)> {
+        self.federates.get(&federate).filter(|federate| federate.part.is_none())?;
+        self.sync_points.iter().find(|(_, point)| point.achieved.contains(&federate))
+    }
+
+    /// Whether only an advance of its own makes this federate count as arrived.
+    pub(crate) fn is_companion(&self, name: &str) -> bool {
+        self.hold.awaited.get(name).is_some_and(|awaited| awaited.companion)
     }
 
     #[inline]
     pub(super) fn review_hold(&mut self) {
-        let incomplete = self.models.values().any(|model| !model.started && model.reporting < model.count);
+        let incomplete = self.models.values().any(|model| !model.is_whole());
         let on = incomplete || !self.hold.awaited.is_empty();
         if std::mem::replace(&mut self.hold.on, on) && !on {
             self.release_parked(None);
@@ -205,7 +244,9 @@ impl Federation {
 
     /// Whom time is held for: first those who have not joined, then those who have yet to arrive.
     pub(crate) fn missing(&self) -> (Vec<String>, Vec<String>) {
-        let awaited = self.hold.awaited.keys().cloned();
+        // A model that is on its way is named by the parts that it lacks.
+        let is_coming = |name: &str| self.models.get(name).is_some_and(|model| !model.is_whole());
+        let awaited = self.hold.awaited.keys().filter(|name| !is_coming(name)).cloned();
         let (mut slow, mut absent): (Vec<_>, Vec<_>) = awaited.partition(|name| self.names.contains_key(name.as_str()));
         for (name, model) in self.models.iter().filter(|(_, model)| !model.started) {
             for index in 0..model.count {
@@ -217,5 +258,32 @@ impl Federation {
             }
         }
         (absent, slow)
+    }
+
+    /// "; did you mean `x`?" if a federate or a model that nobody has asked for is named much like one that is `absent`.
+    pub(crate) fn suggestion_for(&self, absent: &str) -> String {
+        let asked_for =
+            |name: &str| self.hold.expects(name) || self.models.values().any(|model| model.companions.contains(name));
+        // Not one that lacks a part, which may be the very one that is absent, and not the one that asks.
+        let could_be_meant = |name: &str| {
+            let model = self.models.get(name).filter(|_| !asked_for(name));
+            model.is_some_and(|model| model.is_whole() && !model.companions.contains(absent))
+        };
+        if !self.hold.awaits(absent) {
+            return String::new();
+        }
+        let mut candidates = BTreeSet::new();
+        for federate in self.federates.values() {
+            if federate.part.is_some() {
+                if !could_be_meant(&federate.sender) {
+                    continue;
+                }
+                candidates.insert(&*federate.sender);
+            }
+            if !asked_for(&federate.name) {
+                candidates.insert(&*federate.name);
+            }
+        }
+        tidewarp_fom::did_you_mean(absent, candidates)
     }
 }

@@ -1,6 +1,7 @@
 //! Time management: the rule for LBTS, and everything that grants, holds or paces time by it.
 
 mod agenda;
+mod crowding;
 mod grants;
 mod hold;
 mod horizons;

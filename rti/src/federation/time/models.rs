@@ -1,6 +1,6 @@
 //! Which parts a model has, and that they agree.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use tidewarp_protocol::part::Part;
@@ -23,14 +23,25 @@ pub(crate) struct Model {
     /// Its joined parts, by index.
     pub parts: BTreeMap<u32, FederateHandle>,
     /// How many of them have reported.
-    pub(super) reporting: u32,
+    reporting: u32,
     /// Whether its parts have been told that all are there.
     pub started: bool,
     /// Why a part was last turned away.
     pub turned_away: Option<String>,
+    /// The federates and models that any of its parts has named.
+    pub(super) companions: BTreeSet<String>,
+    /// Whether the federation expects any of its parts by the part's own name.
+    expected: bool,
+    /// The readers in whose queues its messages pile up.
+    pub(super) crowded: BTreeSet<FederateHandle>,
 }
 
 impl Model {
+    /// Whether all its parts have arrived.
+    pub fn is_whole(&self) -> bool {
+        self.started || self.reporting == self.count
+    }
+
     fn check(&self, part: &Part, federation: &str) -> Outcome {
         let Part { model, index, count, .. } = part;
         if self.started && self.parts.len() < self.count as usize {
@@ -76,7 +87,8 @@ impl Federation {
         check_name("a protocol's name", &part.sync)?;
         part.companions.iter().try_for_each(|name| check_name("a companion's name", name))?;
         let limit = self.config.limits.federates;
-        if (*count as usize).max(part.companions.len() + self.hold.len()) > limit {
+        let newly_awaited = part.companions.iter().filter(|name| !self.hold.awaits(name)).count();
+        if (*count as usize).max(part.companions.len()).max(newly_awaited + self.hold.len()) > limit {
             refuse!(LimitExceeded, "`{model}` needs more than the limit of {limit} federates; raise the limit");
         }
         if part.settings.iter().map(|(option, value)| 64 + option.len() + value.len()).sum::<usize>() > MAX_SETTINGS {
@@ -86,36 +98,57 @@ impl Federation {
         if let Some(index) = linked.chain([index]).find(|&index| index >= count) {
             refuse!(PartsDisagree, "`{model}` has {count} parts, so there is no part {index}; they count from 0");
         }
+        // The save would wait for the model for ever.
+        if let Some((label, time)) = self.saving.scheduled() {
+            refuse!(
+                SaveInProgress,
+                "federation `{}` is to be saved as `{label}` at {}, and a model takes no part in such a save; start \
+                 `{model}` after it, or ask for none and use --save-at",
+                self.name,
+                self.show(time)
+            );
+        }
         if let Some(running) = self.models.get_mut(model.as_str()) {
             return running.check(part, &self.name).inspect_err(|it| running.turned_away = Some(it.message.clone()));
         }
-        // Several models may share a federation. But one that fills just the gap in another was surely meant for it.
-        let gap = |other: &Model| other.count == *count && !other.started && !other.parts.contains_key(index);
-        let stranger = |other: &Model| {
-            let names = other.parts.values().map(|handle| &*self.federates[handle].name);
-            !self.hold.expects_anyone() && !names.into_iter().any(|name| part.companions.iter().any(|it| it == name))
-        };
-        if let Some((name, _)) = self.models.iter().find(|(_, other)| gap(other) && stranger(other)) {
+        if let Some(name) = self.meant_for(part) {
             refuse!(
                 PartsDisagree,
                 "the parts disagree on the model: this is part {index}/{count} of `{model}`, but federation `{}` waits for \
-                 part {index}/{count} of `{name}`; start the same model in all parts, or start one model after the other",
+                 part {index}/{count} of `{name}`; start the same model in all parts, or give this one --with {name}",
                 self.name
             );
         }
         Ok(())
     }
 
+    /// The model that a part of another was surely meant for: it fills just a gap there, and nothing says that the
+    /// federation is to have two models. Two that start at once fill each other's gaps too, so any doubt lets it in.
+    fn meant_for(&self, part: &Part) -> Option<&Arc<str>> {
+        let is_plain =
+            |name: &String| self.names.get(name.as_str()).is_some_and(|it| self.federates[it].part.is_none());
+        if self.hold.expects_anyone() || !part.companions.iter().all(is_plain) {
+            return None;
+        }
+        let has_gap =
+            |other: &Model| other.count == part.count && !other.started && !other.parts.contains_key(&part.index);
+        let mut others = self.models.iter();
+        others.find(|(_, other)| has_gap(other) && other.companions.iter().all(is_plain)).map(|(name, _)| name)
+    }
+
     /// Returns the nonce of the run that it has joined.
     pub(crate) fn add_part(&mut self, me: FederateHandle, mut part: Part) -> u32 {
-        for companion in std::mem::take(&mut part.companions) {
-            self.await_companion(companion);
+        let companions = std::mem::take(&mut part.companions);
+        for companion in &companions {
+            self.await_companion(companion, &part.model);
         }
         let name: Arc<str> = part.model.as_str().into();
         let (count, settings) = (part.count, std::mem::take(&mut part.settings));
         let first = || Model { count, settings, nonce: part.nonce, ..Model::default() };
         let model = self.models.entry(name.clone()).or_insert_with(first);
         model.parts.insert(part.index, me);
+        model.companions.extend(companions);
+        model.expected |= self.hold.expects(&self.federates[&me].name);
         let nonce = model.nonce;
         let federate = &mut self.federates[&me];
         federate.sender = name;
@@ -126,6 +159,18 @@ impl Federation {
         nonce
     }
 
+    /// Takes a part's first report. With the last of them its model has arrived, for all who wait for that name.
+    pub(super) fn note_reporting(&mut self, part: FederateHandle) {
+        let name = self.federates[&part].sender.clone();
+        let Some(model) = self.models.get_mut(&name) else { return };
+        model.reporting += 1;
+        // A list that has the parts by their own names means a federate by this one, and so may the model itself.
+        let means_federate = (model.expected && self.hold.expects(&name)) || model.companions.contains(&*name);
+        if model.is_whole() && !means_federate && !self.names.contains_key(&name) {
+            self.note_model_arrived(&name);
+        }
+    }
+
     pub(super) fn remove_part(&mut self, handle: FederateHandle) {
         let federate = &self.federates[&handle];
         let (Some(part), Some(model)) = (&federate.part, self.models.get_mut(&federate.sender)) else { return };
@@ -133,6 +178,7 @@ impl Federation {
         model.reporting -= u32::from(part.reported);
         if model.parts.is_empty() {
             self.models.remove(&federate.sender);
+            self.hold.note_departed(&federate.sender);
             if self.models.is_empty() {
                 self.hold.forget_companions();
             }

@@ -4,12 +4,14 @@
 //! transients, and hold its floor down until a report covers them.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use bytes::Bytes;
 use tidewarp_protocol::part::{Kind, Parcel, Part, Progress, Record, Report};
 use tidewarp_protocol::status::Activity;
 use tidewarp_protocol::{FederateHandle, Interval, Notice, Order, Tag, Time, refuse};
 
+use super::Model;
 use super::promise::{Promise, Wake};
 use crate::federation::execution::Federation;
 use crate::federation::{MAX_MESSAGE, Outcome};
@@ -18,6 +20,9 @@ use crate::federation::{MAX_MESSAGE, Outcome};
 const RECORD_OVERHEAD: usize = 96;
 /// Released records leave in parcels of about this size.
 const PARCEL: usize = 1 << 20;
+/// How far held-back records may pass the limit on queued bytes: room for what is on its way when their senders are
+/// told to stop speculating. Only a part that ignores this gets further.
+const MAX_OVERRUN: usize = 1 << 30;
 
 /// One sender's speculative records, by tag and serial.
 #[derive(Debug, Clone)]
@@ -32,6 +37,8 @@ pub(crate) struct PartState {
     pub links: Option<BTreeMap<u32, Interval>>,
     pub report: Report,
     pub reported: bool,
+    /// When its last report came.
+    pub reported_at: Duration,
     /// Whether its LBTS has risen since its last report.
     pub owes_report: bool,
     delivered: u64,
@@ -53,6 +60,7 @@ impl PartState {
             info,
             report: Report { floor, held, seen: 0, lookahead: Interval::ZERO, until, activity: Activity::default() },
             reported: false,
+            reported_at: Duration::ZERO,
             owes_report: false,
             delivered: 0,
             transients: VecDeque::new(),
@@ -71,6 +79,11 @@ impl PartState {
 
     pub fn has_started(&self) -> bool {
         self.told.is_some()
+    }
+
+    /// Whether it has committed everything before its end.
+    pub fn is_done(&self) -> bool {
+        self.report.lookahead == Interval::NEVER
     }
 
     pub fn transient_count(&self) -> u64 {
@@ -166,6 +179,7 @@ impl Federation {
     }
 
     pub(crate) fn take_report(&mut self, me: FederateHandle, report: Report) -> Outcome {
+        let now = self.out.now;
         let part = self.part(me)?;
         if !(part.report.seen..=part.delivered).contains(&report.seen) {
             let (seen, delivered) = (report.seen, part.delivered);
@@ -174,16 +188,16 @@ impl Federation {
         while part.transients.pop_front_if(|(number, _)| *number <= report.seen).is_some() {}
         let before = std::mem::replace(&mut part.report, report).activity;
         let first = !std::mem::replace(&mut part.reported, true);
-        part.owes_report = false;
+        (part.owes_report, part.reported_at) = (false, now);
         let federate = &mut self.federates[&me];
         (federate.clock.time, federate.clock.lookahead) = (report.activity.gvt, Some(report.lookahead));
         if before.gvt != report.activity.gvt {
-            federate.changed(self.out.now);
+            federate.changed(now);
         }
         self.agenda.touch(me, federate);
         if first {
-            self.models.entry(federate.sender.clone()).and_modify(|model| model.reporting += 1);
             self.note_arrived(me);
+            self.note_reporting(me);
         }
         Ok(())
     }
@@ -214,7 +228,7 @@ impl Federation {
         if !timed {
             self.settle();
         }
-        let (tick, limit) = (self.tick, self.config.limits.queued_bytes);
+        let (tick, limit) = (self.tick, self.config.limits.queued_bytes.saturating_add(MAX_OVERRUN));
         let receiver = self.part(to)?;
         let mut parcel = Parcel { peer: index, ..parcel };
         if parcel.least < receiver.lbts() {
@@ -262,21 +276,34 @@ impl Federation {
         let mut models = std::mem::take(&mut self.models);
         for model in models.values_mut() {
             model.started = true;
-            let held = |federates: &Self, it: &FederateHandle| {
-                federates.federates[it].part.as_ref().map_or(Tag::INFINITY, |part| part.report.held)
-            };
-            let (mut least, mut second) = (Tag::INFINITY, Tag::INFINITY);
-            for tag in model.parts.values().map(|handle| held(self, handle)) {
-                (least, second) = (least.min(tag), second.min(least.max(tag)));
-            }
-            for handle in model.parts.values() {
-                self.serve_part(*handle, if held(self, handle) == least { second } else { least });
-            }
+            model.crowded.retain(|&reader| self.is_crowded(reader));
+            self.serve_model(model);
         }
         self.models = models;
     }
 
-    fn serve_part(&mut self, handle: FederateHandle, horizon: Tag) {
+    fn serve_model(&mut self, model: &Model) {
+        let (mut least, mut second, mut overfull) = (Tag::INFINITY, Tag::INFINITY, false);
+        for &handle in model.parts.values() {
+            self.release_final(handle);
+            let Some(part) = &self.federates[&handle].part else { continue };
+            (least, second) = (least.min(part.report.held), second.min(least.max(part.report.held)));
+            overfull |= part.held_back_bytes > self.config.limits.queued_bytes;
+        }
+        let brake = self.brake(model).map_or(Tag::INFINITY, |brake| brake.cap);
+        let cap = self.steering.cap().map_or(Tag::INFINITY, Tag::at).min(brake);
+        for &handle in model.parts.values() {
+            let holds_least = self.federates[&handle].part.as_ref().is_some_and(|part| part.report.held == least);
+            let horizon = match () {
+                () if overfull => Progress::NO_SPECULATION,
+                () if holds_least => second,
+                () => least,
+            };
+            self.tell_progress(handle, cap, horizon);
+        }
+    }
+
+    fn release_final(&mut self, handle: FederateHandle) {
         let lbts = self.lbts.tag(handle);
         // Only what is stamped strictly above its sender's floor can be retracted.
         self.deliver_until(handle, lbts.time, Order::Timestamp);
@@ -289,10 +316,12 @@ impl Federation {
             }
         }
         released.into_iter().for_each(|parcel| self.deliver_parcel(handle, parcel));
+    }
 
+    fn tell_progress(&mut self, handle: FederateHandle, cap: Tag, horizon: Tag) {
+        let lbts = self.lbts.tag(handle);
         let federate = &mut self.federates[&handle];
         let Some(part) = &mut federate.part else { return };
-        let cap = self.steering.cap().map_or(Tag::INFINITY, Tag::at);
         let progress = Progress { lbts: lbts.min(part.report.until).min(cap).max(part.lbts()), horizon };
         if progress.lbts > part.lbts() {
             part.owes_report = true;
