@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::{HashMap, HashSet};
 
-use super::wire::{Array, Length};
+use super::wire::{Array, Length, boundary_of};
 use crate::error::did_you_mean;
 use crate::model::DataTypes;
 use crate::module::declarations::{self as decl, ArrayEncoding, Basic, BasicKind, Definition, Name};
@@ -128,9 +128,9 @@ impl Shape {
     /// The boundary that it needs apart from its parts.
     fn own_boundary(&self) -> usize {
         match self {
-            Self::Basic(basic) | Self::Enumeration(Enumeration { basic, .. }) => basic.bytes.next_power_of_two().min(8),
+            Self::Basic(basic) | Self::Enumeration(Enumeration { basic, .. }) => boundary_of(basic.bytes),
             Self::Character(bytes) => *bytes,
-            Self::Array { length: Length::Counted, .. } => 4,
+            Self::Array { length: Length::Counted | Length::Bits, .. } => 4,
             Self::Variant(Variant { extendable: true, .. }) => 8,
             _ => 1,
         }

@@ -2,12 +2,18 @@
 //!
 //! A composite starts on the greatest boundary of its parts, so padding relative to the start of the whole value is
 //! the same as padding relative to the start of each composite, which is how IEEE 1516.2 states it. No padding
-//! follows the last part.
+//! follows the last part. An element of a [packed](Length::Packed) array starts anywhere, so it counts as a whole value.
 
 use crate::{CodecError, limits};
 
 /// The outcome of encoding or decoding.
 pub type Result<T> = std::result::Result<T, CodecError>;
+
+/// The octet boundary of a basic type: its size, rounded up to a power of two (IEEE 1516.2-2010, 4.13.9).
+#[inline]
+pub fn boundary_of(bytes: usize) -> usize {
+    bytes.next_power_of_two()
+}
 
 /// How an array tells its length.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,8 +22,12 @@ pub enum Length {
     Known(usize),
     /// By a 32-bit count before the elements.
     Counted,
+    /// By a 32-bit count of bits before the elements, which are octets.
+    Bits,
     /// By running to the end of the value.
     Rest,
+    /// As `Rest`, with no padding between the elements.
+    Packed,
     /// By a zero element after the last.
     Terminated,
 }
@@ -36,6 +46,11 @@ pub struct Array {
 }
 
 impl Array {
+    /// The boundary on which it starts.
+    fn own_boundary(self) -> usize {
+        if matches!(self.length, Length::Counted | Length::Bits) { self.boundary.max(4) } else { self.boundary }
+    }
+
     /// The same array, with the length that other fields of its record give.
     pub fn of_length(self, count: i128) -> Result<Self> {
         let count = usize::try_from(count).map_err(|_| CodecError::new(format!("{count} is no length")))?;
@@ -63,6 +78,8 @@ pub struct Writer {
     bytes: Vec<u8>,
     /// Where the value starts in `bytes`.
     start: usize,
+    /// Where in `bytes` boundaries are counted from.
+    origin: usize,
     depth: usize,
     composites: usize,
 }
@@ -76,7 +93,8 @@ impl Writer {
 
     /// Appends the bytes that `write` gives to `out`, or nothing if it fails.
     pub fn append(out: &mut Vec<u8>, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let mut writer = Self { start: out.len(), bytes: std::mem::take(out), depth: 0, composites: 0 };
+        let start = out.len();
+        let mut writer = Self { start, origin: start, bytes: std::mem::take(out), depth: 0, composites: 0 };
         let outcome = write(&mut writer).inspect_err(|_| writer.bytes.truncate(writer.start));
         *out = writer.bytes;
         outcome
@@ -85,13 +103,13 @@ impl Writer {
     /// Pads with zeros up to a multiple of `boundary`.
     #[inline]
     pub fn align(&mut self, boundary: usize) {
-        self.bytes.resize(self.start + (self.bytes.len() - self.start).next_multiple_of(boundary), 0);
+        self.bytes.resize(self.origin + (self.bytes.len() - self.origin).next_multiple_of(boundary), 0);
     }
 
     /// Writes a basic value on its boundary.
     #[inline]
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
-        self.align(bytes.len().next_power_of_two().min(8));
+        self.align(boundary_of(bytes.len()));
         self.raw(bytes)
     }
 
@@ -136,9 +154,12 @@ impl Writer {
             };
             return Err(CodecError::new(format!("expected {wanted} elements, found {count}")));
         }
-        self.composite(if length == Length::Counted { boundary.max(4) } else { boundary }, |writer| {
-            if length == Length::Counted {
-                writer.put(&(count as u32).to_be_bytes())?;
+        self.composite(array.own_boundary(), |writer| {
+            match length {
+                Length::Counted => writer.put(&(count as u32).to_be_bytes())?,
+                // A count that wraps belongs to a value that is refused for its size.
+                Length::Bits => writer.put(&(count as u32).wrapping_mul(8).to_be_bytes())?,
+                _ => {}
             }
             let start = writer.bytes.len();
             write(writer)?;
@@ -161,9 +182,15 @@ impl Writer {
     ) -> Result<()> {
         let elements = elements.into_iter();
         self.framed(array, elements.len(), |writer| {
-            elements.enumerate().try_for_each(|(index, element)| {
-                write(writer, element).map_err(|error| error.inside(&format!("[{index}]")))
-            })
+            let origin = writer.origin;
+            for (index, element) in elements.enumerate() {
+                if array.length == Length::Packed {
+                    writer.origin = writer.bytes.len();
+                }
+                write(writer, element).map_err(|error| error.inside(&format!("[{index}]")))?;
+            }
+            writer.origin = origin;
+            Ok(())
         })
     }
 
@@ -217,6 +244,10 @@ impl Writer {
 pub struct Reader<'a> {
     bytes: &'a [u8],
     position: usize,
+    /// The position from which boundaries are counted.
+    origin: usize,
+    /// The greatest boundary so far, or 8. Some encoders pad a value up to it.
+    widest: usize,
     depth: usize,
     /// How many more composites may be read; empty ones take no bytes.
     budget: usize,
@@ -225,10 +256,10 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     /// Reads a whole value. Nothing may follow it but the zero padding that some encoders add.
     pub fn whole<T>(bytes: &'a [u8], read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let mut reader = Self { bytes, position: 0, depth: 0, budget: 1024 + 8 * bytes.len() };
+        let mut reader = Self { bytes, position: 0, origin: 0, widest: 8, depth: 0, budget: 1024 + 8 * bytes.len() };
         let value = read(&mut reader)?;
         let rest = reader.rest();
-        if rest.iter().any(|byte| *byte != 0) || bytes.len() > reader.position.next_multiple_of(8) {
+        if rest.iter().any(|byte| *byte != 0) || bytes.len() > reader.position.next_multiple_of(reader.widest) {
             let (used, all) = (reader.position, bytes.len());
             return Err(CodecError::new(format!("the value ends after {used} of its {all} bytes; is the type right?")));
         }
@@ -242,7 +273,12 @@ impl<'a> Reader<'a> {
     /// Skips padding up to a multiple of `boundary`.
     #[inline]
     pub fn align(&mut self, boundary: usize) {
-        self.position = self.position.next_multiple_of(boundary);
+        self.position = self.aligned(boundary);
+    }
+
+    #[inline]
+    fn aligned(&self, boundary: usize) -> usize {
+        self.origin + (self.position - self.origin).next_multiple_of(boundary)
     }
 
     #[inline]
@@ -258,7 +294,7 @@ impl<'a> Reader<'a> {
     /// Reads a basic value of `count` bytes on its boundary.
     #[inline]
     pub fn slice(&mut self, count: usize) -> Result<&'a [u8]> {
-        self.align(count.next_power_of_two().min(8));
+        self.align(boundary_of(count));
         self.raw(count)
     }
 
@@ -274,6 +310,7 @@ impl<'a> Reader<'a> {
             return Err(too_deep());
         }
         self.budget = self.budget.checked_sub(1).ok_or_else(|| CodecError::new("too many empty elements"))?;
+        self.widest = self.widest.max(boundary);
         self.align(boundary);
         self.depth += 1;
         let outcome = read(self);
@@ -284,11 +321,12 @@ impl<'a> Reader<'a> {
     /// Runs `read` with the number of elements, if the array tells it.
     fn framed<T>(&mut self, array: Array, read: impl FnOnce(&mut Self, Option<usize>) -> Result<T>) -> Result<T> {
         let Array { length, boundary, .. } = array;
-        self.composite(if length == Length::Counted { boundary.max(4) } else { boundary }, |reader| {
+        self.composite(array.own_boundary(), |reader| {
             let count = match length {
                 Length::Known(count) => Some(count),
                 Length::Counted => Some(u32::from_be_bytes(reader.take()?) as usize),
-                Length::Rest => None,
+                Length::Bits => Some(u32::from_be_bytes(reader.take()?).div_ceil(8) as usize),
+                Length::Rest | Length::Packed => None,
                 Length::Terminated => {
                     let mut elements = reader.rest().chunks_exact(boundary);
                     let count = elements.position(|element| element.iter().all(|byte| *byte == 0));
@@ -311,11 +349,17 @@ impl<'a> Reader<'a> {
     pub fn array<T>(&mut self, array: Array, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         self.framed(array, |reader, count| {
             let mut elements = Vec::with_capacity(count.unwrap_or(0).min(256));
-            while count.map_or(reader.position.next_multiple_of(array.boundary) < reader.bytes.len(), |count| {
-                elements.len() < count
-            }) {
+            let origin = reader.origin;
+            loop {
+                if array.length == Length::Packed {
+                    reader.origin = reader.position;
+                }
+                if count.map_or(reader.aligned(array.boundary) >= reader.bytes.len(), |count| elements.len() == count) {
+                    break;
+                }
                 elements.push(read(reader).map_err(|error| error.inside(&format!("[{}]", elements.len())))?);
             }
+            reader.origin = origin;
             Ok(elements)
         })
     }

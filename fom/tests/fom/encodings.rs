@@ -79,6 +79,40 @@ fn rpr_arrays() {
     both_ways(&fom, "Datum", json!({"By": "a", "Flag": 7, "Data": [9]}), "6100 0000 07 000000 00000001 09 000000");
 }
 
+/// A model with these data types, beside the standard ones.
+fn with_types(tables: &str) -> Fom {
+    load(format!("<objectModel><dataTypes>{tables}</dataTypes></objectModel>"))
+}
+
+fn array(name: &str, element: &str, encoding: &str) -> String {
+    format!(
+        r#"<arrayDataTypes><arrayData name="{name}" dataType="{element}" cardinality="Dynamic" encoding="{encoding}"/>
+        </arrayDataTypes>"#
+    )
+}
+
+fn record(name: &str, fields: &[(&str, &str)]) -> String {
+    let fields: String = fields.iter().map(|(name, of)| format!(r#"<field name="{name}" dataType="{of}"/>"#)).collect();
+    format!(r#"<fixedRecordDataTypes><fixedRecordData name="{name}">{fields}</fixedRecordData></fixedRecordDataTypes>"#)
+}
+
+#[test]
+fn a_basic_type_lies_on_its_size_rounded_up_to_a_power_of_two() {
+    for (bits, boundary) in [(12_usize, 2), (24, 4), (72, 16), (128, 16), (256, 32)] {
+        let basic =
+            format!(r#"<basicDataRepresentations><basicData name="Wide" size="{bits}"/></basicDataRepresentations>"#);
+        let pair = record("Pair", &[("a", "HLAoctet"), ("b", "Wide")]);
+        let fom = with_types(&[basic, pair, array("List", "Wide", "HLAvariableArray")].concat());
+        let bytes = bits.div_ceil(8);
+        let (value, wide) = (vec![0xEE; bytes], "EE".repeat(bytes));
+        let zeros = |count: usize| "00".repeat(count);
+        both_ways(&fom, "Pair", json!({"a": 1, "b": value}), &format!("01 {} {wide}", zeros(boundary - 1)));
+        let (first, between) = (zeros(boundary.max(4) - 4), zeros(boundary - bytes));
+        both_ways(&fom, "List", json!([value, value]), &format!("00000002 {first} {wide} {between} {wide}"));
+        assert_eq!(fom.decode_as("List", &vec![0; boundary.max(4)]), Ok(Value::Array(vec![])));
+    }
+}
+
 #[test]
 fn a_value_that_does_not_fit_is_refused_with_the_part_at_fault() {
     let fom = load(HARBOUR);
