@@ -196,8 +196,11 @@ macro_rules! tick_count {
             #[inline]
             pub fn from_secs_f64(seconds: f64) -> Self {
                 let ticks = seconds * NANOS_PER_SECOND as f64;
-                // From 2^52 up a float is whole already, and adding a half could round it up.
-                Self(if ticks < (1u64 << 52) as f64 { ((ticks + 0.5) as i64).max(0) as u64 } else { ticks as u64 })
+                if ticks < (1u64 << 52) as f64 {
+                    return Self(((ticks + 0.5) as i64).max(0) as u64);
+                }
+                // From 2^52 up the product has lost ticks that the float holds, so the fraction is scaled alone.
+                Self::from_secs(seconds as u64) + Interval((seconds.fract() * NANOS_PER_SECOND as f64).round() as u64)
             }
 
             /// Whole seconds, rounded down, at the default tick.
@@ -209,7 +212,11 @@ macro_rules! tick_count {
             /// Seconds as a float, at the default tick.
             #[inline]
             pub fn as_secs_f64(self) -> f64 {
-                self.0 as f64 / NANOS_PER_SECOND as f64
+                if self.0 < 1 << 53 {
+                    return self.0 as f64 / NANOS_PER_SECOND as f64;
+                }
+                // A float cannot hold this many ticks, and rounding them first would move a time that it can hold.
+                self.as_secs() as f64 + (self.0 % NANOS_PER_SECOND) as f64 / NANOS_PER_SECOND as f64
             }
         }
 
@@ -383,6 +390,17 @@ mod tests {
         assert_eq!(Time::from_secs_f64(-3.0), Time::ZERO);
         assert_eq!(Time::from_secs_f64(f64::NAN), Time::ZERO);
         assert_eq!(Time::from_secs_f64(f64::INFINITY), Time::NEVER);
+    }
+
+    #[test]
+    fn a_time_that_floats_and_ticks_both_hold_is_not_moved() {
+        for whole in [0, 4_503_599, 9_007_199, 31_536_000, 1_800_000_000, 18_000_000_000] {
+            for step in 0..512 {
+                let time = Time::from_secs(whole) + Interval::from_ticks(step * 1_953_125);
+                let seconds = whole as f64 + step as f64 / 512.0;
+                assert_eq!((Time::from_secs_f64(seconds), time.as_secs_f64()), (time, seconds));
+            }
+        }
     }
 
     #[test]
