@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
+use std::fmt;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -37,7 +38,42 @@ pub fn step(federate: &Federate, node: usize) -> Command {
     let mut command = Command::new("srun");
     command.args(["--nodes=1", "--ntasks=1", "--overlap", "--whole", "--export=ALL", "--quiet"]);
     command.arg(format!("--relative={node}")).arg(format!("--job-name={}", federate.name)).arg(&federate.program);
+    // This named the clusters that the job might go to, and would make `srun` look for it on the first of them.
+    command.env_remove("SLURM_CLUSTERS");
     command
+}
+
+/// A submitted job. Each cluster numbers its own, so a number alone may be another's job.
+#[derive(serde::Serialize)]
+struct Job {
+    #[serde(rename = "job")]
+    number: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cluster: Option<String>,
+}
+
+impl Job {
+    /// From what `sbatch --parsable` prints: `NUMBER` or `NUMBER;CLUSTER`.
+    fn parse(line: &str) -> Option<Self> {
+        let (number, cluster) = line.trim().split_once(';').unwrap_or((line.trim(), ""));
+        Some(Self { number: number.parse().ok()?, cluster: (!cluster.is_empty()).then(|| cluster.into()) })
+    }
+
+    fn cancel(&self) -> Result<(), String> {
+        let cluster = self.cluster.iter().map(|cluster| format!("--clusters={cluster}"));
+        let arguments: Vec<_> = cluster.chain([self.number.to_string()]).collect();
+        match Command::new("scancel").args(&arguments).status() {
+            Ok(status) if status.success() => Ok(()),
+            _ => Err(format!("interrupted, but {self} may still run; try `scancel {}`", arguments.join(" "))),
+        }
+    }
+}
+
+impl fmt::Display for Job {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Slurm job {}", self.number)?;
+        self.cluster.as_ref().map_or(Ok(()), |cluster| write!(f, " on cluster {cluster}"))
+    }
 }
 
 /// A word for `sh`.
@@ -70,13 +106,13 @@ pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&
     drop(input);
     let mut line = String::new();
     BufReader::new(output).read_line(&mut line)?;
-    let job: u64 = (line.trim().split(';').next().and_then(|job| job.parse().ok()))
+    let job = Job::parse(&line)
         .ok_or("Slurm did not take the job; see its message above, and the file's `sbatch` options")?;
 
-    let [out, log] = ["out", "log"].map(|ending| PathBuf::from(format!("tidewarp-{job}.{ending}")));
-    tracing::info!("submitted Slurm job {job}; it writes to {} and {}", out.display(), log.display());
+    let [out, log] = ["out", "log"].map(|ending| PathBuf::from(format!("tidewarp-{}.{ending}", job.number)));
+    tracing::info!("submitted {job}; it writes to {} and {}", out.display(), log.display());
     if run.detach {
-        return print(&if run.json { format!("{{\"job\":{job}}}\n") } else { format!("{job}\n") });
+        return print(&format!("{}\n", if run.json { serde_json::to_string(&job)? } else { job.number.to_string() }));
     }
     let tail = |path: PathBuf| Tail { stale: earlier.get(&path).copied().flatten(), path, file: None };
     let (mut out, mut log, mut interrupted) = (tail(out), tail(log), None);
@@ -85,16 +121,15 @@ pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&
         log.show(&mut io::stderr());
         out.show(&mut io::stdout());
         match (status, interrupted) {
-            (_, Some(signal)) => return Err(format!("interrupted by {signal}, so Slurm job {job} is cancelled").into()),
+            (_, Some(signal)) => return Err(format!("interrupted by {signal}, so {job} is cancelled").into()),
             (Some(status), _) if status.success() => return Ok(()),
             (Some(_), _) => {
-                return Err(format!("Slurm job {job} failed or was cancelled; see {}", log.path.display()).into());
+                return Err(format!("{job} failed or was cancelled; see {}", log.path.display()).into());
             }
             (None, None) => interrupted = signals.recv_timeout(FOLLOW_EVERY).ok(),
         }
-        if interrupted.is_some() && !Command::new("scancel").arg(job.to_string()).status().is_ok_and(|it| it.success())
-        {
-            return Err(format!("interrupted, but Slurm job {job} may still run; try `scancel {job}`").into());
+        if interrupted.is_some() {
+            job.cancel()?;
         }
     }
 }

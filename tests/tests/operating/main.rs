@@ -2,6 +2,7 @@
 
 mod launching;
 mod recording;
+mod slurm;
 mod standstills;
 mod web;
 
