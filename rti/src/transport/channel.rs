@@ -84,11 +84,15 @@ impl Channel {
         }
         let mut greeting = Vec::new();
         zmtp::greet(&mut greeting, role);
-        match &mut channel.tls {
-            Some(tls) => seal(tls, &greeting, &mut channel.output),
-            None => channel.output.bytes.extend_from_slice(&greeting),
-        }
+        channel.put_command(&greeting);
         channel
+    }
+
+    fn put_command(&mut self, bytes: &[u8]) {
+        match &mut self.tls {
+            Some(tls) => seal(tls, bytes, &mut self.output),
+            None => self.output.bytes.extend_from_slice(bytes),
+        }
     }
 
     /// The peer is known, and may send frames.
@@ -134,6 +138,10 @@ impl Channel {
     /// The next whole packet that has come in.
     pub(crate) fn packet(&mut self) -> Result<Option<Bytes>, ChannelError> {
         let packet = self.decoder.message(&mut self.input)?;
+        // Any bytes count as an answer, so a peer that pings and never reads cannot fill the output.
+        if let Some(pong) = self.decoder.pong.take().filter(|_| self.unwritten() < KEEP) {
+            self.put_command(&pong);
+        }
         Ok(packet.inspect(|packet| release(&mut self.input, packet)))
     }
 

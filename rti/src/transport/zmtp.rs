@@ -1,6 +1,7 @@
 //! The part of ZMTP 3.0 (ZeroMQ RFC 23) that a link uses, with a limit on every length.
 //!
-//! That is the greeting with the NULL mechanism, the READY command, and messages of one part.
+//! That is the greeting with the NULL mechanism, the READY command, and messages of one part. The PING of
+//! ZMTP 3.1 (RFC 37) is answered too, since libzmq sends it whatever version its peer greets with.
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
@@ -9,6 +10,7 @@ const MORE: u8 = 1;
 const LONG: u8 = 2;
 const COMMAND: u8 = 4;
 const MAX_COMMAND: usize = 1024;
+const MAX_PING_CONTEXT: usize = 16;
 
 /// The first byte that a ZeroMQ peer sends.
 pub(crate) const SIGNATURE: u8 = 0xff;
@@ -51,6 +53,12 @@ pub(crate) fn greet(out: &mut impl BufMut, role: Role) {
     out.put_slice(&ready);
 }
 
+/// The PONG command that echoes a PING's context.
+fn pong(context: &[u8]) -> Vec<u8> {
+    let body = [b"\x04PONG", &context[..context.len().min(MAX_PING_CONTEXT)]].concat();
+    [&[COMMAND, body.len() as u8], &body[..]].concat()
+}
+
 /// Appends one message, made of `head` and `body`.
 pub(crate) fn put(out: &mut impl BufMut, head: &[u8], body: &[u8]) {
     let length = head.len() + body.len();
@@ -72,11 +80,13 @@ pub(crate) struct Decoder {
     ready: bool,
     /// The longest message.
     pub(crate) limit: usize,
+    /// The answer to the peer's last PING, until it is taken to be sent.
+    pub(crate) pong: Option<Vec<u8>>,
 }
 
 impl Decoder {
     pub(crate) fn new(peer: Role, limit: usize) -> Self {
-        Self { peer, greeted: false, ready: false, limit }
+        Self { peer, greeted: false, ready: false, limit, pong: None }
     }
 
     /// Takes the next whole message out of `input`.
@@ -121,12 +131,14 @@ impl Decoder {
             if !is_command {
                 return Ok(Some((body, flags & MORE != 0)));
             }
-            // Later commands, such as the PING of libzmq, say nothing that the link needs.
             if !self.ready {
                 if socket_type(&body).ok_or(ZmtpError::Foreign)? != self.peer.name() {
                     return Err(ZmtpError::WrongSocket);
                 }
                 self.ready = true;
+            } else if let Some([_, _, context @ ..]) = body.strip_prefix(b"\x04PING") {
+                // The two bytes are a time to live, for which the link's liveness limit stands.
+                self.pong = Some(pong(context));
             }
         }
     }
@@ -168,6 +180,14 @@ mod tests {
             }
             assert_eq!(found, lengths);
         }
+    }
+
+    #[test]
+    fn a_ping_is_answered_with_its_context_and_is_no_message() {
+        let (mut decoder, mut input) = (Decoder::new(Role::Dealer, 1000), greeted(Role::Dealer));
+        input.extend_from_slice(b"\x04\x09\x04PING\x00\x0aab");
+        assert_eq!(decoder.message(&mut input), Ok(None));
+        assert_eq!(decoder.pong.unwrap(), b"\x04\x07\x04PONGab");
     }
 
     #[test]
