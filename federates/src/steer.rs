@@ -1,16 +1,17 @@
 //! `query`, `monitor`, `command` and `module`: the interactive services on the command line.
 
-use std::io::{self, BufRead, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use tidewarp_sdk::Interval;
+use tidewarp_sdk::fom::text::Lines;
 use tidewarp_sdk::hla::Builder;
 use tidewarp_sdk::model::{EntityId, EntityState, ExternalModule, Probe};
 
 /// The longest line that a module's program may answer with.
-const MAX_ANSWER: u64 = 16 << 20;
+const MAX_ANSWER: usize = 16 << 20;
 
 /// How a tool ends.
 pub type Outcome = Result<(), Box<dyn std::error::Error>>;
@@ -143,14 +144,15 @@ impl Module {
     /// Relays until the run or standard input ends.
     pub fn run(self) -> Outcome {
         let mut module = ExternalModule::connect(self.federate, self.lookahead)?;
+        let mut lines = Lines::new("standard input", io::stdin().lock(), MAX_ANSWER);
         while let Some(message) = module.receive()? {
             let (time, entity, json) = (number(&message.time), message.entity, message.decode::<serde_json::Value>()?);
             writeln!(io::stdout(), r#"{{"time":{time},"entity":{entity},"message":{json}}}"#)?;
-            let mut line = String::new();
-            if io::stdin().lock().take(MAX_ANSWER).read_line(&mut line)? == 0 {
-                break;
+            let Some(line) = lines.next().transpose()?.transpose()? else { break };
+            if let Some(warning) = line.warning {
+                let _ = writeln!(io::stderr(), "warning: {warning}");
             }
-            let answers: Vec<Answer> = serde_json::from_str(&line).map_err(|error| {
+            let answers: Vec<Answer> = serde_json::from_str(&line.text).map_err(|error| {
                 format!("the answer to the message at {time} is no list of events ({error}); see --help")
             })?;
             for Answer { entity, delay, event } in answers {

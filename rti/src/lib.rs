@@ -24,4 +24,5 @@ pub mod operator;
 #[doc(hidden)]
 pub mod report;
 pub mod server;
+mod text_file;
 pub mod transport;

@@ -66,7 +66,7 @@ impl<O: Serialize + DeserializeOwned> Command<O> {
         self,
         build: impl Fn(&O) -> S,
     ) -> ExitCode {
-        launch::run(self.plan(|options| build(options).into()))
+        launch(self.plan(|options| build(options).into()))
     }
 
     fn find_save(&self, model: &str) -> Result<Option<Save>, RunError> {
@@ -100,8 +100,15 @@ impl<O: Serialize + DeserializeOwned> Command<O> {
 impl Command<NoOptions> {
     pub(super) fn run_built<E: Event, P: Send + Sync + 'static>(self, simulation: Simulation<E, P>) -> ExitCode {
         let save = self.find_save(simulation.model.name());
-        launch::run(save.and_then(|save| Plan::new(self.run, simulation, Map::new(), save)))
+        launch(save.and_then(|save| Plan::new(self.run, simulation, Map::new(), save)))
     }
+}
+
+fn launch<E: Event, P: Send + Sync + 'static>(plan: Result<Plan<E, P>, RunError>) -> ExitCode {
+    if let (Ok(plan), false) = (&plan, launch::is_child()) {
+        plan.warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
+    }
+    launch::run(plan)
 }
 
 fn fields(options: &impl Serialize) -> Result<Map<String, Value>, RunError> {

@@ -2,21 +2,28 @@
 //!
 //! It is JSON lines: `{"format":"tidewarp-commands","version":1,"model":NAME}`, then one
 //! `{"time":"SECONDS","entity":N,"event":EVENT}` for each command, in the order in which they were handled.
+//! Logs may be joined into one file, so a heading can come again.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use tidewarp_engine::internal::{Action, Key, Message, hash};
 use tidewarp_engine::{EntityId, Event};
 use tidewarp_fom::text;
 
 use super::error::RunError;
 use super::save::Header;
+use super::unknown_keys;
 use crate::Time;
 
 const FORMAT: &str = "tidewarp-commands";
 const VERSION: u32 = 1;
 const MAX_BYTES: usize = 256 << 20;
+const MAX_WARNINGS: usize = 100;
+const ENTRY_KEYS: [&str; 3] = ["time", "entity", "event"];
 
 #[derive(Serialize, Deserialize)]
 struct Heading {
@@ -26,10 +33,19 @@ struct Heading {
 }
 
 #[derive(Deserialize)]
-struct Entry<E> {
-    time: Box<serde_json::value::RawValue>,
+struct Entry<'a> {
+    #[serde(borrow)]
+    time: &'a RawValue,
     entity: EntityId,
-    event: E,
+    #[serde(borrow)]
+    event: &'a RawValue,
+}
+
+/// What logs hold.
+pub(super) struct Commands<E> {
+    /// Those that the run has yet to reach.
+    pub messages: Vec<Message<E>>,
+    pub warnings: Vec<String>,
 }
 
 /// The log's first line.
@@ -37,45 +53,81 @@ pub(super) fn heading(model: &str) -> String {
     serde_json::json!(Heading { format: FORMAT.into(), version: VERSION, model: model.into() }).to_string()
 }
 
-/// The commands of these logs that the run has yet to reach.
-pub(super) fn read_all<E: Event>(paths: &[PathBuf], run: &Header) -> Result<Vec<Message<E>>, RunError> {
-    let mut commands = Vec::new();
+pub(super) fn read_all<E: Event>(paths: &[PathBuf], run: &Header) -> Result<Commands<E>, RunError> {
+    let mut commands = Commands { messages: Vec::new(), warnings: Vec::new() };
     for path in paths {
-        let bytes = text::read_bounded(path, MAX_BYTES)
-            .map_err(RunError::io(format!("read the commands in {}", path.display())))?;
-        commands.extend(parse(path, &bytes, run)?.into_iter().filter(|command| command.key.tag().time >= run.time));
+        commands.read(path, run).map_err(RunError::Failed)?;
     }
+    commands.messages.retain(|command| command.key.tag().time >= run.time);
     Ok(commands)
 }
 
-fn parse<E: Event>(path: &Path, bytes: &[u8], run: &Header) -> Result<Vec<Message<E>>, RunError> {
-    let wrong = |line: usize, what: String| RunError::Failed(format!("{}, line {}: {what}", path.display(), line + 1));
-    if bytes.len() > MAX_BYTES {
-        return Err(wrong(0, format!("the file is larger than the limit of {} MiB; split it", MAX_BYTES >> 20)));
-    }
-    let (text, _) =
-        text::decode(&path.to_string_lossy(), bytes).map_err(|error| RunError::Failed(error.to_string()))?;
-    let mut lines = text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty());
-    let (number, first) = lines.next().unwrap_or_default();
-    match serde_json::from_str::<Heading>(first).ok().filter(|heading| heading.format == FORMAT) {
-        None => Err(format!("this is no log of commands; one starts with {}", heading(&run.model))),
-        Some(Heading { version, .. }) if version != VERSION => Err(format!("version {version} needs a later Tidewarp")),
-        Some(Heading { model, .. }) if model != run.model => {
-            Err(format!("these commands are for model `{model}`; run that"))
+impl<E: Event> Commands<E> {
+    fn read(&mut self, path: &Path, run: &Header) -> Result<(), String> {
+        let text::Text { text, warning } = text::read(path, "the commands in", MAX_BYTES)?;
+        self.warnings.extend(warning);
+        let placed = |offset: usize, what: &str| {
+            format!("{}, line {}: {what}", path.display(), 1 + text[..offset].matches('\n').count())
+        };
+        // By values and not by lines, since a log that was joined to another may have lacked its last line end.
+        let mut values = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>();
+        let (mut headed, mut remarked) = (false, BTreeSet::new());
+        loop {
+            let offset = text.len() - text[values.byte_offset()..].trim_start().len();
+            let json = match values.next() {
+                None if headed => return Ok(()),
+                Some(Err(error)) if headed => return Err(placed(offset, &not_a_command(&error))),
+                None | Some(Err(_)) => "",
+                Some(Ok(value)) => value.get(),
+            };
+            let remarks = match serde_json::from_str::<Heading>(json).ok().filter(|it| it.format == FORMAT) {
+                Some(heading) => heading.check(run).map(|()| Vec::new()),
+                None if headed => self.add(json, run),
+                None => Err(format!("this is no log of commands; one starts with {}", heading(&run.model))),
+            };
+            headed = true;
+            for remark in remarks.map_err(|what| placed(offset, &what))? {
+                if remarked.len() < MAX_WARNINGS && remarked.insert(remark.clone()) {
+                    self.warnings.push(placed(offset, &remark));
+                }
+            }
         }
-        Some(_) => Ok(()),
     }
-    .map_err(|what| wrong(number, what))?;
-    let read = |line: &str| {
-        let Entry { time, entity, event } =
-            serde_json::from_str(line).map_err(|error| format!("not a command: {error}"))?;
+
+    /// Adds one command, and returns a remark on each of its unknown keys.
+    fn add(&mut self, json: &str, run: &Header) -> Result<Vec<String>, String> {
+        let Entry { time, entity, event: written } = serde_json::from_str(json).map_err(|it| not_a_command(&it))?;
+        let event: E = serde_json::from_str(written.get()).map_err(|error| not_a_command(&error))?;
         let time: Time = time.get().trim_matches('"').parse().map_err(|error| format!("{error}"))?;
         if entity >= run.entities {
             return Err(format!("there is no entity {entity}; the model's entities are 0 to {}", run.entities - 1));
         }
-        Ok(Message { key: Key::command(time, ""), to: entity, action: Action::Event, event: Some(event) })
-    };
-    lines.map(|(number, line)| read(line).map_err(|what| wrong(number, what))).collect()
+        let keys: BTreeMap<String, IgnoredAny> = serde_json::from_str(json).unwrap_or_default();
+        let unknown = keys.keys().filter(|key| !ENTRY_KEYS.contains(&key.as_str()));
+        let mut remarks: Vec<_> = unknown.map(|key| unknown_keys::remark(key, ENTRY_KEYS)).collect();
+        remarks.extend(unknown_keys::in_event(written.get(), &event));
+        let key = Key::command(time, "");
+        self.messages.push(Message { key, to: entity, action: Action::Event, event: Some(event) });
+        Ok(remarks)
+    }
+}
+
+impl Heading {
+    fn check(&self, run: &Header) -> Result<(), String> {
+        if self.version != VERSION {
+            Err(format!("version {} needs a later Tidewarp", self.version))
+        } else if self.model != run.model {
+            Err(format!("these commands are for model `{}`; run that", self.model))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Leaves out the parser's position, which counts from the start of a value.
+fn not_a_command(error: &serde_json::Error) -> String {
+    let position = format!(" at line {} column {}", error.line(), error.column());
+    format!("not a command: {}", error.to_string().trim_end_matches(&position))
 }
 
 /// What parts compare to see that they inject the same commands.

@@ -22,6 +22,7 @@ mod plan;
 mod probe;
 mod save;
 mod simulation;
+mod unknown_keys;
 
 use std::process::ExitCode;
 

@@ -7,7 +7,7 @@ use tidewarp_engine::internal::{Blueprint, Message, Protocol, Scope};
 use tidewarp_engine::{Event, Model};
 use tidewarp_protocol::Module;
 
-use super::commands;
+use super::commands::{self, Commands};
 use super::error::RunError;
 use super::options::{MAX_PARTS, RunOptions};
 use super::part::Bridge;
@@ -32,6 +32,8 @@ pub(super) struct Plan<E, P> {
     pub save: Option<Save>,
     /// Logged commands to inject again.
     pub commands: Vec<Message<E>>,
+    /// What the user is to be told once, however many processes there are.
+    pub warnings: Vec<String>,
 }
 
 fn usage<T>(text: impl Into<String>) -> Result<T, RunError> {
@@ -67,7 +69,7 @@ impl<E: Event, P: 'static> Plan<E, P> {
         }
         awaited.extend(companions.iter().map(|(name, _)| name.clone()));
         let modules = Bridge::modules(&interface, &options.fom)?;
-        let commands = commands::read_all(&options.commands, &header)?;
+        let Commands { messages: commands, warnings } = commands::read_all(&options.commands, &header)?;
         let interface = Arc::new(interface);
         Ok(Self {
             options,
@@ -81,6 +83,7 @@ impl<E: Event, P: 'static> Plan<E, P> {
             header,
             save,
             commands,
+            warnings,
         })
     }
 

@@ -34,7 +34,7 @@ pub fn read(root: &Element) -> Result<Vec<DataType>, Mistake> {
 }
 
 fn formula<'a>(element: &'a Element) -> Option<&'a str> {
-    let formula = element.string("semantics").split_once("RPRlengthlessArrayLength=")?.1.lines().next()?;
+    let formula = element.string("semantics").split_once("RPRlengthlessArrayLength=")?.1.split(['\n', '\r']).next()?;
     Some(formula).filter(|formula| formula.len() <= crate::limits::NAME_BYTES)
 }
 

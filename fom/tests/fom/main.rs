@@ -4,6 +4,7 @@ mod encodings;
 mod generated;
 mod merging;
 mod reading;
+mod text;
 
 use tidewarp_fom::{Fom, Module};
 

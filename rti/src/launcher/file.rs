@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Deserialize;
-use tidewarp_fom::{Diagnostic, Fom, FomError, did_you_mean, text};
+use tidewarp_fom::{Diagnostic, Fom, FomError, did_you_mean};
 use tidewarp_protocol::{FederationOptions, LossPolicy};
 use toml::Spanned;
 
 use super::Outcome;
+use crate::text_file;
 use crate::transport::parse_seconds;
 
 const VERSION: u32 = 1;
@@ -93,16 +94,9 @@ impl Plan {
     pub fn read(path: &Path) -> Outcome<Self> {
         let name = path.display().to_string();
         let unreadable = |error| format!("cannot read the federation file {name}: {error}");
-        let bytes = text::read_bounded(path, MAX_BYTES).map_err(unreadable)?;
-        if bytes.len() > MAX_BYTES {
-            return Err(format!("{name}: a federation file may have at most {} MiB", MAX_BYTES >> 20).into());
-        }
-        let (text, warning) = text::decode(&name, &bytes).map_err(|error| error.to_string())?;
-        if let Some(warning) = warning {
-            tracing::warn!("{name}:{}: {}", warning.line, warning.message);
-        }
+        let text = text_file::read(path, "the federation file", MAX_BYTES)?;
         let folder = std::path::absolute(path).map_err(unreadable)?.parent().unwrap_or(Path::new("/")).to_owned();
-        Ok(Source { name, text: text.replace("\r\n", "\n").replace('\r', "\n"), folder }.plan()?)
+        Ok(Source { name, text, folder }.plan()?)
     }
 }
 

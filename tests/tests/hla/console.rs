@@ -32,6 +32,25 @@ fn a_script_gets_one_answer_a_command_with_exact_times() {
 }
 
 #[test]
+fn a_script_is_read_however_it_was_saved() {
+    let (rti, folder) = (Rti::start(), tempfile::TempDir::new().unwrap());
+    let text = "sync Zürich\nwait announceSynchronizationPoint\n";
+    let scripts = [
+        text.replace('\n', "\r").into_bytes(),
+        format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.chars().map(|c| c as u8).collect(),
+    ];
+    for bytes in scripts {
+        let path = folder.path().join("script");
+        std::fs::write(&path, bytes).unwrap();
+        let mut console = federate(["console", "--json", "--rti", &rti.endpoint]);
+        let printed = console.stdin(std::fs::File::open(path).unwrap()).output().unwrap().stdout;
+        let printed = String::from_utf8(printed).unwrap();
+        assert!(printed.contains(r#""label": "Zürich""#) && !printed.contains("error"), "{printed}");
+    }
+}
+
+#[test]
 fn people_get_plain_lines_and_help() {
     let lines = ["tar 2.5", "time", "tra 3", "tar", "publish Pnig", "help retract"];
     let printed = script(&Rti::start(), &[], &lines).exits(0).stdout;

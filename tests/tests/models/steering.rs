@@ -82,6 +82,30 @@ fn a_log_of_version_1_is_read_and_a_wrong_line_is_named() {
     replay(&fixture.replace("specimen", "other")).exits(1).says("model `other`");
 }
 
+#[test]
+fn logs_may_be_joined_and_an_unknown_key_draws_one_warning() {
+    let scratch = Scratch::new();
+    let heading = r#"{"format":"tidewarp-commands","version":1,"model":"predator-prey"}"#;
+    let [first, second] = [1, 2].map(|n| format!(r#"{{"time":{n},"entity":{n},"event":{{"hares":0,"lynxes":9}}}}"#));
+    let replay = |text: String, sync: &str| {
+        std::fs::write(scratch.path("log"), text).unwrap();
+        run(&format!("predator-prey --size 4 --end 4 --json --sync {sync} --commands {}", scratch.path("log")))
+    };
+    let digest = replay(format!("{heading}\n{first}\n{second}\n"), "sequential").json()["digest"].clone();
+    for between in ["\n", "", "\r", "\r\n\u{feff}"] {
+        let joined = replay(format!("{heading}\r{first}{between}{heading}\r{second}"), "sequential");
+        assert_eq!(joined.json()["digest"], digest, "{between:?}");
+    }
+    let foreign = heading.replace("predator-prey", "other");
+    replay(format!("{heading}\n{first}\n{foreign}\n"), "sequential").exits(1).says("line 3: these commands are for");
+    replay(format!("{heading}\n\n{}\n{second}", &first[..20]), "sequential").exits(1).says("line 3: not a command");
+
+    let odd = format!("{heading}\n{first}\n{second}").replace(r#""event":{"#, r#""by":"me","event":{"hare":1,"#);
+    let warned = replay(odd, "btw,btw").says("line 2: the unknown key `by` is ignored");
+    assert_eq!(warned.stderr.matches("`hare` is ignored; did you mean `hares`?").count(), 1, "{}", warned.stderr);
+    assert_eq!(warned.json()["digest"], digest);
+}
+
 fn consulting(rti: &Rti, sync: &str) -> Process {
     let model = Process::spawn(&mut specimen_command(&format!(
         "consult --json --with oracle --sync {sync} --rti {}",
