@@ -70,7 +70,7 @@ pub use tidewarp_protocol::{
 #[doc(inline)]
 pub use tidewarp_rti::server::{Access, Right, ServerError, ServerOptions};
 #[doc(hidden)]
-pub use tidewarp_rti::transport::interrupt_waits_with;
+pub use tidewarp_rti::transport::{Birth, interrupt_waits_with};
 #[doc(inline)]
 pub use tidewarp_rti::transport::{ConnectOptions, Endpoint, EndpointError};
 

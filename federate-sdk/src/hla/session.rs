@@ -73,6 +73,7 @@ impl Session {
 
     #[inline]
     pub fn check_open(&self) -> Result<()> {
+        self.connection.check_own().map_err(super::raise(ExceptionKind::NotConnected))?;
         self.ended.as_ref().map_or(Ok(()), |reason| Err(reason.clone()))
     }
 

@@ -1,9 +1,12 @@
-//! A status in Prometheus' text format.
+//! A status, and the life of the RTI's certificates, in Prometheus' text format.
 
 use std::fmt::Write;
+use std::time::SystemTime;
 
 use tidewarp_protocol::Time;
 use tidewarp_protocol::status::{Counters, FederateStatus, FederationStatus, Status};
+
+use crate::transport::expiry::{Purpose, Standing, Term};
 
 type Metric<T> = (&'static str, &'static str, T);
 type OfCounters = fn(&Counters) -> u64;
@@ -62,6 +65,26 @@ fn family(out: &mut String, name: &str, help: &str, samples: impl IntoIterator<I
     let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
     let _ = writeln!(out, "# HELP tidewarp_{name} {help}\n# TYPE tidewarp_{name} {kind}");
     samples.into_iter().for_each(|(labels, value)| _ = writeln!(out, "tidewarp_{name}{labels} {value}"));
+}
+
+/// Empty without TLS.
+pub fn certificates(terms: &[Term]) -> String {
+    let mut out = String::new();
+    if terms.is_empty() {
+        return out;
+    }
+    let mut of_terms = |name, help, value: &dyn Fn(&Term) -> u64| {
+        let label = |term: &Term| if term.purpose == Purpose::Ca { "ca" } else { "rti" };
+        let sample = |term| (format!("{{certificate=\"{}\"}}", label(term)), value(term).to_string());
+        family(&mut out, name, help, terms.iter().map(sample));
+    };
+    of_terms("certificate_expiry_timestamp_seconds", "When it expires, in Unix time.", &|term| {
+        term.validity.until.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs()
+    });
+    of_terms("certificate_expiring", "1 from 30 days before it expires.", &|term| {
+        matches!(term.standing(SystemTime::now()), Standing::Expiring | Standing::Expired).into()
+    });
+    out
 }
 
 pub fn text(status: &Status) -> String {

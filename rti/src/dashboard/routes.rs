@@ -1,7 +1,7 @@
 //! The routes. Each makes the call that the command line would make, with the rights of the token that it is shown.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use axum::extract::{DefaultBodyLimit, Query, State};
 use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
@@ -19,6 +19,7 @@ use super::guard::{self, Guard};
 use super::metrics;
 use crate::report;
 use crate::server::Handle;
+use crate::transport::expiry::Standing;
 
 /// An RTI that takes longer to answer is not healthy.
 const ANSWER_WITHIN: Duration = Duration::from_secs(5);
@@ -87,14 +88,19 @@ async fn snapshot(rti: &Handle, headers: &HeaderMap, federation: Option<String>)
     Ok(*status)
 }
 
-/// Needs no rights, and tells only that the RTI's thread is at work.
+/// Needs no rights, and tells only that the RTI's thread is at work and that its certificates are valid.
 async fn health(State(rti): State<Handle>) -> Result<Json<Value>, Refusal> {
     tokio::time::timeout(ANSWER_WITHIN, rti.with(|_| ())).await.ok().flatten().ok_or_else(unavailable)?;
-    Ok(Json(json!({ "status": "ok" })))
+    let now = SystemTime::now();
+    let invalid = rti.terms().iter().find(|term| matches!(term.standing(now), Standing::Early | Standing::Expired));
+    match invalid.and_then(|term| term.trouble(now)) {
+        Some(trouble) => Err(Refusal(StatusCode::SERVICE_UNAVAILABLE, trouble)),
+        None => Ok(Json(json!({ "status": "ok" }))),
+    }
 }
 
 async fn scrape(State(rti): State<Handle>, headers: HeaderMap) -> Result<impl IntoResponse, Refusal> {
-    let text = metrics::text(&snapshot(&rti, &headers, None).await?);
+    let text = metrics::text(&snapshot(&rti, &headers, None).await?) + &metrics::certificates(rti.terms());
     Ok(([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }
 

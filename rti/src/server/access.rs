@@ -9,10 +9,12 @@ use tidewarp_protocol::link::Secret;
 
 use super::ServerError;
 use crate::federation::{Permit, Rights};
-use crate::transport::{read_token, tls};
+use crate::text_file;
+use crate::transport::{check_token, read_token, tls};
 
 /// A token in an access file must be too long to guess.
 const MIN_TOKEN: usize = 16;
+const MAX_FILE: usize = 16 << 20;
 
 /// One thing that may be done to a federation. No right includes another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -97,8 +99,7 @@ impl Access {
     /// [`ServerError::Options`], with the file and line.
     pub fn read(path: &Path) -> Result<Self, ServerError> {
         let name = path.display();
-        let text = std::fs::read_to_string(path)
-            .map_err(|error| ServerError::Options(format!("cannot read the access file {name}: {error}")))?;
+        let text = read_text(path).map_err(ServerError::Options)?;
         // The line itself is not quoted, in case a secret was put there.
         let fail = |at: usize, problem: &str| {
             let line = 1 + text.bytes().take(at).filter(|&byte| byte == b'\n').count();
@@ -148,13 +149,18 @@ impl Access {
     }
 }
 
+/// The text of an access file.
+pub(super) fn read_text(path: &Path) -> Result<String, String> {
+    text_file::read(path, "the access file", MAX_FILE)
+}
+
 impl Entry {
     fn grant(self, folder: &Path) -> Result<Grant, String> {
         let holder = match (self.token_file, self.token_env, self.certificate) {
             (Some(file), None, None) => Holder::Token(read_token(&folder.join(file))?),
             (None, Some(name), None) => {
                 let token = std::env::var(&name).map_err(|_| "the variable that token_env names is not set")?;
-                Holder::Token(Secret::new(token.trim()))
+                Holder::Token(check_token(&token, "the variable that token_env names")?)
             }
             (None, None, Some(name)) => Holder::Certificate(
                 ServerName::try_from(name.clone()).map_err(|_| format!("no certificate can have the name {name:?}"))?,

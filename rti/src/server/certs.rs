@@ -12,14 +12,18 @@ use rcgen::{
 };
 use rustls::pki_types::ServerName;
 
-use super::{Access, ServerError};
+use super::{Access, ServerError, access};
+use crate::transport::expiry::{Purpose, Standing, Term};
+use crate::transport::{tls, x509};
 
 const DAY: Duration = Duration::from_secs(86_400);
 const CA_DAYS: u16 = 7300;
+const LOOPBACK: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
 const PUBLIC: u32 = 0o644;
 const PRIVATE: u32 = 0o600;
 
-/// What `rti certs` is to make. What the folder holds already is kept, except for certificates that are asked for.
+/// What `rti certs` is to make. What the folder holds already is kept, except for certificates that are asked for. The
+/// RTI's certificate keeps its names when it is issued anew.
 #[derive(Debug, Clone, clap::Args)]
 #[command(about = None, long_about = None)]
 #[non_exhaustive]
@@ -27,7 +31,7 @@ pub struct Certs {
     /// The folder, which is made if need be
     #[arg(value_name = "DIR")]
     pub dir: PathBuf,
-    /// A name or address under which federates reach the RTI; loopback is always included
+    /// A name or address under which federates reach the RTI; loopback and earlier names are always included
     #[arg(long = "host", value_name = "NAME")]
     pub hosts: Vec<String>,
     /// Also issue a client certificate with this name, and let it join
@@ -57,6 +61,12 @@ impl Certs {
         Ok(folder.written)
     }
 
+    /// The names and addresses in the RTI's certificate, if the folder has one.
+    pub fn covered_hosts(&self) -> Vec<String> {
+        let chain = tls::certificates(&self.dir.join("rti.pem")).unwrap_or_default();
+        chain.first().and_then(|certificate| x509::names(certificate)).unwrap_or_default()
+    }
+
     fn fill(&self, folder: &mut Folder<'_>) -> Result<(), String> {
         if let Some(name) = self.hosts.iter().chain(&self.clients).find(|n| ServerName::try_from(n.as_str()).is_err()) {
             return Err(format!(
@@ -70,14 +80,26 @@ impl Certs {
         made.map_err(|error| format!("cannot make the folder {}: {error}", self.dir.display()))?;
 
         let ca = folder.ca()?;
-        if !self.hosts.is_empty() || !folder.has("rti.pem") {
-            let names = self.hosts.iter().cloned().chain(["localhost", "127.0.0.1", "::1"].map(String::from));
-            folder.issue(&ca, "rti", names.collect(), ExtendedKeyUsagePurpose::ServerAuth, self.days)?;
+        let now = SystemTime::now();
+        let term = Term::read(&self.dir.join("rti.pem"), Purpose::Rti);
+        // A run that adds a client leaves the RTI's certificate alone.
+        let renew = self.clients.is_empty() && term.is_some_and(|term| term.standing(now) != Standing::Valid);
+        if !self.hosts.is_empty() || !folder.has("rti.pem") || renew {
+            let mut names = self.hosts.clone();
+            for name in self.covered_hosts().into_iter().chain(LOOPBACK.map(String::from)) {
+                if !names.contains(&name) {
+                    names.push(name);
+                }
+            }
+            folder.issue(&ca, "rti", names, ExtendedKeyUsagePurpose::ServerAuth, self.days)?;
+        }
+        if let Some(term) = Term::read(&self.dir.join("ca.pem"), Purpose::Ca) {
+            term.log(now);
         }
         let federation = toml::Value::from(self.federation.as_str());
         let grant =
             |holder: String, rights| format!("\n[[grant]]\n{holder}\nfederation = {federation}\nrights = {rights}\n");
-        let before = folder.has("access.toml").then(|| folder.read("access.toml")).transpose()?;
+        let before = folder.has("access.toml").then(|| access::read_text(&self.dir.join("access.toml"))).transpose()?;
         let mut access = before.clone().unwrap_or_else(|| {
             "# Who may do what. A grant names a token_file, a token_env or a certificate; \"*\" is every federation.\n\
              version = 1\n"
@@ -120,11 +142,6 @@ impl Folder<'_> {
         self.dir.join(name).exists()
     }
 
-    fn read(&self, name: &str) -> Result<String, String> {
-        let path = self.dir.join(name);
-        fs::read_to_string(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))
-    }
-
     /// Writes a new file and renames it, so that a key is never half there and never readable by others.
     fn write(&mut self, name: &str, text: &str, mode: u32) -> Result<(), String> {
         let (path, draft) = (self.dir.join(name), self.dir.join(format!(".{name}.new")));
@@ -142,7 +159,8 @@ impl Folder<'_> {
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
         if self.has("ca.pem") {
-            let key = self.read("ca.key").map_err(|error| error + "; the CA's key is needed to issue certificates")?;
+            let key = tls::read_pem(&self.dir.join("ca.key"))
+                .map_err(|error| error + "; the CA's key is needed to issue certificates")?;
             let key = KeyPair::from_pem(&key).map_err(|_| "ca.key is not a key that `rti certs` made")?;
             return Ok(Issuer::new(params, key));
         } else if self.has("ca.key") {

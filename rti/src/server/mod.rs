@@ -26,7 +26,9 @@ use tidewarp_protocol::link::Secret;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::federation::{Rights, Rti};
-use crate::transport::Endpoint;
+#[cfg(feature = "dashboard")]
+use crate::transport::expiry::Term;
+use crate::transport::{Birth, Endpoint};
 pub use access::{Access, Right};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -34,12 +36,14 @@ pub use certs::Certs;
 pub use options::{ServerError, ServerOptions};
 use run::Request;
 
-/// A running RTI. Dropping it tells every federate that it shuts down, and waits for its thread.
+/// A running RTI. Dropping it tells every federate that it shuts down, and waits for its thread. In a forked child,
+/// dropping or stopping it does nothing.
 #[derive(Debug)]
 pub struct Server {
     endpoint: Endpoint,
     handle: Handle,
     thread: Option<JoinHandle<io::Result<()>>>,
+    birth: Birth,
 }
 
 impl Server {
@@ -59,11 +63,16 @@ impl Server {
         let prepared = options.prepare()?;
         let (requests, inbox) = mpsc::unbounded_channel();
         let (started, starting) = std::sync::mpsc::channel();
-        let handle = Handle { requests, access: Arc::new(prepared.access.clone()) };
+        let handle = Handle {
+            requests,
+            access: Arc::new(prepared.access.clone()),
+            #[cfg(feature = "dashboard")]
+            terms: prepared.terms.as_slice().into(),
+        };
         let (endpoint, own) = (prepared.endpoint.clone(), handle.clone());
         let thread = std::thread::Builder::new().name("tidewarp-rti".into()).stack_size(STACK);
         let thread = thread.spawn(move || run::run(&options, prepared, inbox, own, started))?;
-        let mut server = Self { endpoint, handle, thread: Some(thread) };
+        let mut server = Self { endpoint, handle, thread: Some(thread), birth: Birth::here() };
         if starting.recv().is_err() {
             server.join()?;
         }
@@ -90,6 +99,11 @@ impl Server {
     }
 
     fn join(&mut self) -> Result<(), ServerError> {
+        if self.birth.is_inherited() {
+            // The thread is the parent's, and here its handle may stand for another.
+            std::mem::forget(self.thread.take());
+            return Ok(());
+        }
         let _ = self.handle.requests.send(Request::Stop);
         match self.thread.take().map(JoinHandle::join) {
             Some(Ok(result)) => Ok(result?),
@@ -115,6 +129,8 @@ impl Drop for Server {
 pub struct Handle {
     requests: mpsc::UnboundedSender<Request>,
     access: Arc<Access>,
+    #[cfg(feature = "dashboard")]
+    terms: Arc<[Term]>,
 }
 
 impl Handle {
@@ -137,6 +153,12 @@ impl Handle {
     /// Whether the RTI lets everyone in.
     pub fn is_open(&self) -> bool {
         self.access.is_open()
+    }
+
+    /// When the certificates that the RTI was started with expire.
+    #[cfg(feature = "dashboard")]
+    pub(crate) fn terms(&self) -> &[Term] {
+        &self.terms
     }
 
     /// Waits until the server has stopped or failed.

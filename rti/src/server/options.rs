@@ -10,6 +10,7 @@ use tidewarp_protocol::LossPolicy;
 
 use super::Access;
 use crate::federation::Config;
+use crate::transport::expiry::{Purpose, Term};
 use crate::transport::{Endpoint, MIN_LIVENESS, parse_seconds, tls};
 
 /// The settings of a [`Server`](super::Server). By default it listens on a free loopback port and lets everyone in.
@@ -159,6 +160,7 @@ pub(super) struct Prepared {
     pub(super) listener: TcpListener,
     pub(super) endpoint: Endpoint,
     pub(super) tls: Option<Arc<rustls::ServerConfig>>,
+    pub(super) terms: Vec<Term>,
     pub(super) access: Access,
 }
 
@@ -182,8 +184,11 @@ impl ServerOptions {
             return refuse("--handshake-timeout and --max-connections must be above 0");
         }
         let client_ca = file(&self.client_ca, "ca.pem");
+        let mut terms = Vec::new();
         let tls = match (file(&self.tls_cert, "rti.pem"), file(&self.tls_key, "rti.key")) {
             (Some(cert), Some(key)) => {
+                terms.extend(Term::read(&cert, Purpose::Rti));
+                terms.extend(client_ca.as_ref().and_then(|ca| Term::read(ca, Purpose::Ca)));
                 Some(tls::server(&cert, &key, client_ca.as_deref()).map_err(ServerError::Options)?)
             }
             (None, None) if !self.listen.is_tls() && client_ca.is_none() => None,
@@ -220,6 +225,6 @@ impl ServerOptions {
         // The standard library's backlog of 128 would make a large federation's connections wait for a retry.
         rustix::net::listen(&listener, 4096).map_err(|error| failed(error.into()))?;
         let endpoint = self.listen.bound(listener.local_addr()?.port(), tls.is_some());
-        Ok(Prepared { listener, endpoint, tls, access })
+        Ok(Prepared { listener, endpoint, tls, terms, access })
     }
 }

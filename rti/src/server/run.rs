@@ -39,6 +39,9 @@ pub(super) fn run(
         let (mut router, mut gate) = gate::start(prepared.listener, prepared.tls, handshake, activity.clone()).await?;
         let spinner = activity.clone();
         tokio::spawn(async move { spinner.spin().await });
+        for term in prepared.terms {
+            tokio::spawn(term.watch());
+        }
         let _ = started.send(());
 
         let epoch = Instant::now();

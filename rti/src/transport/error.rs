@@ -54,6 +54,9 @@ pub enum LinkError {
         /// The RTI's reason.
         reason: String,
     },
+    /// The link was opened by the process that forked this one.
+    #[error("this connection belongs to the process that forked this one; join or connect anew in the child")]
+    Inherited,
     /// A message is too long. Nothing of it was sent.
     #[error("a message of {size} bytes is over the limit of {MAX_FRAME} bytes; send its data in parts")]
     #[non_exhaustive]

@@ -8,11 +8,14 @@ pub(crate) mod channel;
 mod client;
 mod endpoint;
 mod error;
+pub(crate) mod expiry;
+pub(crate) mod fork;
 pub(crate) mod gate;
 mod options;
 pub(crate) mod process;
 pub(crate) mod spin;
 pub(crate) mod tls;
+pub(crate) mod x509;
 pub(crate) mod zmtp;
 
 #[doc(hidden)]
@@ -20,10 +23,12 @@ pub use client::{Connection, Waker, interrupt_waits_with};
 pub use endpoint::{Endpoint, EndpointError};
 #[doc(hidden)]
 pub use error::LinkError;
+#[doc(hidden)]
+pub use fork::Birth;
 pub use options::ConnectOptions;
 #[doc(hidden)]
 pub use options::parse_seconds;
-pub(crate) use options::{MIN_LIVENESS, read_token};
+pub(crate) use options::{MIN_LIVENESS, check_token, read_token};
 #[doc(hidden)]
 pub use tidewarp_protocol::link::MAX_FRAME;
 

@@ -1,7 +1,6 @@
 //! The options that every federate and command has for reaching an RTI.
 
 use std::ffi::OsString;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -9,9 +8,12 @@ use tidewarp_protocol::link::Secret;
 use tidewarp_protocol::{Exception, ExceptionKind};
 
 use super::Endpoint;
+use crate::text_file;
 
 pub(crate) const MIN_LIVENESS: Duration = Duration::from_millis(500);
 const MAX_TOKEN: usize = 1024;
+/// Leaves room for the widest encoding, and for blank lines.
+const MAX_TOKEN_FILE: usize = 8 * MAX_TOKEN;
 const MAX_SECONDS: f64 = 1e9;
 
 /// How to reach an RTI. Flatten it into a clap parser, or start from [`from_env`](Self::from_env) or [`to`](Self::to).
@@ -120,14 +122,11 @@ impl ConnectOptions {
 }
 
 pub(crate) fn read_token(path: &Path) -> Result<Secret, String> {
-    let mut text = String::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(2 * MAX_TOKEN as u64).read_to_string(&mut text))
-        .map_err(|error| format!("cannot read the token file {}: {error}", path.display()))?;
+    let text = text_file::read(path, "the token file", MAX_TOKEN_FILE)?;
     check_token(&text, &format!("the token file {}", path.display()))
 }
 
-fn check_token(text: &str, source: &str) -> Result<Secret, String> {
+pub(crate) fn check_token(text: &str, source: &str) -> Result<Secret, String> {
     match text.trim_start_matches('\u{feff}').trim() {
         token if (1..=MAX_TOKEN).contains(&token.len()) => Ok(Secret::new(token)),
         _ => Err(format!("{source} must hold one token of 1 to {MAX_TOKEN} bytes")),

@@ -1,6 +1,5 @@
 //! TLS 1.3 settings for both ends, from PEM files.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -12,9 +11,11 @@ use rustls::version::TLS13;
 use rustls::{AlertDescription, CertificateError, ClientConfig, Error, RootCertStore, ServerConfig};
 use tidewarp_protocol::link::Secret;
 
+use crate::text_file;
+
 /// The first byte that a TLS client sends.
 pub(crate) const HANDSHAKE: u8 = 0x16;
-const MAX_FILE: u64 = 4 << 20;
+const MAX_FILE: usize = 4 << 20;
 
 #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds and needs no CMake")]
 fn provider() -> Arc<CryptoProvider> {
@@ -28,23 +29,23 @@ pub(crate) fn random_secret() -> Secret {
     Secret::new(bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>())
 }
 
-fn read(path: &Path) -> Result<Vec<u8>, String> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_FILE).read_to_end(&mut bytes))
-        .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    Ok(bytes)
+/// A PEM file's text. What is pasted from a mail or a manifest comes indented, which the parser does not allow.
+pub(crate) fn read_pem(path: &Path) -> Result<String, String> {
+    let text = text_file::read(path, "the PEM file", MAX_FILE)?;
+    // Files that were joined with `cat` may lack the line end between them.
+    let text = text.replace("----------BEGIN", "-----\n-----BEGIN");
+    Ok(text.lines().flat_map(|line| [line.trim(), "\n"]).collect())
 }
 
 // The parser's messages are left out, since they may quote a line of a key.
-fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let found = CertificateDer::pem_slice_iter(&read(path)?).collect::<Result<Vec<_>, _>>();
+pub(crate) fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let found = CertificateDer::pem_slice_iter(read_pem(path)?.as_bytes()).collect::<Result<Vec<_>, _>>();
     let found = found.ok().filter(|found| !found.is_empty());
     found.ok_or_else(|| format!("{} holds no certificate in PEM form; `rti certs` makes one", path.display()))
 }
 
 fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
-    PrivateKeyDer::from_pem_slice(&read(path)?)
+    PrivateKeyDer::from_pem_slice(read_pem(path)?.as_bytes())
         .map_err(|_| format!("{} holds no unencrypted private key in PEM form; `rti certs` makes one", path.display()))
 }
 
@@ -100,7 +101,13 @@ pub(crate) fn explain(error: &Error) -> String {
         Error::InvalidCertificate(
             CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. },
         ) => "; reach the RTI under a name in its certificate, or issue a new one with `rti certs --host`",
-        Error::AlertReceived(BadCertificate | CertificateExpired | CertificateUnknown | DecryptError | UnknownCA) => {
+        Error::InvalidCertificate(CertificateError::Expired | CertificateError::ExpiredContext { .. }) => {
+            "; have the RTI's certificate issued anew with `rti certs DIR`, and the RTI restarted"
+        }
+        Error::AlertReceived(CertificateExpired) => {
+            "; the client certificate given with --cert has expired; have it issued anew with `rti certs --client`"
+        }
+        Error::AlertReceived(BadCertificate | CertificateUnknown | DecryptError | UnknownCA) => {
             "; the RTI does not accept the client certificate given with --cert"
         }
         _ => "",

@@ -126,6 +126,59 @@ fn a_certificate_without_a_grant_is_refused() {
 }
 
 #[test]
+fn credentials_are_read_however_they_were_saved() {
+    let savers: [fn(&str) -> Vec<u8>; 4] = [
+        |text| format!("\u{feff}{text}").into(),
+        |text| format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| text.replace('\n', "\r").into(),
+        |text| text.lines().flat_map(|line| ["  ", line, " \n"]).collect::<String>().into(),
+    ];
+    for save in savers {
+        let certs = Certs::new();
+        for file in fs::read_dir(certs.0.path()).unwrap().map(|entry| entry.unwrap().path()) {
+            fs::write(&file, save(&fs::read_to_string(&file).unwrap())).unwrap();
+        }
+        run(&mut rti(["certs", &certs.file(""), "--client", "bob"])).exits(0);
+        let rti = certs.serve();
+        for credential in ["join.token", "alice", "bob"] {
+            Session::with(&certs.showing(credential, &rti.endpoint)).unwrap();
+        }
+    }
+}
+
+#[test]
+fn joined_files_of_cas_are_read_whole() {
+    let (certs, other) = (Certs::new(), Certs::new());
+    let rti = certs.serve();
+    let [own, foreign] = [&certs, &other].map(|it| fs::read_to_string(it.file("ca.pem")).unwrap());
+    for joined in [format!("{foreign}\u{feff}{own}"), format!("{}{own}", foreign.trim_end())] {
+        fs::write(certs.file("ca.pem"), joined).unwrap();
+        Session::with(&certs.showing("join.token", &rti.endpoint)).unwrap();
+    }
+}
+
+#[test]
+fn a_token_that_cannot_be_decoded_is_not_quoted() {
+    let certs = Certs::new();
+    let halved = "\u{feff}top-secret".encode_utf16().chain([0xD800]).flat_map(u16::to_le_bytes);
+    fs::write(certs.file("join.token"), halved.collect::<Vec<_>>()).unwrap();
+    let said = run(&mut rti(["serve", "--listen", "127.0.0.1:0", "--certs", &certs.file("")])).exits(1);
+    assert!(!said.says("join.token:1: this is not valid UTF-16LE").stderr.contains("secret"));
+}
+
+#[test]
+fn a_certificate_that_is_issued_anew_keeps_its_names() {
+    let folder = TempDir::new().unwrap();
+    let certs = |options: &[&str]| run(rti(["certs", "--json"]).arg(folder.path()).args(options)).json();
+    certs(&["--host", "one.example", "--host", "192.0.2.7", "--host", "2001:db8::7"]);
+    let all = ["two.example", "one.example", "192.0.2.7", "2001:db8::7", "localhost", "127.0.0.1", "::1"];
+    assert_eq!(certs(&["--host", "two.example", "--days", "5"])["hosts"], serde_json::json!(all));
+    let renewed = certs(&[]);
+    assert_eq!((renewed["written"].as_array().unwrap().len(), &renewed["hosts"]), (2, &serde_json::json!(all)));
+    assert_eq!(certs(&[])["written"], serde_json::json!([]));
+}
+
+#[test]
 fn a_tls_link_hides_its_traffic_and_resumes() {
     let certs = Certs::new();
     let rti = certs.serve();

@@ -2,6 +2,7 @@
 
 mod access;
 mod federates;
+mod forks;
 mod gate;
 mod link;
 mod relay;

@@ -2,9 +2,11 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 use serde_json::Value;
-use tidewarp_tests::process::{DEADLINE, Process, Rti, rti, run};
+use tidewarp_tests::process::{DEADLINE, Process, Rti, eventually, rti, run};
 
 use crate::assert_says;
 
@@ -123,4 +125,45 @@ fn a_dashboard_that_cannot_be_served_safely_stops_the_start() {
         |address: &str| run(&mut rti(["serve", "--listen", "tcp://127.0.0.1:0", "--dashboard", address])).exits(1);
     serve("0.0.0.0:0").says("needs TLS and credentials");
     serve(&Web::start(&[]).address).says("change --dashboard");
+}
+
+/// Puts a certificate that ends at `end` in the place of `name`.pem, and its key in that of `name`.key.
+fn replace_certificate(folder: &Path, name: &str, end: SystemTime) {
+    let (key, mut params) = (rcgen::KeyPair::generate().unwrap(), rcgen::CertificateParams::default());
+    params.not_after = end.into();
+    std::fs::write(folder.join(format!("{name}.pem")), params.self_signed(&key).unwrap().pem()).unwrap();
+    std::fs::write(folder.join(format!("{name}.key")), key.serialize_pem()).unwrap();
+}
+
+#[test]
+fn a_certificate_is_warned_of_before_it_expires_and_fails_health_afterwards() {
+    for (name, called) in [("rti", "the RTI's certificate"), ("ca", "the CA's certificate")] {
+        let folder = tempfile::TempDir::new().unwrap();
+        run(rti(["certs"]).arg(folder.path())).exits(0);
+        let token = std::fs::read_to_string(folder.path().join("watch.token")).unwrap();
+        let metrics =
+            |web: &Web| web.request("GET /metrics", &[&format!("Authorization: Bearer {}", token.trim())], "");
+        let expiring = |value: u8| format!("tidewarp_certificate_expiring{{certificate=\"{name}\"}} {value}\n");
+        let serve_until = |end: SystemTime| {
+            replace_certificate(folder.path(), name, end);
+            Web::start(&["--certs", folder.path().to_str().unwrap()])
+        };
+
+        // From 2050 on, a certificate writes its dates in another way.
+        let mut web = serve_until(SystemTime::UNIX_EPOCH + Duration::from_secs(5_000_000_000));
+        assert_says(&metrics(&web).1, &[&expiring(0), &format!("seconds{{certificate=\"{name}\"}} 5000000000\n")]);
+        web.rti.process.signal("TERM");
+        assert!(!web.rti.process.wait().stderr.contains("expire"));
+
+        let web = serve_until(SystemTime::now() + Duration::from_secs(29 * 86_400));
+        web.rti.process.wait_for_stderr(&format!("{name}.pem: {called} expires in 29 days"));
+        assert_says(&metrics(&web).1, &[&expiring(1)]);
+        assert_eq!(web.request("GET /health", &[], "").0, 200);
+
+        let web = serve_until(SystemTime::now() + Duration::from_secs(2));
+        let (_, refusal) =
+            eventually("the expiry", || Some(web.request("GET /health", &[], "")).filter(|it| it.0 == 503));
+        assert_says(&refusal, &[&format!("{called} expired")]);
+        web.rti.process.wait_for_stderr(&format!("{called} expired"));
+    }
 }

@@ -8,9 +8,12 @@ use std::time::Duration;
 
 use super::keeper::Shared;
 use crate::transport::Endpoint;
+use crate::transport::fork::Unshared;
+
+pub(super) type Socket = Unshared<TcpStream>;
 
 /// Starts an attempt, and rings both threads when it has ended.
-pub(super) fn start(shared: &Shared, timeout: Duration) -> Receiver<io::Result<TcpStream>> {
+pub(super) fn start(shared: &Shared, timeout: Duration) -> Receiver<io::Result<Socket>> {
     let (sender, receiver) = mpsc::channel();
     let (endpoint, bells) = (shared.endpoint.clone(), [&shared.caller, &shared.keeper].map(Arc::clone));
     let failed = sender.clone();
@@ -24,7 +27,7 @@ pub(super) fn start(shared: &Shared, timeout: Duration) -> Receiver<io::Result<T
     receiver
 }
 
-fn connect(endpoint: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
+fn connect(endpoint: &Endpoint, timeout: Duration) -> io::Result<Socket> {
     let mut failure = io::Error::other("the host has no address");
     for address in endpoint.resolve()? {
         match TcpStream::connect_timeout(&address, timeout) {
@@ -36,7 +39,7 @@ fn connect(endpoint: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
             Ok(socket) => {
                 socket.set_nodelay(true)?;
                 socket.set_nonblocking(true)?;
-                return Ok(socket);
+                return Ok(Unshared::new(socket));
             }
             Err(error) => failure = error,
         }

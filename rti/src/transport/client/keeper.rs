@@ -1,7 +1,6 @@
 //! The thread that looks after a link while its caller is busy, and the means by which the two wake each other.
 
 use std::io::{self, Read, Write};
-use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, TryLockError};
@@ -9,8 +8,10 @@ use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use super::dial::Socket;
 use super::state::State;
 use crate::transport::Endpoint;
+use crate::transport::fork::{Birth, Unshared};
 
 /// How often the keeper looks while there is work that a caller may leave behind.
 const BRISK: Duration = Duration::from_millis(2);
@@ -20,8 +21,8 @@ const RELAXED: Duration = Duration::from_millis(32);
 /// Ends a thread's wait for its socket.
 #[derive(Debug)]
 pub(super) struct Bell {
-    reader: UnixStream,
-    writer: UnixStream,
+    reader: Unshared<UnixStream>,
+    writer: Unshared<UnixStream>,
     woken: AtomicBool,
 }
 
@@ -30,12 +31,16 @@ impl Bell {
         let (reader, writer) = UnixStream::pair()?;
         reader.set_nonblocking(true)?;
         writer.set_nonblocking(true)?;
-        Ok(Arc::new(Self { reader, writer, woken: AtomicBool::new(false) }))
+        Ok(Arc::new(Self {
+            reader: Unshared::new(reader),
+            writer: Unshared::new(writer),
+            woken: AtomicBool::new(false),
+        }))
     }
 
     pub(super) fn ring(&self) {
         // A full socket has been rung already.
-        let _ = (&self.writer).write(&[0]);
+        let _ = (&*self.writer).write(&[0]);
     }
 
     /// Rings on the user's behalf.
@@ -50,17 +55,17 @@ impl Bell {
     }
 
     /// Sleeps until the bell rings, `timeout` passes, or the socket can be read or, if asked, written.
-    pub(super) fn wait(&self, socket: Option<(&TcpStream, bool)>, timeout: Duration) {
-        let bell = PollFd::new(&self.reader, PollFlags::IN);
+    pub(super) fn wait(&self, socket: Option<(&Socket, bool)>, timeout: Duration) {
+        let bell = PollFd::new(&*self.reader, PollFlags::IN);
         let mut fds = [bell.clone(), bell];
         if let Some((socket, write)) = socket {
-            fds[1] = PollFd::new(socket, if write { PollFlags::IN | PollFlags::OUT } else { PollFlags::IN });
+            fds[1] = PollFd::new(&**socket, if write { PollFlags::IN | PollFlags::OUT } else { PollFlags::IN });
         }
         let timeout = Timespec::try_from(timeout).ok();
         // A signal ends the wait early, which every caller allows for.
         let _ = poll(&mut fds[..1 + usize::from(socket.is_some())], timeout.as_ref());
         if !fds[0].revents().is_empty() {
-            let _ = (&self.reader).read(&mut [0; 256]);
+            let _ = (&*self.reader).read(&mut [0; 256]);
         }
     }
 }
@@ -68,6 +73,7 @@ impl Bell {
 pub(super) struct Shared {
     pub(super) state: Mutex<State>,
     pub(super) endpoint: Endpoint,
+    pub(super) birth: Birth,
     pub(super) caller: Arc<Bell>,
     pub(super) keeper: Arc<Bell>,
     /// The caller has left work behind since the keeper last looked.
@@ -95,6 +101,7 @@ impl Shared {
 pub(super) fn start(state: State) -> io::Result<Arc<Shared>> {
     let shared = Arc::new(Shared {
         endpoint: state.endpoint.clone(),
+        birth: Birth::here(),
         state: Mutex::new(state),
         caller: Bell::new()?,
         keeper: Bell::new()?,
@@ -109,7 +116,7 @@ pub(super) fn start(state: State) -> io::Result<Arc<Shared>> {
 
 fn keep(shared: &Shared) {
     let (mut pause, mut grace) = (BRISK, BRISK);
-    let mut watched: Option<(Arc<TcpStream>, bool)> = None;
+    let mut watched: Option<(Arc<Socket>, bool)> = None;
     loop {
         shared.brisk.store(false, SeqCst);
         if shared.left.swap(false, SeqCst) {

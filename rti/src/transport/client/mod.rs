@@ -36,7 +36,7 @@ const LINGER: Duration = Duration::from_secs(5);
 /// A blocking, reliable link to an RTI. It needs no async runtime, and does not mind being inside one.
 ///
 /// After a [fatal](LinkError::is_fatal) error every call returns that error again, though `receive` first hands out
-/// the frames that had arrived.
+/// the frames that had arrived. In a forked child every call fails, and dropping it does nothing.
 pub struct Connection {
     shared: Arc<Shared>,
     spinner: Spinner,
@@ -87,6 +87,15 @@ impl Connection {
     /// Where the RTI is.
     pub fn endpoint(&self) -> &Endpoint {
         &self.shared.endpoint
+    }
+
+    /// Checks that this is the process which opened it.
+    ///
+    /// # Errors
+    /// In a forked child.
+    #[inline]
+    pub fn check_own(&self) -> Result<(), LinkError> {
+        self.shared.check_own()
     }
 
     /// A handle that interrupts [`receive`](Self::receive).
@@ -152,7 +161,7 @@ impl Connection {
     /// # Errors
     /// If the link is gone.
     pub fn flush(&mut self) -> Result<(), LinkError> {
-        lock(&self.shared.state).flush(&self.shared)
+        self.shared.enter()?.flush(&self.shared)
     }
 
     /// The next frame, or `None` after `timeout` or a [wake](Waker::wake). A zero timeout costs one system call.
@@ -161,7 +170,7 @@ impl Connection {
     /// If the link is gone.
     pub fn receive(&mut self, timeout: Option<Duration>) -> Result<Option<Bytes>, LinkError> {
         let shared = &*self.shared;
-        let mut state = lock(&shared.state);
+        let mut state = shared.enter()?;
         if let Some(frame) = state.take() {
             return Ok(Some(frame));
         }
@@ -195,15 +204,26 @@ impl Connection {
     /// # Errors
     /// If the link went before that, so that the last frames may not have arrived.
     pub fn close(self) -> Result<(), LinkError> {
-        lock(&self.shared.state).close(&self.shared, None)
+        self.shared.enter()?.close(&self.shared, None)
     }
 }
 
 impl Shared {
+    #[inline]
+    fn check_own(&self) -> Result<(), LinkError> {
+        if self.birth.is_inherited() { Err(LinkError::Inherited) } else { Ok(()) }
+    }
+
+    /// Locks the state for a call. In a forked child, the lock may be held by a thread that is not there.
+    #[inline]
+    fn enter(&self) -> Result<MutexGuard<'_, State>, LinkError> {
+        self.check_own().map(|()| lock(&self.state))
+    }
+
     /// Locks the state, once the link can take another frame.
     #[inline]
     fn with_room(&self) -> Result<MutexGuard<'_, State>, LinkError> {
-        let state = lock(&self.state);
+        let state = self.enter()?;
         // A frame is open only after room was found for it.
         if state.open.is_empty() || state.has_failed() { self.find_room(state) } else { Ok(state) }
     }
@@ -231,8 +251,10 @@ impl Shared {
 
 impl Drop for Connection {
     fn drop(&mut self) {
+        let Ok(mut state) = self.shared.enter() else { return };
         // If this fails, the RTI names the federate as lost.
-        let _ = lock(&self.shared.state).close(&self.shared, Some(Instant::now() + LINGER));
+        let _ = state.close(&self.shared, Some(Instant::now() + LINGER));
+        drop(state);
         self.shared.stop();
     }
 }

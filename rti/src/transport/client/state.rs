@@ -4,18 +4,19 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::TcpStream;
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
 use rustls::pki_types::ServerName;
 use tidewarp_protocol::link::{self, Hello, Link, Packet, Process, Secret, Welcome};
 
+use super::BATCH;
+use super::dial::{self, Socket};
 use super::keeper::Shared;
-use super::{BATCH, dial};
 use crate::transport::channel::{Channel, ChannelError, READ};
+use crate::transport::expiry::{Purpose, Term};
 use crate::transport::zmtp::Role;
 use crate::transport::{ConnectOptions, Endpoint, LinkError, MIN_LIVENESS, printable, process, tls};
 
@@ -34,8 +35,8 @@ const READS: usize = 8;
 
 enum Wire {
     Down { retry: Instant },
-    Dialling(Receiver<io::Result<TcpStream>>),
-    Up { socket: Arc<TcpStream>, channel: Channel, heard: Instant },
+    Dialling(Receiver<io::Result<Socket>>),
+    Up { socket: Arc<Socket>, channel: Channel, heard: Instant },
 }
 
 pub(super) struct State {
@@ -171,7 +172,7 @@ impl State {
     }
 
     /// The socket, if progress hangs on it, and whether there is something to write.
-    pub(super) fn stuck(&self) -> Option<(Arc<TcpStream>, bool)> {
+    pub(super) fn stuck(&self) -> Option<(Arc<Socket>, bool)> {
         match &self.wire {
             Wire::Up { socket, channel, .. } if self.is_stuck() => Some((socket.clone(), channel.unwritten() > 0)),
             _ => None,
@@ -229,7 +230,7 @@ impl State {
             let frame = packet.encode(&mut self.head);
             channel.put(&self.head, &frame);
         }
-        if let Err(error) = channel.flush(|bytes| (&**socket).write(bytes)) {
+        if let Err(error) = channel.flush(|bytes| (&***socket).write(bytes)) {
             // What the RTI said last may be the reason.
             self.read();
             self.cut(error.to_string());
@@ -239,7 +240,7 @@ impl State {
     fn read(&mut self) {
         for _ in 0..READS {
             let Wire::Up { socket, channel, heard } = &mut self.wire else { return };
-            let length = match (&**socket).read(&mut self.scratch) {
+            let length = match (&***socket).read(&mut self.scratch) {
                 Ok(0) => return self.cut("the connection was closed".into()),
                 Ok(length) => length,
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => return,
@@ -339,7 +340,7 @@ impl State {
         }
     }
 
-    fn greet(&mut self, socket: TcpStream) {
+    fn greet(&mut self, socket: Socket) {
         let tls = self.tls.clone().map(|(config, name)| rustls::ClientConnection::new(config, name)).transpose();
         let mut channel = match tls {
             Ok(tls) => Channel::new(Role::Dealer, tls.map(Into::into)),
@@ -384,7 +385,7 @@ impl State {
             && self.link.is_attached()
         {
             channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
-            let _ = channel.flush(|bytes| (&**socket).write(bytes));
+            let _ = channel.flush(|bytes| (&***socket).write(bytes));
         }
         self.lost("a wait for it was interrupted; join again to go on".into());
     }
@@ -426,8 +427,8 @@ impl State {
         // Closing a socket with unread bytes resets it, which could overtake the farewell; so the RTI closes first.
         let end = Instant::now() + FAREWELL;
         while let Wire::Up { socket, channel, .. } = &mut self.wire
-            && channel.flush(|bytes| (&**socket).write(bytes)).is_ok()
-            && (&**socket).read(&mut self.scratch).map_or_else(|e| e.kind() == ErrorKind::WouldBlock, |n| n > 0)
+            && channel.flush(|bytes| (&***socket).write(bytes)).is_ok()
+            && (&***socket).read(&mut self.scratch).map_or_else(|e| e.kind() == ErrorKind::WouldBlock, |n| n > 0)
             && Instant::now() < end
         {
             self.wait(shared, Some(end));
@@ -447,5 +448,10 @@ fn tls_settings(options: &ConnectOptions) -> Result<(Arc<rustls::ClientConfig>, 
         _ => return Err("a client certificate needs both --cert and --key".into()),
     };
     let name = endpoint.host().to_owned().try_into().map_err(|_| format!("{endpoint} has no host name fit for TLS"))?;
-    Ok((tls::client(ca, identity)?, name))
+    let config = tls::client(ca, identity)?;
+    let own = identity.and_then(|(cert, _)| Term::read(cert, Purpose::Client));
+    for term in own.into_iter().chain(Term::read(ca, Purpose::Ca)) {
+        term.log(SystemTime::now());
+    }
+    Ok((config, name))
 }

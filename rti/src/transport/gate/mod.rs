@@ -22,6 +22,7 @@ use tokio::io::{AsyncRead, ReadBuf};
 use tokio::net::{TcpListener, TcpStream, UnixStream};
 
 use super::channel::{Output, READ, release};
+use super::fork::Unshared;
 use super::spin::Activity;
 use super::zmtp::{self, Decoder, Role};
 use envelope::{Down, PeerId};
@@ -76,7 +77,7 @@ pub(crate) async fn start(
     activity: Arc<Activity>,
 ) -> io::Result<(Router, tokio::task::JoinHandle<io::Error>)> {
     listener.set_nonblocking(true)?;
-    let listener = TcpListener::from_std(listener)?;
+    let listener = Unshared::new(TcpListener::from_std(listener)?);
     let (router, pipe) = Router::connect().await?;
     let gate = Arc::new(Mutex::new(Gate {
         common: Common { tls, upward: Output::default(), scratch: vec![0; READ].into(), unfinished: 0 },
@@ -96,7 +97,7 @@ pub(crate) async fn start(
     Ok((router, tokio::spawn(std::future::poll_fn(move |cx| lock(&gate).poll_pipe(cx)))))
 }
 
-async fn accept(listener: TcpListener, gate: Arc<Mutex<Gate>>) {
+async fn accept(listener: Unshared<TcpListener>, gate: Arc<Mutex<Gate>>) {
     let mut sweep = tokio::time::interval(SWEEP);
     sweep.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     let mut id: PeerId = 0;

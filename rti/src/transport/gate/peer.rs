@@ -13,6 +13,7 @@ use tokio::net::TcpStream;
 use super::envelope::{PeerId, Up};
 use super::{Common, MAX_UNFINISHED};
 use crate::transport::channel::{Channel, ChannelError};
+use crate::transport::fork::Unshared;
 use crate::transport::tls;
 use crate::transport::zmtp::{Role, SIGNATURE};
 
@@ -32,7 +33,7 @@ enum Stage {
 
 pub(super) struct Peer {
     id: PeerId,
-    socket: TcpStream,
+    socket: Unshared<TcpStream>,
     address: SocketAddr,
     /// Made at the first byte, which tells whether the peer speaks TLS.
     channel: Option<Channel>,
@@ -48,7 +49,7 @@ impl Peer {
         // This fails only on a socket that is closed already, which the first read shows.
         let _ = socket.set_nodelay(true);
         let (stage, task) = (Stage::Handshake { deadline, bytes: 0 }, Waker::noop().clone());
-        Self { id, socket, address, channel: None, stage, reported: false, unfinished: 0, task }
+        Self { id, socket: Unshared::new(socket), address, channel: None, stage, reported: false, unfinished: 0, task }
     }
 
     pub(super) fn admit(&mut self) {
@@ -104,7 +105,7 @@ impl Peer {
         for turn in 0..2 {
             let mut scratch = std::mem::take(&mut common.scratch);
             let mut buffer = ReadBuf::new(&mut scratch);
-            let read = Pin::new(&mut self.socket).poll_read(cx, &mut buffer);
+            let read = Pin::new(&mut *self.socket).poll_read(cx, &mut buffer);
             let (length, full) = (buffer.filled().len(), buffer.remaining() == 0);
             if length > 0 && !self.is_leaving() {
                 self.take(&scratch[..length], common);
@@ -134,7 +135,7 @@ impl Peer {
         }
         if self.is_leaving() {
             // The peer closes first. Closing here, with bytes unread, would reset the socket and lose the reason.
-            let _ = Pin::new(&mut self.socket).poll_shutdown(cx);
+            let _ = Pin::new(&mut *self.socket).poll_shutdown(cx);
         }
         Poll::Pending
     }
