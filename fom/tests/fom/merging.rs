@@ -131,3 +131,21 @@ fn the_built_in_handles_never_change() {
     assert_eq!(handle(&fom, "HLAfederate", "HLAlogicalTime").0, 12);
     assert_eq!(handle(&fom, "HLAfederation", "HLAfederationName").0, 33);
 }
+
+#[test]
+fn a_dimension_has_a_default_range_in_each_spelling_and_the_lower_of_two() {
+    let with = |value| module("a.xml", &format!("<dimensions><dimension name='Band' value='{value}'/></dimensions>"));
+    for (values, range, warnings) in [
+        (&["[2..5)"][..], Some(2..5), 0),
+        (&["[ 2 .. 5 )", "[2..5)", "Excluded"], Some(2..5), 0),
+        (&["[2)", "2"], Some(2..3), 0),
+        (&["excluded", "NA", ""], None, 0),
+        (&["[5..5)", "wide"], None, 2),
+        (&["[4..9)", "[2..5)"], Some(2..5), 1),
+        (&["[2..5)", "[4..9)"], Some(2..5), 1),
+    ] {
+        let fom = Fom::from_modules(&Vec::from_iter(values.iter().map(with))).unwrap();
+        let found = fom[fom.dimension_handle("Band").unwrap()].default_range.clone();
+        assert_eq!((found, fom.warnings().len()), (range, warnings), "{values:?}");
+    }
+}

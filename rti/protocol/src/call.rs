@@ -83,7 +83,8 @@ messages! {
         38 UnsubscribeInteraction { class: InteractionClassHandle, regions: Option<Regions> },
         /// Publish Object Class Attributes.
         39 PublishAttributes { class: ObjectClassHandle, attributes: Attributes },
-        /// Unpublish Object Class Attributes, or the whole class.
+        /// Unpublish Object Class Attributes, or the whole class. Answer: `Done`, or `Attributes` if the privilege to
+        /// delete went along without being named.
         40 UnpublishAttributes { class: ObjectClassHandle, attributes: Option<Attributes> },
         /// Subscribe Object Class Attributes.
         41 SubscribeAttributes { class: ObjectClassHandle, attributes: Attributes, passive: bool },

@@ -1,124 +1,236 @@
-//! Telling publishers whether anyone listens. Each advisory is sent when the answer differs from the last one sent.
+//! Telling publishers and owners whether anyone listens (IEEE 1516.1-2010, 5.10 to 5.13, 6.21, 6.22 and 10.1.2).
+//!
+//! An advisory is sent when the answer changes while the switch is on. The first answer for a new publisher or owner
+//! counts as a change from no. What changed while the switch was off is never sent.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tidewarp_protocol::{
-    Advisory, Exception, ExceptionKind, FederateHandle, InteractionClassHandle, Notice, ObjectClassHandle,
-    ObjectInstanceHandle,
+    Advisory, AttributeHandle, Exception, ExceptionKind, FederateHandle, InteractionClassHandle, Notice,
+    ObjectClassHandle, ObjectInstanceHandle,
 };
 
 use super::Outcome;
-use super::declarations::{interaction_lineage, object_lineage};
+use super::declarations::{Manner, interaction_lineage, object_lineage};
 use super::execution::Federation;
+
+/// For classes with advised publishers, the attributes that one federate would actively take of a new object.
+pub(super) type Wanted = Vec<(ObjectClassHandle, BTreeSet<AttributeHandle>)>;
+
+/// The error for a switch that is set as it stands.
+fn already(advisory: Advisory, on: bool) -> Exception {
+    use ExceptionKind as Kind;
+    let kind = match (advisory, on) {
+        (Advisory::ObjectClassRelevance, true) => Kind::ObjectClassRelevanceAdvisorySwitchIsOn,
+        (Advisory::ObjectClassRelevance, false) => Kind::ObjectClassRelevanceAdvisorySwitchIsOff,
+        (Advisory::AttributeRelevance, true) => Kind::AttributeRelevanceAdvisorySwitchIsOn,
+        (Advisory::AttributeRelevance, false) => Kind::AttributeRelevanceAdvisorySwitchIsOff,
+        (Advisory::AttributeScope, true) => Kind::AttributeScopeAdvisorySwitchIsOn,
+        (Advisory::AttributeScope, false) => Kind::AttributeScopeAdvisorySwitchIsOff,
+        (Advisory::InteractionRelevance, true) => Kind::InteractionRelevanceAdvisorySwitchIsOn,
+        (Advisory::InteractionRelevance, false) => Kind::InteractionRelevanceAdvisorySwitchIsOff,
+        _ => Kind::RTIinternalError,
+    };
+    let state = if on { "on" } else { "off" };
+    Exception::new(kind, format!("the {advisory:?} advisory is {state} already; it starts as the FOM's switches say"))
+}
+
+/// Puts `item` into the set or takes it out, and returns whether that changed it.
+fn set<T: Ord>(all: &mut BTreeSet<T>, item: T, member: bool) -> bool {
+    if member { all.insert(item) } else { all.remove(&item) }
+}
+
+/// The publishers to whom it can matter that `changer` began or ceased to listen. A publisher does not hear itself, so
+/// beside one other listener that is only this one, and beside two it is nobody.
+fn concerned(
+    changer: FederateHandle,
+    listeners: impl Iterator<Item = FederateHandle>,
+    publishers: impl Iterator<Item = FederateHandle>,
+) -> Vec<FederateHandle> {
+    let mut others = listeners.filter(|&listener| listener != changer);
+    match others.next() {
+        None => publishers.collect(),
+        Some(first) if others.all(|other| other == first) => vec![first],
+        Some(_) => Vec::new(),
+    }
+}
 
 impl Federation {
     pub(super) fn set_advisory(&mut self, me: FederateHandle, advisory: Advisory, on: bool) -> Outcome {
-        use ExceptionKind as Kind;
-        let federate = &mut self.federates[&me];
-        let declared = &mut federate.declared;
-        if !if on { declared.advisories.insert(advisory) } else { declared.advisories.remove(&advisory) } {
-            let kinds = match advisory {
-                Advisory::ObjectClassRelevance => {
-                    [Kind::ObjectClassRelevanceAdvisorySwitchIsOff, Kind::ObjectClassRelevanceAdvisorySwitchIsOn]
-                }
-                Advisory::AttributeRelevance => {
-                    [Kind::AttributeRelevanceAdvisorySwitchIsOff, Kind::AttributeRelevanceAdvisorySwitchIsOn]
-                }
-                Advisory::AttributeScope => {
-                    [Kind::AttributeScopeAdvisorySwitchIsOff, Kind::AttributeScopeAdvisorySwitchIsOn]
-                }
-                Advisory::InteractionRelevance => {
-                    [Kind::InteractionRelevanceAdvisorySwitchIsOff, Kind::InteractionRelevanceAdvisorySwitchIsOn]
-                }
-                _ => [Kind::RTIinternalError; 2],
-            };
-            let state = if on { "on" } else { "off" };
-            let message = format!("the {advisory:?} advisory is {state} already; it starts as the FOM's switches say");
-            return Err(Exception::new(kinds[usize::from(on)], message));
+        let declared = &mut self.federates[&me].declared;
+        if !set(&mut declared.advisories, advisory, on) {
+            return Err(already(advisory, on));
         }
-        self.audience.advisories.set(advisory, me, on);
-        let interactions: Vec<_> = declared.interactions.keys().copied().collect();
-        let classes: Vec<_> = declared.attributes.keys().copied().collect();
-        let objects = federate.known.clone();
-        interactions.into_iter().for_each(|class| self.advise_interaction(me, class));
-        classes.into_iter().for_each(|class| self.advise_registration(me, class));
-        objects.into_iter().for_each(|object| self.advise_updates(object));
+        self.audience.enroll_publisher(me, declared);
+        if on {
+            self.assume_advised(me, advisory);
+        }
         Ok(())
+    }
+
+    /// Takes the present answers as the last ones sent, so that only later changes are told.
+    fn assume_advised(&mut self, me: FederateHandle, advisory: Advisory) {
+        let federate = &self.federates[&me];
+        match advisory {
+            Advisory::InteractionRelevance => {
+                let published = federate.declared.interactions.keys().copied();
+                let advised = published.filter(|&class| self.is_interaction_relevant(me, class)).collect();
+                self.federates[&me].declared.interactions_advised = advised;
+            }
+            Advisory::ObjectClassRelevance => {
+                let published = federate.declared.attributes.keys().copied();
+                let advised = published.filter(|&class| self.is_class_relevant(me, class)).collect();
+                self.federates[&me].declared.registration_advised = advised;
+            }
+            Advisory::AttributeRelevance => {
+                for object in federate.known.clone() {
+                    self.reassess_updates(object);
+                }
+            }
+            _ => {}
+        }
     }
 
     pub(super) fn wants_advisory(&self, federate: FederateHandle, advisory: Advisory) -> bool {
         self.federates.get(&federate).is_some_and(|federate| federate.declared.advisories.contains(&advisory))
     }
 
-    pub(super) fn advise_interaction(&mut self, publisher: FederateHandle, class: InteractionClassHandle) {
-        if !self.wants_advisory(publisher, Advisory::InteractionRelevance) {
-            return;
+    /// Those who subscribe actively to the class or a superclass (5.12). One may come more than once.
+    fn interaction_listeners(&self, class: InteractionClassHandle) -> impl Iterator<Item = FederateHandle> {
+        interaction_lineage(&self.fom, class).flat_map(|class| self.audience.interactions.of((class, Manner::Active)))
+    }
+
+    fn is_interaction_relevant(&self, publisher: FederateHandle, class: InteractionClassHandle) -> bool {
+        self.interaction_listeners(class).any(|listener| listener != publisher)
+    }
+
+    /// `publisher` has published or unpublished the class.
+    pub(super) fn note_interaction_publisher(&mut self, publisher: FederateHandle, class: InteractionClassHandle) {
+        let advised = self.wants_advisory(publisher, Advisory::InteractionRelevance);
+        let declared = &mut self.federates[&publisher].declared;
+        let publishes = declared.interactions.contains_key(&class);
+        if !publishes {
+            declared.interactions_advised.remove(&class);
         }
-        let on = interaction_lineage(&self.fom, class).any(|class| {
-            let mut others = self.audience.interactions.of(class).filter(|&other| other != publisher);
-            others.any(|other| self.federates[&other].declared.interaction_interests[&class].is_active())
-        });
-        let advised = &mut self.federates[&publisher].declared.interactions_advised;
-        if if on { advised.insert(class) } else { advised.remove(&class) } {
-            self.tell(publisher, &Notice::InteractionsAdvised { class, on });
+        self.audience.interaction_publishers.set(class, publisher, publishes && advised);
+        self.advise_interaction(publisher, class);
+    }
+
+    fn advise_interaction(&mut self, publisher: FederateHandle, class: InteractionClassHandle) {
+        if self.audience.interaction_publishers.has(class, publisher) {
+            let on = self.is_interaction_relevant(publisher, class);
+            if set(&mut self.federates[&publisher].declared.interactions_advised, class, on) {
+                self.tell(publisher, &Notice::InteractionsAdvised { class, on });
+            }
         }
     }
 
-    pub(super) fn advise_registration(&mut self, publisher: FederateHandle, class: ObjectClassHandle) {
-        if !self.wants_advisory(publisher, Advisory::ObjectClassRelevance) {
-            return;
-        }
-        let declared = &self.federates[&publisher].declared;
-        let on = object_lineage(&self.fom, class).any(|subscribed| {
-            let others = self.audience.objects.of(subscribed).filter(|&other| other != publisher);
-            let mut interests = others.flat_map(|it| &self.federates[&it].declared.attribute_interests[&subscribed]);
-            interests.any(|(&attribute, interest)| interest.is_active() && declared.publishes(class, attribute))
-        });
-        let advised = &mut self.federates[&publisher].declared.registration_advised;
-        if if on { advised.insert(class) } else { advised.remove(&class) } {
-            self.tell(publisher, &Notice::RegistrationAdvised { class, on });
+    /// The subscription of `changer` to `subscribed` has become active, or is so no longer.
+    pub(super) fn advise_interaction_publishers(
+        &mut self,
+        changer: FederateHandle,
+        subscribed: InteractionClassHandle,
+    ) {
+        let published = self.audience.interaction_publishers.keys();
+        for class in Vec::from_iter(published.filter(|&class| self.fom.is_subclass(class, subscribed))) {
+            let publishers = self.audience.interaction_publishers.of(class);
+            for publisher in concerned(changer, self.interaction_listeners(class), publishers) {
+                self.advise_interaction(publisher, class);
+            }
         }
     }
 
-    /// Somebody's subscription to `class` has changed.
-    pub(super) fn advise_publishers_of_interaction(&mut self, class: InteractionClassHandle) {
-        let mut affected = Vec::new();
-        for publisher in self.audience.advisories.of(Advisory::InteractionRelevance) {
-            let published = self.federates[&publisher].declared.interactions.keys();
-            affected.extend(published.filter(|&&it| self.fom.is_subclass(it, class)).map(|&it| (publisher, it)));
-        }
-        affected.into_iter().for_each(|(publisher, class)| self.advise_interaction(publisher, class));
+    /// Those who subscribe actively to the attribute at the class as which they would discover a `class` (5.10).
+    fn attribute_listeners(
+        &self,
+        class: ObjectClassHandle,
+        attribute: AttributeHandle,
+    ) -> impl Iterator<Item = FederateHandle> {
+        object_lineage(&self.fom, class).flat_map(move |subscribed| {
+            let listeners = self.audience.attributes.of((subscribed, attribute, Manner::Active));
+            listeners
+                .filter(move |it| self.federates[it].declared.candidate_class(&self.fom, class) == Some(subscribed))
+        })
     }
 
-    /// Somebody's subscription to `class` has changed.
-    pub(super) fn advise_publishers_of_objects(&mut self, class: ObjectClassHandle) {
-        let mut affected = Vec::new();
-        for publisher in self.audience.advisories.of(Advisory::ObjectClassRelevance) {
-            let published = self.federates[&publisher].declared.attributes.keys();
-            affected.extend(published.filter(|&&it| self.fom.is_subclass(it, class)).map(|&it| (publisher, it)));
-        }
-        affected.into_iter().for_each(|(publisher, class)| self.advise_registration(publisher, class));
+    fn is_class_relevant(&self, publisher: FederateHandle, class: ObjectClassHandle) -> bool {
+        let mut published = self.federates[&publisher].declared.attributes.get(&class).into_iter().flatten();
+        published.any(|&attribute| self.attribute_listeners(class, attribute).any(|listener| listener != publisher))
     }
 
-    /// Turns each owner's updates on or off, by whether an active subscriber has the attribute in scope.
-    pub(super) fn advise_updates(&mut self, handle: ObjectInstanceHandle) {
-        let Some(object) = self.objects.table.get_mut(&handle).filter(|object| object.is_alive()) else { return };
+    /// `publisher` has published or unpublished attributes of the class.
+    pub(super) fn note_object_publisher(&mut self, publisher: FederateHandle, class: ObjectClassHandle) {
+        let advised = self.wants_advisory(publisher, Advisory::ObjectClassRelevance);
+        let declared = &mut self.federates[&publisher].declared;
+        let publishes = declared.attributes.contains_key(&class);
+        if !publishes {
+            declared.registration_advised.remove(&class);
+        }
+        self.audience.object_publishers.set(class, publisher, publishes && advised);
+        self.advise_registration(publisher, class);
+    }
+
+    fn advise_registration(&mut self, publisher: FederateHandle, class: ObjectClassHandle) {
+        if self.audience.object_publishers.has(class, publisher) {
+            let on = self.is_class_relevant(publisher, class);
+            if set(&mut self.federates[&publisher].declared.registration_advised, class, on) {
+                self.tell(publisher, &Notice::RegistrationAdvised { class, on });
+            }
+        }
+    }
+
+    fn wanted_of(&self, subscriber: FederateHandle, class: ObjectClassHandle) -> BTreeSet<AttributeHandle> {
+        let declared = &self.federates[&subscriber].declared;
+        let nearest = declared.candidate_class(&self.fom, class);
+        let interests = nearest.and_then(|class| declared.attribute_interests.get(&class)).into_iter().flatten();
+        interests.filter(|(_, interest)| interest.is_active()).map(|(&attribute, _)| attribute).collect()
+    }
+
+    /// What a change of the subscription to `subscribed` can alter.
+    pub(super) fn wanted_attributes(&self, subscriber: FederateHandle, subscribed: ObjectClassHandle) -> Wanted {
+        let published = self.audience.object_publishers.keys().filter(|&it| self.fom.is_subclass(it, subscribed));
+        published.map(|class| (class, self.wanted_of(subscriber, class))).collect()
+    }
+
+    /// The subscriptions of `changer` have changed since it wanted `before`.
+    pub(super) fn advise_object_publishers(&mut self, changer: FederateHandle, before: Wanted) {
+        for (class, before) in before {
+            let mut publishers = BTreeSet::new();
+            for &attribute in before.symmetric_difference(&self.wanted_of(changer, class)) {
+                let listeners = self.attribute_listeners(class, attribute);
+                publishers.extend(concerned(changer, listeners, self.audience.object_publishers.of(class)));
+            }
+            publishers.into_iter().for_each(|publisher| self.advise_registration(publisher, class));
+        }
+    }
+
+    /// Turns each owner's updates on or off, by whether an active subscription has the attribute in scope.
+    pub(super) fn advise_updates(&mut self, object: ObjectInstanceHandle) {
+        for ((owner, on), attributes) in self.reassess_updates(object) {
+            self.tell(owner, &Notice::UpdatesAdvised { object, attributes, on });
+        }
+    }
+
+    /// Notes which attributes are relevant, and returns those that changed, by their owner and new state.
+    fn reassess_updates(
+        &mut self,
+        handle: ObjectInstanceHandle,
+    ) -> BTreeMap<(FederateHandle, bool), Vec<AttributeHandle>> {
         let mut changes = BTreeMap::<_, Vec<_>>::new();
+        let Some(object) = self.objects.table.get_mut(&handle).filter(|object| object.is_alive()) else {
+            return changes;
+        };
+        let advised = |owner: &FederateHandle| {
+            self.federates.get(owner).is_some_and(|it| it.declared.advisories.contains(&Advisory::AttributeRelevance))
+        };
         for (&attribute, slot) in &mut object.slots {
-            let wants = |owner: &FederateHandle| {
-                self.federates
-                    .get(owner)
-                    .is_some_and(|it| it.declared.advisories.contains(&Advisory::AttributeRelevance))
-            };
-            if let Some(owner) = slot.owner.filter(wants) {
+            if let Some(owner) = slot.owner.filter(advised) {
                 let on = object.knowers.values().any(|known| known.active.binary_search(&attribute).is_ok());
                 if std::mem::replace(&mut slot.relevant, on) != on {
                     changes.entry((owner, on)).or_default().push(attribute);
                 }
             }
         }
-        for ((owner, on), attributes) in changes {
-            self.tell(owner, &Notice::UpdatesAdvised { object: handle, attributes, on });
-        }
+        changes
     }
 }

@@ -1,6 +1,6 @@
 //! From a member's call to the service that performs it.
 
-use tidewarp_protocol::{Answer, Call, FederateHandle, refuse};
+use tidewarp_protocol::{Answer, AttributeHandle, Call, FederateHandle, refuse};
 
 use super::Outcome;
 use super::execution::Federation;
@@ -46,6 +46,12 @@ impl Federation {
             Call::FederateName { federate } => Answer::Name { name: self.federate(federate)?.name.to_string() },
             Call::DivestIfWanted { object, attributes } => {
                 Answer::Attributes { attributes: self.divest_if_wanted(me, object, attributes)? }
+            }
+            Call::UnpublishAttributes { class, attributes } => {
+                match self.unpublish_attributes(me, class, attributes)? {
+                    true => Answer::Attributes { attributes: vec![AttributeHandle::PRIVILEGE_TO_DELETE] },
+                    false => Answer::Done,
+                }
             }
             Call::IsOwned { object, attribute } => {
                 Answer::Flag { value: self.owner(me, object, attribute)? == Some(me) }
@@ -98,9 +104,11 @@ impl Federation {
             Call::PublishInteraction { class } => self.publish_interaction(me, class),
             Call::UnpublishInteraction { class } => self.unpublish_interaction(me, class),
             Call::SubscribeInteraction { class, passive, regions } => {
-                self.subscribe_interaction(me, class, passive, regions)
+                self.subscribe_interaction(me, class, regions.as_deref(), Some(passive))
             }
-            Call::UnsubscribeInteraction { class, regions } => self.unsubscribe_interaction(me, class, regions),
+            Call::UnsubscribeInteraction { class, regions } => {
+                self.subscribe_interaction(me, class, regions.as_deref(), None)
+            }
             Call::ChangeInteractionOrder { class, order } => {
                 self.published_interaction(me, class).map(|routing| routing.order = order)
             }
@@ -111,11 +119,10 @@ impl Federation {
                 self.query_interaction_transportation(me, federate, class)
             }
             Call::PublishAttributes { class, attributes } => self.publish_attributes(me, class, attributes),
-            Call::UnpublishAttributes { class, attributes } => self.unpublish_attributes(me, class, attributes),
             Call::SubscribeAttributes { class, attributes, passive } => {
-                self.subscribe_attributes(me, class, &attributes, passive)
+                self.subscribe_attributes(me, class, Some(attributes), Some(passive))
             }
-            Call::UnsubscribeAttributes { class, attributes } => self.unsubscribe_attributes(me, class, attributes),
+            Call::UnsubscribeAttributes { class, attributes } => self.subscribe_attributes(me, class, attributes, None),
             Call::SubscribeAll => {
                 self.subscribe_all(me);
                 Ok(())

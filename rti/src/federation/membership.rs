@@ -25,6 +25,9 @@ impl Federation {
                     self.subscribe_all(handle);
                 }
             }
+            if self.fom.dimensions().iter().any(|dimension| dimension.default_range.is_some()) {
+                self.rescope_all();
+            }
         }
         (self.issued.federate, self.failure) = (me.0, None);
         let federate = Federate {
@@ -37,7 +40,6 @@ impl Federation {
             since: self.out.now,
             ..Federate::default()
         };
-        self.audience.enroll(me, &federate.declared, true);
         self.federates.insert(me, federate);
         self.names.insert(name.clone(), me);
         self.log(Level::Info, format!("`{name}` joined"));
@@ -177,9 +179,9 @@ impl Federation {
         self.leave_save(handle);
         self.leave_objects(handle, action);
         self.leave_time(handle);
+        self.leave_declarations(handle);
         let Some(federate) = self.federates.swap_remove(&handle) else { return };
         self.names.remove(&federate.name);
-        self.leave_declarations(handle, &federate.declared);
         self.leave_regions(handle);
         self.leave_sync_points(handle);
         self.remove_federate_object(federate.management_object);

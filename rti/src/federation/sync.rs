@@ -69,7 +69,7 @@ impl Federation {
         point.achieved.insert(me);
         point.failed.extend((!success).then_some(me));
         self.federates[&me].changed(self.out.now);
-        self.complete_sync_points();
+        self.complete_sync_point(label);
         Ok(())
     }
 
@@ -81,19 +81,29 @@ impl Federation {
         }
     }
 
+    /// A leaver drops out of each set altogether (4.13), so it is not named among those that failed either.
     pub(super) fn leave_sync_points(&mut self, leaver: FederateHandle) {
         for point in self.sync_points.values_mut() {
             point.missing.remove(&leaver);
             point.achieved.remove(&leaver);
+            point.failed.remove(&leaver);
         }
         self.complete_sync_points();
     }
 
-    /// A point for everyone also waits for expected federates that have yet to join.
     pub(super) fn complete_sync_points(&mut self) {
-        let more_to_come = self.hold.awaits_joiner();
-        let complete = |_: &String, point: &mut SyncPoint| point.missing.is_empty() && !(point.open && more_to_come);
-        for (label, point) in self.sync_points.extract_if(.., complete).collect::<Vec<_>>() {
+        let achieved = self.sync_points.iter().filter(|(_, point)| point.missing.is_empty());
+        for label in Vec::from_iter(achieved.map(|(label, _)| label.clone())) {
+            self.complete_sync_point(&label);
+        }
+    }
+
+    /// A point for everyone also waits for expected federates that have yet to join.
+    fn complete_sync_point(&mut self, label: &str) {
+        let complete = |point: &SyncPoint| point.missing.is_empty() && !(point.open && self.hold.awaits_joiner());
+        if self.sync_points.get(label).is_some_and(complete)
+            && let Some((label, point)) = self.sync_points.remove_entry(label)
+        {
             let notice = Notice::Synchronized { label, failed: point.failed.into_iter().collect() };
             for federate in point.achieved {
                 self.federates[&federate].changed(self.out.now);

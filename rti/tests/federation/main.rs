@@ -1,5 +1,6 @@
 //! The RTI's core, driven in memory.
 
+mod declarations;
 mod harness;
 mod limits;
 mod monkey;
@@ -7,7 +8,9 @@ mod objects;
 mod ownership;
 mod parts;
 mod reference;
+mod regions;
 mod saving;
 mod steering;
 mod time;
+mod transfers;
 mod why;

@@ -90,14 +90,15 @@ fn a_wrong_region_is_refused_by_the_call_that_uses_it() {
 fn an_unrelated_unsubscription_leaves_a_queued_interaction_its_class() {
     let world = World::new();
     let (mut a, mut b) = (world.timed("a", secs(1)), world.timed("b", secs(1)));
-    let (near, far) = (region(&mut b, 10..20), region(&mut a, 50..60));
-    b.subscribe_interaction_class_with_regions("Ping.Loud", [near]).unwrap();
+    let (view, near, far) = (region(&mut b, 10..20), region(&mut a, 10..20), region(&mut a, 50..60));
+    b.subscribe_interaction_class_with_regions("Ping.Loud", [view]).unwrap();
     b.subscribe_interaction_class("Note").unwrap();
     a.publish_interaction_class("Ping.Loud").unwrap();
     a.send_interaction_with_regions("Ping.Loud", &ping(1).at(at(5)), [far]).unwrap();
+    a.send_interaction_with_regions("Ping.Loud", &ping(2).at(at(5)), [near]).unwrap();
     a.time_advance_request(at(9)).unwrap();
     a.flush().unwrap();
     b.unsubscribe_interaction_class("Note").unwrap();
     b.time_advance_request(at(9)).unwrap();
-    assert!(matches!(&b.until_grant().0[..], [Callback::ReceiveInteraction(it)] if it.class_name() == "Ping"));
+    assert!(matches!(&b.until_grant().0[..], [Callback::ReceiveInteraction(it)] if it.class_name() == "Ping.Loud"));
 }

@@ -1,6 +1,6 @@
 //! Declaration management (IEEE 1516.1-2010, clause 5), and the advisory switches.
 
-use tidewarp_protocol::{Call, Notice};
+use tidewarp_protocol::{Answer, Call, Notice};
 
 use super::Federate;
 use crate::hla::{Advisory, AttributeHandle, Designator, InteractionClassHandle, ObjectClassHandle, Result};
@@ -78,7 +78,8 @@ impl Federate {
         self.unpublish(class, None)
     }
 
-    /// Unpublishes these attributes, and gives up those that the federate owns.
+    /// Unpublishes these attributes, and gives up those that the federate owns. `HLAprivilegeToDeleteObject` goes with
+    /// the last of them, unless it was published by name.
     ///
     /// # Errors
     /// `OwnershipAcquisitionPending`.
@@ -89,11 +90,15 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
         let (class, attributes) = self.class_members(class, attributes)?;
-        self.unpublish(class, Some(&attributes))
+        self.unpublish(class, Some(attributes))
     }
 
-    fn unpublish(&mut self, class: ObjectClassHandle, only: Option<&[AttributeHandle]>) -> Result<()> {
-        self.act(Call::UnpublishAttributes { class, attributes: only.map(Vec::from) })?;
+    fn unpublish(&mut self, class: ObjectClassHandle, mut only: Option<Vec<AttributeHandle>>) -> Result<()> {
+        let answer = self.call(Call::UnpublishAttributes { class, attributes: only.clone() })?;
+        if let (Answer::Attributes { attributes }, Some(named)) = (answer, &mut only) {
+            named.extend(attributes);
+        }
+        let only = only.as_deref();
         self.objects.unpublish(class, only);
         // The RTI has also divested what the federate acquired but has not yet been told of.
         self.session.edit(|notice| match notice {
@@ -160,7 +165,8 @@ impl Federate {
         self.act(Call::SubscribeAll)
     }
 
-    /// Turns a kind of advisory callback on. Each starts as the FOM's switches say.
+    /// Turns a kind of advisory callback on. Each starts as the FOM's switches say. Only later changes are told, so
+    /// turn it on before publishing or subscribing.
     ///
     /// # Errors
     /// `AttributeScopeAdvisorySwitchIsOn` or its like.

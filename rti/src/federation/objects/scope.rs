@@ -1,4 +1,4 @@
-//! Discovery, and which attributes are in scope for whom.
+//! Discovery, and which attributes are in scope for whom (IEEE 1516.1-2010, 6.1.1 and 6.1.2).
 //!
 //! An attribute is in scope for a federate that subscribes to it at the object's known class, if another federate owns
 //! it and their regions overlap. Scope is worked out when one of these changes, so an update compares no regions. A
@@ -11,8 +11,17 @@ use bytes::Bytes;
 use tidewarp_protocol::{Advisory, AttributeHandle, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle};
 
 use super::{Known, Object};
-use crate::federation::declarations::{Interest, object_lineage};
+use crate::federation::declarations::Coverage;
 use crate::federation::execution::Federation;
+use crate::federation::federate::Federate;
+
+/// What a federate has in scope of one object, in ascending order.
+#[derive(Default)]
+struct Scope {
+    attributes: Vec<AttributeHandle>,
+    /// Those that are in scope through an active subscription.
+    active: Vec<AttributeHandle>,
+}
 
 impl Federation {
     pub(crate) fn rescope_class(&mut self, federate: FederateHandle, class: ObjectClassHandle) {
@@ -21,80 +30,111 @@ impl Federation {
         }
     }
 
+    /// An object is new or back, or its owners or associations have changed.
     pub(super) fn rescope_object(&mut self, handle: ObjectInstanceHandle) {
+        self.note_placement(handle);
         let Some(object) = self.objects.table.get(&handle) else { return };
-        let subscribers = object_lineage(&self.fom, object.class).flat_map(|class| self.audience.objects.of(class));
-        let federates: BTreeSet<_> = subscribers.chain(object.knowers.keys().copied()).collect();
-        federates.into_iter().for_each(|federate| _ = self.rescope(handle, federate));
+        let mut federates = if object.is_alive() { self.possible_discoverers(object) } else { BTreeSet::new() };
+        federates.extend(object.knowers.keys());
+        self.rescope_for(handle, federates);
         self.advise_updates(handle);
     }
 
-    pub(super) fn rescope_and_advise(
+    /// A later module has changed how regions are realized.
+    pub(crate) fn rescope_all(&mut self) {
+        self.audience.routes.clear();
+        for object in self.objects.instances(&self.fom, ObjectClassHandle::ROOT) {
+            self.rescope_object(object);
+        }
+    }
+
+    pub(crate) fn rescope_and_advise(
         &mut self,
         object: ObjectInstanceHandle,
         federates: impl IntoIterator<Item = FederateHandle>,
     ) {
-        if federates.into_iter().filter(|&federate| self.rescope(object, federate)).count() > 0 {
+        if self.rescope_for(object, federates) {
             self.advise_updates(object);
         }
     }
 
-    fn in_scope(&self, object: &Object, to: FederateHandle, attribute: AttributeHandle, interest: &Interest) -> bool {
-        let Some(owner) = object.owner(&self.fom, attribute).filter(|&owner| owner != to) else { return false };
-        if self.federates.get(&owner).is_some_and(|owner| owner.same_model(&self.federates[&to])) {
-            return false;
-        }
-        let associated = object.slots.get(&attribute).map_or(&[][..], |slot| &slot.regions);
-        interest.everywhere.is_some() || self.regions.reaches(associated, owner, &interest.regions)
+    pub(super) fn rescope(&mut self, object: ObjectInstanceHandle, to: FederateHandle) {
+        self.rescope_for(object, [to]);
     }
 
-    /// Returns whether anything changed.
-    pub(super) fn rescope(&mut self, handle: ObjectInstanceHandle, to: FederateHandle) -> bool {
-        let (Some(object), Some(federate)) = (self.objects.table.get(&handle), self.federates.get(&to)) else {
-            return false;
-        };
-        let subscribed = &federate.declared.attribute_interests;
-        let nearest = || object_lineage(&self.fom, object.class).find(|class| subscribed.contains_key(class));
-        let known = object.knowers.get(&to);
-        let Some(class) = known.map(|known| known.class).or_else(|| nearest().filter(|_| object.is_alive())) else {
-            return false;
-        };
-        let (mut scope, mut active) = (Vec::new(), Vec::new());
-        for (&attribute, interest) in subscribed.get(&class).into_iter().flatten() {
-            if self.in_scope(object, to, attribute, interest) {
-                scope.push(attribute);
-                active.extend(interest.is_active().then_some(attribute));
+    /// Returns whether anything changed. With auto provide, an owner is asked for an attribute whenever it comes into
+    /// scope, and once if that is for several federates at a time (6.1.9).
+    fn rescope_for(
+        &mut self,
+        object: ObjectInstanceHandle,
+        federates: impl IntoIterator<Item = FederateHandle>,
+    ) -> bool {
+        let (mut changed, mut to_provide) = (false, BTreeSet::new());
+        for to in federates {
+            let Some(came) = self.renew_scope(object, to) else { continue };
+            changed = true;
+            if self.objects.table.get(&object).is_some_and(Object::is_management) {
+                self.ask_owners(to, object, &came, &Bytes::new());
+            } else if self.fom.switches().auto_provide {
+                to_provide.extend(came);
             }
         }
-        if known.map_or(scope.is_empty(), |known| known.scope == scope && known.active == active) {
-            return false;
+        if !to_provide.is_empty() {
+            self.ask_owners(FederateHandle::RTI, object, &Vec::from_iter(to_provide), &Bytes::new());
+        }
+        changed
+    }
+
+    fn scope_of(&self, object: &Object, to: FederateHandle, federate: &Federate, class: ObjectClassHandle) -> Scope {
+        let mut scope = Scope::default();
+        for (&attribute, _) in federate.declared.attribute_interests.get(&class).into_iter().flatten() {
+            let Some(owner) = object.owner(&self.fom, attribute).filter(|&owner| owner != to) else { continue };
+            if self.federates.get(&owner).is_some_and(|owner| owner.same_model(federate)) {
+                continue;
+            }
+            let coverage = self.attribute_coverage(to, class, attribute, &self.update_footprint(object, attribute));
+            scope.attributes.extend((coverage != Coverage::Missed).then_some(attribute));
+            scope.active.extend((coverage == Coverage::Active).then_some(attribute));
+        }
+        scope
+    }
+
+    /// If anything changed, tells the federate and returns the attributes that came into scope.
+    fn renew_scope(&mut self, handle: ObjectInstanceHandle, to: FederateHandle) -> Option<Vec<AttributeHandle>> {
+        let (object, federate) = (self.objects.table.get(&handle)?, self.federates.get(&to)?);
+        let known = object.knowers.get(&to);
+        let class = match known {
+            Some(known) => known.class,
+            None => federate.declared.candidate_class(&self.fom, object.class).filter(|_| object.is_alive())?,
+        };
+        let Scope { attributes, active } = self.scope_of(object, to, federate, class);
+        if known.map_or(attributes.is_empty(), |known| known.scope == attributes && known.active == active) {
+            return None;
         }
         let before = known.map_or(&[][..], |known| &known.scope);
-        let came: Vec<_> = scope.iter().copied().filter(|it| !before.contains(it)).collect();
-        // What it unsubscribed or acquired itself is no news.
+        let came: Vec<_> = attributes.iter().copied().filter(|it| before.binary_search(it).is_err()).collect();
+        // What it unsubscribed or acquired itself is no news (10.1.2).
         let news = |&it: &AttributeHandle| {
-            subscribed.get(&class).is_some_and(|all| all.contains_key(&it)) && object.owner(&self.fom, it) != Some(to)
+            federate.declared.interest(class, it).is_some() && object.owner(&self.fom, it) != Some(to)
         };
-        let went: Vec<_> = before.iter().copied().filter(|it| !scope.contains(it)).filter(news).collect();
+        let went = before.iter().copied().filter(|it| attributes.binary_search(it).is_err()).filter(news).collect();
         let advised = object.is_alive() && self.wants_advisory(to, Advisory::AttributeScope);
-        let provided = object.is_management() || (known.is_none() && self.fom.switches().auto_provide);
         let (name, producer) = (known.is_none().then(|| object.name.clone()), object.producer);
 
         let known = self.objects.table[&handle].knowers.entry(to).or_insert_with(|| Known::new(class));
-        (known.scope, known.active) = (scope, active);
+        (known.scope, known.active) = (attributes, active);
         if let Some(name) = name {
             self.federates[&to].known.insert(handle);
             self.tell(to, &Notice::Discover { object: handle, class, name, producer });
-            self.offer_ownership(handle, Some(to));
+            self.offer_ownership(handle, to);
         }
-        for (attributes, in_scope) in [(went, false), (came.clone(), true)] {
-            if advised && !attributes.is_empty() {
-                self.tell(to, &Notice::Scope { object: handle, attributes, in_scope });
+        if advised {
+            for (attributes, in_scope) in [(went, false), (came.clone(), true)] {
+                if !attributes.is_empty() {
+                    self.tell(to, &Notice::Scope { object: handle, attributes, in_scope });
+                }
             }
         }
-        if provided {
-            self.ask_owners(to, handle, &came, &Bytes::new());
-        }
-        true
+        Some(came)
     }
 }

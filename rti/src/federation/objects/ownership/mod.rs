@@ -1,121 +1,79 @@
 //! Ownership management (IEEE 1516.1-2010, clause 7).
 //!
 //! An attribute changes hands in one step, within a call of its owner or while it has none. So there are never two
-//! owners, and an owner loses an attribute only by its own doing. Acquirers are served in the order they asked.
+//! owners, and an owner loses an attribute only by its own doing.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod transfer;
+
+use std::collections::BTreeSet;
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 use tidewarp_protocol::{AttributeHandle, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle, refuse};
 
 use super::{Life, Slot};
 use crate::federation::Outcome;
 use crate::federation::config::kept_tag;
 use crate::federation::execution::Federation;
-
-/// What is under way for one attribute.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Transfer {
-    /// The tag with which it is offered: its owner is divesting it by negotiation, or it has been given up.
-    offer: Option<Bytes>,
-    offered_to: BTreeSet<FederateHandle>,
-    confirmation_requested: bool,
-    acquirers: Vec<Acquirer>,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-struct Acquirer {
-    federate: FederateHandle,
-    /// None if it takes the attribute only if available, and never has the owner asked.
-    tag: Option<Bytes>,
-    release_requested: bool,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum News {
-    Acquired(Bytes),
-    Unavailable,
-    Release(Bytes),
-    Confirm,
-    Assume(Bytes),
-}
-
-/// The callbacks of one call, so that a federate gets each kind once with all its attributes.
-#[derive(Default)]
-struct Bulletin(BTreeMap<(News, FederateHandle), Vec<AttributeHandle>>);
-
-impl Bulletin {
-    fn add(&mut self, to: FederateHandle, news: News, attribute: AttributeHandle) {
-        self.0.entry((news, to)).or_default().push(attribute);
-    }
-}
+pub(super) use transfer::Transfer;
+use transfer::{Acquirer, Bulletin, Context, Heading, News};
 
 impl Slot {
-    fn acquirers(&self) -> &[Acquirer] {
-        self.transfer.as_ref().map_or(&[], |transfer| &transfer.acquirers)
+    fn acquirer(&self, federate: FederateHandle) -> Option<&Acquirer> {
+        self.transfer.as_ref()?.acquirer(federate)
     }
 
-    fn acquirer(&self, federate: FederateHandle) -> Option<&Acquirer> {
-        self.acquirers().iter().find(|acquirer| acquirer.federate == federate)
+    /// Whether the federate is acquiring it, and not just if it is available.
+    fn is_demanded_by(&self, federate: FederateHandle) -> bool {
+        self.acquirer(federate).is_some_and(|acquirer| acquirer.tag.is_some())
+    }
+
+    fn is_wanted(&self) -> bool {
+        self.transfer.as_ref().is_some_and(|transfer| transfer.is_wanted())
     }
 
     fn is_offered(&self) -> bool {
-        self.transfer.as_ref().is_some_and(|transfer| transfer.offer.is_some())
+        self.transfer.as_ref().is_some_and(|transfer| transfer.is_offered())
     }
 
-    fn transfer(&mut self) -> &mut Transfer {
-        self.transfer.get_or_insert_default()
-    }
-
-    /// Asks the owner for whatever the acquirers now need of it.
-    fn pursue(&mut self, attribute: AttributeHandle, bulletin: &mut Bulletin) {
-        let (Some(owner), Some(transfer)) = (self.owner, &mut self.transfer) else { return };
-        if transfer.offer.is_some() {
-            let wanted = !transfer.acquirers.is_empty();
-            if !std::mem::replace(&mut transfer.confirmation_requested, wanted) && wanted {
-                bulletin.add(owner, News::Confirm, attribute);
-            }
-            return;
-        }
-        transfer.acquirers.retain_mut(|acquirer| {
-            match &acquirer.tag {
-                None => bulletin.add(acquirer.federate, News::Unavailable, attribute),
-                Some(_) if std::mem::replace(&mut acquirer.release_requested, true) => {}
-                Some(tag) => bulletin.add(owner, News::Release(tag.clone()), attribute),
-            }
-            acquirer.tag.is_some()
-        });
-        if transfer.acquirers.is_empty() {
+    /// Changes its transfer, which is kept only while something is under way.
+    fn negotiate(
+        &mut self,
+        attribute: AttributeHandle,
+        bulletin: &mut Bulletin,
+        change: impl FnOnce(&mut Transfer, &mut Context),
+    ) {
+        change(self.transfer.get_or_insert_default(), &mut Context { attribute, owner: self.owner, bulletin });
+        if !self.is_offered() && !self.is_wanted() {
             self.transfer = None;
         }
     }
 }
 
 impl Federation {
+    /// A number above that of every earlier request.
+    fn number_request(&mut self) -> u64 {
+        self.issued.message += 1;
+        self.issued.message
+    }
+
     fn publish(&mut self, object: ObjectInstanceHandle, bulletin: Bulletin) {
-        for ((news, to), mut attributes) in bulletin.0 {
-            attributes.dedup();
-            let notice = match news {
-                News::Acquired(tag) => Notice::Acquired { object, attributes, tag },
-                News::Unavailable => Notice::Unavailable { object, attributes },
-                News::Release(tag) => Notice::RequestRelease { object, attributes, tag },
-                News::Confirm => Notice::RequestDivestitureConfirmation { object, attributes },
-                News::Assume(tag) => Notice::RequestAssumption { object, attributes, tag },
-            };
+        for (to, notice) in bulletin.notices(object) {
             if self.known_object(to, object).is_ok() {
                 self.tell(to, &notice);
             }
         }
     }
 
-    /// Changes the slots, and sends what follows from that.
-    fn negotiate(&mut self, object: ObjectInstanceHandle, attributes: &[AttributeHandle], change: impl Fn(&mut Slot)) {
+    /// Changes the transfers, and sends what follows from that.
+    fn negotiate(
+        &mut self,
+        object: ObjectInstanceHandle,
+        attributes: &[AttributeHandle],
+        change: impl Fn(&mut Transfer, &mut Context),
+    ) {
         let mut bulletin = Bulletin::default();
         for &attribute in attributes {
-            let slot = self.slot(object, attribute);
-            change(slot);
-            slot.pursue(attribute, &mut bulletin);
+            self.slot(object, attribute).negotiate(attribute, &mut bulletin, &change);
         }
         self.publish(object, bulletin);
     }
@@ -127,57 +85,92 @@ impl Federation {
         if object.is_alive() && object.slots.iter().any(|(it, slot)| slot.owner.is_some() && attributes.contains(it)) {
             self.release_parked(Some(handle));
         }
-        let mut bulletin = Bulletin::default();
+        let (request, mut bulletin) = (self.number_request(), Bulletin::default());
+        let (mut owners, mut placed) = (BTreeSet::new(), false);
         for &attribute in attributes {
-            let former = self.slot(handle, attribute).owner;
-            former.into_iter().for_each(|former| self.dissociate(former, handle, Some(attribute)));
-            let fresh = Slot::new(&self.fom, attribute, None);
-            let object = &mut self.objects.table[&handle];
-            let Some(slot) = object.slots.get_mut(&attribute) else { continue };
-            let Transfer { offer, mut offered_to, mut acquirers, .. } = *slot.transfer.take().unwrap_or_default();
-            *slot = Slot { regions: std::mem::take(&mut slot.regions), ..fresh };
-            // One who was told to remove the object cannot be told that it has acquired anything. And the former owner
-            // of a dead object may not have taken its removal yet, so nobody follows it.
-            let dead = object.life == Life::Dead;
-            let present = |it: &Acquirer| object.knowers.get(&it.federate).is_some_and(|known| !dead && !known.removed);
-            if let Some(first) = acquirers.iter().position(present) {
-                let first = acquirers.remove(first);
-                slot.owner = Some(first.federate);
-                bulletin.add(first.federate, News::Acquired(tag.clone().or(first.tag).unwrap_or_default()), attribute);
-                acquirers.iter_mut().for_each(|acquirer| acquirer.release_requested = false);
-                slot.transfer().acquirers = acquirers;
-                slot.pursue(attribute, &mut bulletin);
-            } else {
-                offered_to.extend(former);
-                let offer = Some(offer.unwrap_or_default());
-                *slot.transfer() = Transfer { offer, offered_to, acquirers, confirmation_requested: false };
-            }
+            let slot = self.slot(handle, attribute);
+            placed |= !slot.regions.is_empty();
+            owners.insert(slot.owner);
+            self.pass_on(handle, attribute, request, &tag, &mut bulletin);
+            owners.insert(self.slot(handle, attribute).owner);
         }
         self.publish(handle, bulletin);
-        self.offer_ownership(handle, None);
-        self.rescope_object(handle);
+        self.offer_to_all(handle, attributes);
+        // Between plain federates and without regions, the attributes stay in the scope of everyone else.
+        let plain =
+            |owner: &Option<_>| owner.and_then(|it| self.federates.get(&it)).is_some_and(|it| it.part.is_none());
+        if placed || !owners.iter().all(plain) {
+            self.rescope_object(handle);
+        } else {
+            self.rescope_and_advise(handle, owners.into_iter().flatten());
+            self.advise_updates(handle);
+        }
+    }
+
+    /// One attribute of [`Self::hand_over`]. Its order, transportation and regions do not pass with it.
+    fn pass_on(
+        &mut self,
+        handle: ObjectInstanceHandle,
+        attribute: AttributeHandle,
+        request: u64,
+        tag: &Option<Bytes>,
+        bulletin: &mut Bulletin,
+    ) {
+        let former = self.slot(handle, attribute).owner;
+        former.into_iter().for_each(|former| self.dissociate(former, handle, Some(attribute)));
+        let object = &mut self.objects.table[&handle];
+        let Some(slot) = object.slots.get_mut(&attribute) else { return };
+        // One who was told to remove the object cannot be told that it has acquired anything. And the former owner of a
+        // dead object may not have taken its removal yet, so nobody follows it.
+        let dead = object.life == Life::Dead;
+        let present = |federate| object.knowers.get(&federate).is_some_and(|known| !dead && !known.removed);
+        let first = slot.transfer.as_mut().and_then(|transfer| transfer.take_first(present));
+        let fresh = Slot::new(&self.fom, attribute, first.as_ref().map(|first| first.federate));
+        (slot.owner, slot.routing, slot.relevant) = (fresh.owner, fresh.routing, fresh.relevant);
+        slot.negotiate(attribute, bulletin, |transfer, cx| match first {
+            Some(first) => {
+                let tag = tag.clone().or(first.tag).unwrap_or_default();
+                cx.bulletin
+                    .add(Heading { news: News::Acquired, request: first.request, to: first.federate, tag }, attribute);
+                transfer.end_offer(cx);
+            }
+            None if former.is_none() && transfer.is_offered() => {}
+            None => transfer.offer(former, request, Bytes::new(), cx),
+        });
     }
 
     /// Goes on with what a deletion, now retracted, had put off.
     pub(super) fn resume_transfers(&mut self, handle: ObjectInstanceHandle) {
         let slots = self.objects.table[&handle].slots.iter();
-        let wanted = slots.filter(|(_, slot)| slot.owner.is_none() && !slot.acquirers().is_empty());
+        let wanted = slots.filter(|(_, slot)| slot.owner.is_none() && slot.is_wanted());
         self.hand_over(handle, &wanted.map(|(&attribute, _)| attribute).collect::<Vec<_>>(), None);
     }
 
-    /// Offers what is on offer to `only`, or to all, who could take it and have not been asked.
-    pub(crate) fn offer_ownership(&mut self, handle: ObjectInstanceHandle, only: Option<FederateHandle>) {
+    /// Offers what is on offer to a federate that has come to know the object, or to publish more of it.
+    pub(crate) fn offer_ownership(&mut self, handle: ObjectInstanceHandle, to: FederateHandle) {
+        self.make_offers(handle, |_| true, to..=to);
+    }
+
+    fn offer_to_all(&mut self, handle: ObjectInstanceHandle, attributes: &[AttributeHandle]) {
+        self.make_offers(
+            handle,
+            |attribute| attributes.contains(attribute),
+            FederateHandle(0)..=FederateHandle(u32::MAX),
+        );
+    }
+
+    fn make_offers(
+        &mut self,
+        handle: ObjectInstanceHandle,
+        among: impl Fn(&AttributeHandle) -> bool,
+        federates: std::ops::RangeInclusive<FederateHandle>,
+    ) {
         let Some(object) = self.objects.table.get_mut(&handle).filter(|object| object.is_alive()) else { return };
         let mut bulletin = Bulletin::default();
-        for (&attribute, slot) in object.slots.iter_mut().filter(|(_, slot)| slot.is_offered()) {
-            let range = only.unwrap_or_default()..=only.unwrap_or(FederateHandle(u32::MAX));
-            for (&to, known) in object.knowers.range(range) {
-                if slot.owner != Some(to)
-                    && slot.acquirer(to).is_none()
-                    && self.federates[&to].declared.publishes(known.class, attribute)
-                    && slot.transfer().offered_to.insert(to)
-                {
-                    bulletin.add(to, News::Assume(slot.transfer().offer.clone().unwrap_or_default()), attribute);
+        for (&attribute, slot) in object.slots.iter_mut().filter(|(it, slot)| slot.is_offered() && among(it)) {
+            for (&to, known) in object.knowers.range(federates.clone()) {
+                if self.federates[&to].declared.publishes(known.class, attribute) {
+                    slot.negotiate(attribute, &mut bulletin, |transfer, cx| transfer.offer_to(to, cx));
                 }
             }
         }
@@ -217,8 +210,9 @@ impl Federation {
         if let Some(what) = self.find_slot(object, &attributes, Slot::is_offered) {
             refuse!(AttributeAlreadyBeingDivested, "{what} is being divested already; confirm or cancel that");
         }
-        self.negotiate(object, &attributes, |slot| slot.transfer().offer = Some(tag.clone()));
-        self.offer_ownership(object, None);
+        let request = self.number_request();
+        self.negotiate(object, &attributes, |transfer, cx| transfer.offer(Some(me), request, tag.clone(), cx));
+        self.offer_to_all(object, &attributes);
         Ok(())
     }
 
@@ -246,7 +240,7 @@ impl Federation {
         tag: &[u8],
     ) -> Outcome {
         let (attributes, tag) = (self.divesting_attributes(me, object, attributes)?, kept_tag(tag)?);
-        if let Some(what) = self.find_slot(object, &attributes, |slot| slot.acquirers().is_empty()) {
+        if let Some(what) = self.find_slot(object, &attributes, |slot| !slot.is_wanted()) {
             refuse!(NoAcquisitionPending, "nobody is acquiring {what}; wait for requestDivestitureConfirmation");
         }
         self.hand_over(object, &attributes, Some(tag));
@@ -260,10 +254,7 @@ impl Federation {
         attributes: Vec<AttributeHandle>,
     ) -> Outcome {
         let attributes = self.divesting_attributes(me, object, attributes)?;
-        self.negotiate(object, &attributes, |slot| {
-            let acquirers = std::mem::take(&mut slot.transfer().acquirers);
-            *slot.transfer() = Transfer { acquirers, ..Transfer::default() };
-        });
+        self.negotiate(object, &attributes, Transfer::end_offer);
         Ok(())
     }
 
@@ -274,7 +265,7 @@ impl Federation {
         attributes: Vec<AttributeHandle>,
     ) -> Outcome<Vec<AttributeHandle>> {
         let mut attributes = self.owned_attributes(me, object, attributes)?;
-        attributes.retain(|&attribute| !self.slot(object, attribute).acquirers().is_empty());
+        attributes.retain(|&attribute| self.slot(object, attribute).is_wanted());
         self.hand_over(object, &attributes, None);
         Ok(attributes)
     }
@@ -285,15 +276,8 @@ impl Federation {
         object: ObjectInstanceHandle,
         attributes: Vec<AttributeHandle>,
     ) -> Outcome {
-        let (attributes, mut bulletin) = (self.owned_attributes(me, object, attributes)?, Bulletin::default());
-        for attribute in attributes {
-            let slot = self.slot(object, attribute);
-            for acquirer in std::mem::take(&mut slot.transfer().acquirers) {
-                bulletin.add(acquirer.federate, News::Unavailable, attribute);
-            }
-            slot.pursue(attribute, &mut bulletin);
-        }
-        self.publish(object, bulletin);
+        let attributes = self.owned_attributes(me, object, attributes)?;
+        self.negotiate(object, &attributes, Transfer::deny);
         Ok(())
     }
 
@@ -321,7 +305,7 @@ impl Federation {
         if let Some(what) = self.find_slot(handle, &attributes, |slot| slot.owner == Some(me)) {
             refuse!(FederateOwnsAttributes, "the federate owns {what} already; ask only for the others");
         }
-        let insists = |slot: &Slot| tag.is_none() && slot.acquirer(me).is_some_and(|acquirer| acquirer.tag.is_some());
+        let insists = |slot: &Slot| tag.is_none() && slot.is_demanded_by(me);
         if let Some(what) = self.find_slot(handle, &attributes, insists) {
             refuse!(AttributeAlreadyBeingAcquired, "the federate is acquiring {what} already; wait, or cancel that");
         }
@@ -329,13 +313,8 @@ impl Federation {
             self.tell(me, &Notice::Unavailable { object: handle, attributes });
             return Ok(());
         }
-        self.negotiate(handle, &attributes, |slot| {
-            let acquirers = &mut slot.transfer().acquirers;
-            match acquirers.iter_mut().find(|acquirer| acquirer.federate == me) {
-                Some(acquirer) => (acquirer.tag, acquirer.release_requested) = (tag.clone(), false),
-                None => acquirers.push(Acquirer { federate: me, tag: tag.clone(), release_requested: false }),
-            }
-        });
+        let request = self.number_request();
+        self.negotiate(handle, &attributes, |transfer, cx| transfer.acquire(me, request, tag.clone(), cx));
         let unowned: Vec<_> = attributes.into_iter().filter(|&it| self.slot(handle, it).owner.is_none()).collect();
         if !unowned.is_empty() {
             self.hand_over(handle, &unowned, None);
@@ -343,6 +322,7 @@ impl Federation {
         Ok(())
     }
 
+    /// A request that was only if available cannot be cancelled (7.15).
     pub(crate) fn cancel_acquisition(
         &mut self,
         me: FederateHandle,
@@ -354,15 +334,14 @@ impl Federation {
             refuse!(AttributeAlreadyOwned, "the federate has acquired {what} already; divest it instead");
         }
         let slots = &self.objects.table[&object].slots;
-        if let Some(&other) = attributes.iter().find(|it| slots.get(it).is_none_or(|slot| slot.acquirer(me).is_none()))
-        {
+        if let Some(&other) = attributes.iter().find(|it| slots.get(it).is_none_or(|slot| !slot.is_demanded_by(me))) {
             let what = self.describe(object, other);
             refuse!(
                 AttributeAcquisitionWasNotRequested,
-                "the federate is not acquiring {what}, so nothing is cancelled"
+                "the federate is not acquiring {what}, or only if it is available, which cannot be cancelled"
             );
         }
-        self.negotiate(object, &attributes, |slot| slot.transfer().acquirers.retain(|it| it.federate != me));
+        self.negotiate(object, &attributes, |transfer, _| transfer.cancel(me));
         self.tell(me, &Notice::AcquisitionCancelled { object, attributes });
         Ok(())
     }
@@ -428,10 +407,7 @@ impl Federation {
         let object = &self.objects.table[&handle];
         let owned: Vec<_> = object.owned_by(federate).collect();
         let pending: Vec<_> = object.slots.iter().filter(|(_, it)| it.transfer.is_some()).map(|(&it, _)| it).collect();
-        self.negotiate(handle, &pending, |slot| {
-            slot.transfer().acquirers.retain(|acquirer| acquirer.federate != federate);
-            slot.transfer().offered_to.remove(&federate);
-        });
+        self.negotiate(handle, &pending, |transfer, _| transfer.forget(federate));
         if !owned.is_empty() {
             self.hand_over(handle, &owned, None);
         }
