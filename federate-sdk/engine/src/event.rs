@@ -4,8 +4,6 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::{Tag, Time};
 
-use crate::random::hash;
-
 /// An entity's number: its place, from 0, among all entities of the model.
 pub type EntityId = u32;
 
@@ -47,15 +45,21 @@ impl Key {
         }
     }
 
-    /// The key of a command from `source`. At one time, commands follow the entities' events and precede
-    /// interactions. Equal keys are handled in the order received.
-    pub fn command(time: Time, source: &str) -> Self {
-        Self::new(Tag::at(time), OUTSIDE, Tag::at(Time::from_ticks(name_order(source))), 0)
+    /// The key of a command. At one time, commands follow the entities' events and precede interactions. Equal keys
+    /// are handled in the order received.
+    pub fn command(time: Time, place: Place) -> Self {
+        Self::outside(time, 0, place)
     }
 
-    /// The key of an interaction or a reflection from the federate or model `source`, and its `entity` if it has one.
-    pub fn import(time: Time, source: &str, entity: EntityId) -> Self {
-        Self::new(Tag::at(time), OUTSIDE, Tag::at(Time::from_ticks(IMPORTED | name_order(source))), entity)
+    /// The key of an interaction, a reflection or a removal.
+    pub fn import(time: Time, place: Place) -> Self {
+        Self::outside(time, IMPORTED, place)
+    }
+
+    /// The place takes the room of the order sent, its most significant part first.
+    fn outside(time: Time, class: u64, Place { sender, entity, nth }: Place) -> Self {
+        let sent = Time::from_ticks(class | u64::from(sender) << 32 | u64::from(entity));
+        Self::new(Tag::at(time), OUTSIDE, Tag { time: sent, microstep: (nth >> 32) as u32 }, nth as u32)
     }
 
     pub(crate) fn is_command(&self) -> bool {
@@ -71,10 +75,20 @@ impl Key {
 
 const IMPORTED: u64 = 1 << 63;
 
-/// 63 bits that order names by their first three bytes, then by a hash of the whole.
-fn name_order(name: &str) -> u64 {
-    let prefix = name.bytes().chain([0; 3]).take(3).fold(0, |prefix, byte| prefix << 8 | u64::from(byte));
-    prefix << 39 | hash(0, name.as_bytes()) >> 25
+/// Where a message from outside the model stands among those for its time.
+#[derive(Debug, Clone, Copy)]
+pub struct Place {
+    /// Its sender's place among the senders, below 2^31.
+    pub sender: u32,
+    /// The entity that sent it, if its sender is a model.
+    pub entity: EntityId,
+    /// Rises in the order sent.
+    pub nth: u64,
+}
+
+impl Place {
+    /// The sender of logged commands. Federates come after it.
+    pub const LOG: u32 = 0;
 }
 
 /// Names a scheduled event, so that it can be cancelled. It may be kept in an entity's state or sent in an event.

@@ -28,9 +28,9 @@ pub use tidewarp_protocol::{Interval, Time};
 /// What the SDK needs to run an engine. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::context::{Export, Subject};
+    pub use crate::context::{Export, MAX_MICROSTEPS, Subject};
     pub use crate::engine::{Counts, Ending, Engine, Line, Outbox, Scope, Snapshot, Standing, Stream};
-    pub use crate::event::{Action, Envelope, Key, Message, OUTSIDE, decode};
+    pub use crate::event::{Action, Envelope, Key, Message, OUTSIDE, Place, decode};
     pub use crate::failure::{Failure, catch};
     pub use crate::findings::Totals;
     pub use crate::model::{Blueprint, Directory, Layout, Lookahead, World};

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use tidewarp_engine::internal::{Action, Key, Message, hash};
+use tidewarp_engine::internal::{Action, Key, Message, Place, hash};
 use tidewarp_engine::{EntityId, Event};
 use tidewarp_fom::text;
 
@@ -106,7 +106,7 @@ impl<E: Event> Commands<E> {
         let unknown = keys.keys().filter(|key| !ENTRY_KEYS.contains(&key.as_str()));
         let mut remarks: Vec<_> = unknown.map(|key| unknown_keys::remark(key, ENTRY_KEYS)).collect();
         remarks.extend(unknown_keys::in_event(written.get(), &event));
-        let key = Key::command(time, "");
+        let key = Key::command(time, Place { sender: Place::LOG, entity: 0, nth: self.messages.len() as u64 });
         self.messages.push(Message { key, to: entity, action: Action::Event, event: Some(event) });
         Ok(remarks)
     }

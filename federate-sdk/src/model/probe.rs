@@ -139,8 +139,9 @@ impl Probe {
         if every == Interval::ZERO {
             return Err(Exception::new(ExceptionKind::InvalidLookahead, "a monitor needs an interval above 0"));
         }
-        self.query(entity)?;
-        let earliest = self.regulate(ONE_TICK)?;
+        // A restored run has no states before its save, where other federates may still be.
+        let committed = self.query(entity)?.time;
+        let earliest = self.regulate(ONE_TICK)?.max(committed);
         self.federate.enable_time_constrained()?;
         let first = Time::ZERO + every * earliest.ticks().div_ceil(every.ticks());
         Ok(Monitor { probe: self, entity, every, asked: first, due: first, ready: false, over: false })

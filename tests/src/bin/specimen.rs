@@ -19,6 +19,8 @@ enum Case {
     OutsideCounter,
     WrongUndo,
     Runaway,
+    /// From 4 on, the two entities pass an event back and forth with zero delay, for ever.
+    Volley,
     BelowLookahead,
     NoSuchEntity,
     OffTheLinks,
@@ -44,6 +46,7 @@ struct Options {
 enum Event {
     Tick,
     Add(u64),
+    Volley(u64),
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -67,8 +70,12 @@ impl Entity<Event, Case> for Specimen {
             self.sum = self.sum.wrapping_add(*amount);
             return;
         }
-        self.ticks += 1;
         let (me, other) = (cx.id(), 1 - cx.id());
+        if let Event::Volley(count) = event {
+            cx.schedule(other, Interval::ZERO, Event::Volley(count + 1));
+            return;
+        }
+        self.ticks += 1;
         cx.schedule(me, SECOND, Event::Tick);
         match (*cx.params(), me, cx.now().as_secs()) {
             (Case::LateNews, 0, 5) => std::thread::sleep(Duration::from_millis(300)),
@@ -80,6 +87,7 @@ impl Entity<Event, Case> for Specimen {
             (Case::OutsideCounter, 1, 7..) => self.sum += OUTSIDE.fetch_add(1, Ordering::Relaxed),
             (Case::WrongUndo, 0, 3..) => self.sum += 5,
             (Case::Runaway, 1, 4) => _ = cx.schedule(me, Interval::ZERO, Event::Tick),
+            (Case::Volley, 1, 4) => _ = cx.schedule(other, Interval::ZERO, Event::Volley(0)),
             (Case::BelowLookahead, 1, 3) => _ = cx.schedule(other, Interval::from_millis(500), Event::Add(1)),
             (Case::NoSuchEntity, 1, 3) => _ = cx.schedule(9, SECOND, Event::Add(1)),
             (Case::OffTheLinks, _, 3) => _ = cx.schedule(other, SECOND, Event::Add(1)),
@@ -138,7 +146,8 @@ const FOM: &str = "<objectModel>
 </objectModel>";
 
 fn build(&Options { case }: &Options) -> Simulation<Event, Case> {
-    let model = Model::with_params("specimen", case).lookahead(SECOND).end(Time::from_secs(50));
+    let lookahead = if case == Case::Volley { Interval::ZERO } else { SECOND };
+    let model = Model::with_params("specimen", case).lookahead(lookahead).end(Time::from_secs(50));
     let plain = move |id| Specimen {
         ballast: vec![0; if case == Case::Lopsided && id == 0 { 2048 } else { 0 }],
         ..Specimen::default()

@@ -1,16 +1,18 @@
 //! Models run by the real programs, in real processes.
 
 mod airports;
+mod among_others;
 mod exactness;
 mod failures;
 mod features;
 mod saves;
 mod steering;
+mod two_models;
 
 use std::process::Command;
 
 use serde_json::Value;
-use tidewarp_tests::process::{self, Finished, federate};
+use tidewarp_tests::process::{self, Finished, Process, Rti, eventually, federate};
 
 const PARALLEL: [&str; 5] = ["conservative", "time-buckets", "time-warp", "btb", "btw"];
 
@@ -40,6 +42,30 @@ fn specimen_command(line: &str) -> Command {
 
 fn specimen(line: &str) -> Finished {
     process::run(&mut specimen_command(line))
+}
+
+/// Starts `traders --side LINE --json` in the federation `trade`.
+fn trader(rti: &Rti, line: &str) -> Process {
+    println!("traders --side {line}");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_traders"));
+    command.arg("--side").args(line.split_whitespace());
+    Process::spawn(command.args(["--json", "--federation", "trade", "--rti", &rti.endpoint]))
+}
+
+/// Waits until a federate has joined.
+fn joined(rti: &Rti, name: &str) {
+    eventually(name, || {
+        let status = rti.ask(&["status"]);
+        status["federations"][0]["federates"].as_array()?.iter().any(|it| it["name"] == name).then_some(())
+    });
+}
+
+/// Waits until `rti why` gives this cause for a federate of `trade`, and returns that explanation.
+fn wait_of(rti: &Rti, name: &str, cause: &str) -> Value {
+    eventually(&format!("{name} to wait for the cause `{cause}`"), || {
+        let why = rti.ask(&["why", "--federation", "trade"]);
+        why["waiting"].as_array()?.iter().find(|wait| wait["federate"] == name && wait["cause"] == cause).cloned()
+    })
 }
 
 /// All of a result that no option may change.

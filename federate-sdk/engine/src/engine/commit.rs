@@ -45,7 +45,7 @@ pub struct Ending {
     pub totals: Totals,
     /// What it did.
     pub counts: Counts,
-    /// Whether events wait past the end.
+    /// Whether events that entities have scheduled wait past the end.
     pub events_left: bool,
 }
 
@@ -165,6 +165,9 @@ impl<E: Event, P> Engine<E, P> {
             if self.scope.trace {
                 self.lines.push(Line { order: (key, id), stream: Stream::Trace, text: trace_line(&key, id, event) });
             }
+            if let Some((_, sample @ None)) = self.sample.as_mut().filter(|(time, _)| *time == key.time) {
+                *sample = Some(format!("entity {} has just sent entity {id} {}", key.sender, describe(event)));
+            }
             if key.is_command() {
                 let text = format!(r#"{{"time":"{}","entity":{id},"event":{}}}"#, key.time, describe(event));
                 self.lines.push(Line { order: (key, id), stream: Stream::Commands, text });
@@ -204,6 +207,13 @@ impl<E: Event, P> Engine<E, P> {
         Ok(())
     }
 
+    /// Describes an event at the time of `gvt` that has committed since the first call for that time.
+    pub fn sample(&mut self, gvt: Tag) -> Option<String> {
+        self.watched = true;
+        self.sample.take_if(|(time, _)| *time != gvt.time);
+        self.sample.get_or_insert((gvt.time, None)).1.take()
+    }
+
     /// The lines below GVT, in order. Later calls give only lines at or above it.
     pub fn take_lines(&mut self) -> Vec<Line> {
         let below = if self.is_done() { Tag::INFINITY } else { self.gvt };
@@ -226,9 +236,8 @@ impl<E: Event, P> Engine<E, P> {
                 self.roll_back(entity, (Key::default(), 0, Action::Cancel, 0, false));
             }
         }
-        let (antis, all) = self
-            .pending
-            .waiting()
+        // How much has come from outside for after the end is a matter of timing.
+        let (antis, all) = (self.pending.waiting().filter(|node| node.key.sender != OUTSIDE))
             .fold((0, 0), |(antis, all), node| (antis + usize::from(node.status == Status::Anti), all + 1));
         (ending.counts, ending.events_left) = (Counts { antimessages, ..self.counts }, all > 2 * antis);
 

@@ -73,7 +73,7 @@ impl<E: Event, P> Engine<E, P> {
             self.throttle.period.met_n2 = true;
             return false;
         }
-        if self.history.bytes >= self.policy.memory || tag.time >= self.gvt.time + self.policy.window {
+        if self.history.bytes >= self.policy.memory || tag.time >= self.gvt.time + self.window {
             return false;
         }
         if ahead < self.throttle.n1 {

@@ -31,13 +31,14 @@ use post::Post;
 use roster::Roster;
 use serde::{Deserialize, Serialize};
 pub use snapshot::Snapshot;
-use tidewarp_protocol::part::Kind;
-use tidewarp_protocol::{Tag, Time};
+use tidewarp_protocol::part::{Kind, Progress};
+use tidewarp_protocol::{Interval, Tag, Time};
 
 use crate::context::Effects;
-use crate::event::{Action, Envelope, Key};
+use crate::event::{Action, Envelope, Key, Message};
 use crate::model::{Blueprint, Directory, World};
 use crate::policy::Throttle;
+use crate::slab::NONE;
 use crate::{Event, Failure, Policy};
 
 /// The most messages that may wait in one worker.
@@ -122,6 +123,8 @@ pub struct Engine<E, P> {
     gvt: Tag,
     /// The least tag that other workers hold back.
     horizon: Tag,
+    /// How far past GVT an event may run: the policy's window, or nothing while the horizon forbids speculation.
+    window: Interval,
     front: Time,
     /// The latest safe cancellation. Its victim is the next message, if it exists.
     cancelled: Option<(Key, u32)>,
@@ -134,10 +137,12 @@ pub struct Engine<E, P> {
     /// The events gathered so far for each open or uncommitted set.
     sets: HashMap<(u32, Tag), Vec<E>>,
     effects: Effects<E>,
-    /// Whether a commit needs its event: for the trace, a hook, or the log of commands.
+    /// Whether a commit needs its event: for the trace, a hook, the log of commands, or a sample.
     watched: bool,
     lines: Vec<Line>,
     lines_taken_below: Tag,
+    /// The time at which [`Engine::sample`] wants an event, and the event once it has committed.
+    sample: Option<(Time, Option<String>)>,
     /// Under `--check`, what the running event did the first time.
     rehearsal: Option<check::Observation>,
 }
@@ -167,6 +172,7 @@ impl<E: Event, P> Engine<E, P> {
             safe_below: Tag::ZERO,
             gvt: Tag::ZERO,
             horizon: Tag::INFINITY,
+            window: policy.window,
             front: Time::ZERO,
             cancelled: None,
             early: Vec::new(),
@@ -177,6 +183,7 @@ impl<E: Event, P> Engine<E, P> {
             watched: scope.trace || blueprint.groups.iter().any(|group| group.traits.on_commit.is_some()),
             lines: Vec::new(),
             lines_taken_below: Tag::ZERO,
+            sample: None,
             rehearsal: None,
         })
     }
@@ -212,9 +219,19 @@ impl<E: Event, P> Engine<E, P> {
         Ok(())
     }
 
+    /// Adds a logged command or a saved message before the run, unless it is for another worker. Unlike what is received, which its
+    /// sender accounts for, it is part of this worker's snapshots.
+    pub fn inject(&mut self, message: Message<E>) {
+        if let Some(entity) = self.roster.index_of(message.to) {
+            self.watched |= message.key.is_command();
+            self.pending.add_local(message, entity, NONE);
+        }
+    }
+
     /// Tells it that nothing below `lbts` will be received, and the least tag that others hold back.
     pub fn advance(&mut self, lbts: Tag, horizon: Tag) {
         self.horizon = horizon;
+        self.window = if horizon == Progress::NO_SPECULATION { Interval::ZERO } else { self.policy.window };
         if lbts > self.lbts {
             self.lbts = lbts;
             self.counts.gvt_rounds += 1;

@@ -10,7 +10,6 @@ use tidewarp_protocol::Time;
 use super::Engine;
 use crate::context::{Cursor, Export};
 use crate::event::{Action, Message};
-use crate::slab::NONE;
 use crate::{EntityId, Event, Failure};
 
 /// Entities and their pending messages. States and events are MessagePack with field names, so that a model can gain
@@ -31,6 +30,11 @@ impl Snapshot {
         self.entities.append(&mut other.entities);
         self.messages.append(&mut other.messages);
         self.exports.append(&mut other.exports);
+    }
+
+    /// Drops the logged commands that the saved run had yet to reach.
+    pub fn forget_commands(&mut self) {
+        self.messages.retain(|message| !message.key.is_command());
     }
 
     /// Whether it holds each of `count` entities, once.
@@ -92,14 +96,16 @@ impl<E: Event, P> Engine<E, P> {
             self.roster.slots[entity as usize].cursor = *cursor;
         }
         for &Message { key, to, action, ref event } in &snapshot.messages {
-            let Some(entity) = self.roster.index_of(to) else { continue };
+            if self.roster.index_of(to).is_none() {
+                continue;
+            }
             let event = match (action, event) {
                 (Action::Event, Some(bytes)) => crate::event::decode(bytes).map(Some),
                 (Action::Cancel, None) => Ok(None),
                 _ => Err("it is neither an event nor a cancellation".into()),
             };
             let event = event.map_err(|reason| misfit(to, "event", reason))?;
-            self.pending.add_local(Message { key, to, action, event }, entity, NONE);
+            self.inject(Message { key, to, action, event });
         }
         let own = snapshot.exports.iter().filter(|export| self.roster.index_of(export.rank.entity).is_some());
         own.for_each(|export| self.post.export(export.clone()));

@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tidewarp_engine::internal::{Action, Directory, Draft, Exchange, Export, Key, Lookahead, Message, Summary, unpack};
+use tidewarp_engine::internal::{Directory, Draft, Exchange, Export, Lookahead, Summary, unpack};
 use tidewarp_engine::{EntityId, Event};
 use tidewarp_protocol::part::{Parcel, Progress, Report};
-use tidewarp_protocol::status::Activity;
+use tidewarp_protocol::status::{Activity, Wait};
 use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
 
 use super::bridge::{Bridge, Request};
+use super::imports::{About, Content, Import, Imports, Stage};
 use super::intake::Intake;
 use super::leash::Leash;
 use crate::model::error::RunError;
@@ -22,10 +23,11 @@ const FIGURES_EVERY: Duration = Duration::from_millis(50);
 const SOLE_EVERY: Duration = Duration::from_millis(10);
 
 /// Speaks for all workers of a part. Its round is [`Liaison::hear`], [`Liaison::hand_over`] and [`Liaison::gather`] at
-/// the exchange, then [`Liaison::speak`].
+/// the exchange, then [`Liaison::speak`]. Before the start it only hears and speaks.
 pub struct Liaison<E> {
     bridge: Bridge<E>,
     intake: Intake<E>,
+    imports: Imports<E>,
     lookahead: Lookahead,
     /// Whether the part has declared links.
     linked: bool,
@@ -35,6 +37,10 @@ pub struct Liaison<E> {
 
     progress: Option<Progress>,
     stop: Option<Time>,
+    /// Why the run fails once all before its time has committed: a message that the model cannot take is final.
+    doom: Option<String>,
+    /// The RTI's last answer to `Why`.
+    waits: Vec<Wait>,
     seen: u64,
     /// Other parts that have yet to say that they have sent everything.
     unfinished: u32,
@@ -71,12 +77,15 @@ impl<E: Event> Liaison<E> {
         Self {
             bridge,
             intake: Intake::new(directory),
+            imports: Imports::new(),
             lookahead,
             linked,
             span,
             leash,
             progress: None,
             stop: None,
+            doom: None,
+            waits: Vec::new(),
             seen: 0,
             unfinished,
             gathered: None,
@@ -105,6 +114,11 @@ impl<E: Event> Liaison<E> {
         self.owes_report
     }
 
+    /// What the RTI has answered to a `Why` since the last call.
+    pub(super) fn take_waits(&mut self) -> Vec<Wait> {
+        std::mem::take(&mut self.waits)
+    }
+
     /// Takes in a frame from the RTI.
     pub fn hear(&mut self, frame: Bytes) -> Result<(), RunError> {
         for notice in Notice::read_all(frame) {
@@ -125,28 +139,27 @@ impl<E: Event> Liaison<E> {
                     self.intake.add(envelope?);
                 }
             }
-            Notice::Progress { progress } => {
-                self.progress = Some(progress);
-                self.intake.settle_before(progress.lbts.time, |object| self.bridge.forget(object));
-            }
+            Notice::Progress { progress } => self.progress = Some(progress),
             Notice::Interaction { class, order, values, origin, .. } => {
-                self.request(self.bridge.interaction(class, &values), order, &origin)?;
+                self.request(self.bridge.interaction(class, &values), About::Nothing, order, &origin)?;
             }
             Notice::Reflect { object, order, values, origin, .. } => {
-                self.request(self.bridge.object_events(object, Some(&values)), order, &origin)?;
+                self.request(self.bridge.object_events(object, Some(&values)), About::Update(object), order, &origin)?;
             }
             Notice::Remove { object, order, origin, .. } => {
-                self.request(self.bridge.object_events(object, None), order, &origin)?;
-                self.intake.note_removal(self.time_of(order, &origin), object, origin.retraction());
+                self.request(self.bridge.object_events(object, None), About::Removal(object), order, &origin)?;
             }
-            Notice::RequestRetraction { handle, time, order: Order::Timestamp, .. } => {
+            Notice::RequestRetraction { handle, time, sender, order: Order::Timestamp } => {
                 self.seen += 1;
-                self.intake.retract(time, handle);
+                self.imports.retract(time, sender, handle);
             }
             Notice::Discover { object, class, name, .. } => self.bridge.discover(object, class, name),
             Notice::Answer { answer: Answer::Object { object, .. }, .. } => self.bridge.registered(object)?,
+            Notice::Answer { answer: Answer::Waits { waits }, .. } => self.waits = waits,
+            // Joining needs no right to watch.
+            Notice::Refused { call, .. } if call == "Why" => {}
             Notice::ModulesAdded { modules } => self.bridge.merge(&modules)?,
-            Notice::Stopping { time } => self.stop = Some(time),
+            Notice::Stopping { time } => self.stop = Some(time.max(self.span.start)),
             Notice::NamesReserved { names, success: false, .. } => {
                 return Err(RunError::Failed(format!("the object name {names:?} is taken; give each object its own")));
             }
@@ -163,42 +176,53 @@ impl<E: Event> Liaison<E> {
         Ok(())
     }
 
-    /// A message in receive order counts in no LBTS, so it is put where the part has promised nothing yet.
-    fn time_of(&self, order: Order, origin: &Origin) -> Time {
-        origin.time.filter(|_| order == Order::Timestamp).unwrap_or(self.leash.until.time)
+    fn request(
+        &mut self,
+        request: Result<Request<E>, String>,
+        about: About,
+        order: Order,
+        origin: &Origin,
+    ) -> Result<(), RunError> {
+        let (ordered, sender) = (order == Order::Timestamp, &*origin.sender);
+        self.seen += u64::from(ordered);
+        // A message in receive order counts in no LBTS, so it is put where the part has promised nothing yet.
+        let time = origin.time.filter(|_| ordered).unwrap_or(self.leash.until.time);
+        let unfit = |why| Content::Unfit(format!("what {sender:?} sent for time {time} does not fit the model: {why}"));
+        let plain = if ordered { Stage::Timestamped } else { Stage::ReceiveOrder };
+        let (stage, content) = match request {
+            // It has happened in the run that was saved, but a removal still ends its object.
+            Ok(Request::Events(_)) | Err(_) if time < self.span.start => (plain, Content::Events(Vec::new())),
+            Err(why) => (plain, unfit(why)),
+            Ok(Request::Events(events)) => match events.iter().find_map(|&(to, _)| self.entity(to.into()).err()) {
+                Some(why) => (plain, unfit(why)),
+                None => (plain, Content::Events(events)),
+            },
+            Ok(Request::Query(number)) => match self.query(number, time) {
+                Ok(entity) if ordered => (Stage::Query, Content::Query(entity)),
+                Ok(entity) => {
+                    self.intake.ask(entity);
+                    return Ok(());
+                }
+                Err(why) => return self.reply(sender, number, &why),
+            },
+            // A command for after the end, such as a module's last answer, is no mistake; it never happens.
+            Ok(Request::Command(number, json)) => match self.command(number, &json, time, ordered) {
+                Ok(command) => {
+                    self.reply(sender, number, "")?;
+                    (Stage::Command, Content::Events(vec![command]))
+                }
+                Err(why) => return self.reply(sender, number, &why),
+            },
+        };
+        self.imports.add(Import { time, stage, about, content }, origin);
+        Ok(())
     }
 
-    fn request(&mut self, request: Result<Request<E>, String>, order: Order, origin: &Origin) -> Result<(), RunError> {
-        let ordered = order == Order::Timestamp;
-        self.seen += u64::from(ordered);
-        let (time, sender, handle) =
-            (self.time_of(order, origin), &*origin.sender, origin.retraction().filter(|_| ordered));
-        let unfit =
-            |why| RunError::Failed(format!("what {sender:?} sent for time {time} does not fit the model: {why}"));
-        match request.map_err(unfit)? {
-            Request::Events(_) if time < self.span.start => {}
-            Request::Events(events) => {
-                let key = Key::import(time, sender, origin.rank.map_or(0, |rank| rank.entity));
-                for (to, event) in events {
-                    self.entity(to.into()).map_err(unfit)?;
-                    self.intake.import(Message { key, to, action: Action::Event, event: Some(event) }, handle);
-                }
-            }
-            Request::Query(number) => match self.entity(number) {
-                Ok(entity) => self.intake.query(entity, ordered.then_some(time), origin),
-                Err(why) => self.reply(sender, number, &why)?,
-            },
-            Request::Command(number, json) => {
-                let refusal = self.command(number, &json, time, ordered).map(|(to, event)| {
-                    let message =
-                        Message { key: Key::command(time, sender), to, action: Action::Event, event: Some(event) };
-                    // A command for after the end, such as a module's last answer, is no mistake; it never happens.
-                    self.intake.import(message, handle);
-                });
-                self.reply(sender, number, &refusal.err().unwrap_or_default())?;
-            }
+    fn query(&self, number: i64, time: Time) -> Result<EntityId, String> {
+        if time < self.span.start {
+            return Err(format!("this run was restored at {}, and has no earlier state", self.span.start));
         }
-        Ok(())
+        self.entity(number)
     }
 
     fn entity(&self, number: i64) -> Result<EntityId, String> {
@@ -222,11 +246,26 @@ impl<E: Event> Liaison<E> {
         if mine { self.bridge.reply(asker, number, refusal, &mut self.calls) } else { Ok(()) }
     }
 
+    /// What comes for the end or later never happens, whether it fits or not.
+    fn first_unfit(&self) -> Option<(Time, &str)> {
+        self.imports.first_unfit().filter(|&(time, _)| time < self.span.end)
+    }
+
     /// Gives the workers what it has heard.
     pub fn hand_over(&mut self, exchange: &mut Exchange<E>) {
+        self.imports.review(|envelope| self.intake.add_own(envelope));
         self.intake.hand_over(exchange);
         if let Some(progress) = self.progress {
-            exchange.advance(progress);
+            // Nothing that comes for before the start reaches a worker.
+            let lbts = progress.lbts.max(Tag::at(self.span.start));
+            self.imports.settle_below(lbts, |object| self.bridge.forget(object));
+            if let Some((time, why)) =
+                self.first_unfit().filter(|&(time, _)| Tag::at(time) < lbts && self.doom.is_none())
+            {
+                exchange.stop_at(time);
+                self.doom = Some(why.into());
+            }
+            exchange.advance(Progress { lbts, ..progress });
         }
         if let Some(time) = self.stop.take() {
             exchange.stop_at(time);
@@ -251,6 +290,9 @@ impl<E: Event> Liaison<E> {
             self.bridge.export(&export, &mut self.calls)?;
         }
         if let Some((summary, seen)) = self.gathered.take() {
+            if let Some(why) = self.doom.as_ref().filter(|_| summary.done) {
+                return Err(RunError::Failed(why.clone()));
+            }
             self.report(&summary, seen, now);
             if summary.done && !std::mem::replace(&mut self.finished, true) {
                 let layout = self.intake.directory.layout();
@@ -268,7 +310,9 @@ impl<E: Event> Liaison<E> {
     }
 
     fn report(&mut self, summary: &Summary, seen: u64, now: Duration) {
-        let Summary { standing, counts, idle, done } = *summary;
+        let Summary { mut standing, counts, idle, done } = *summary;
+        // An unfit message holds time as an event would, so that nobody passes the failure.
+        standing.next = standing.next.min(self.first_unfit().map_or(Tag::INFINITY, |(time, _)| Tag::at(time)));
         let (gvt, lbts) =
             (standing.gvt.time.max(self.span.start), self.progress.map_or(Tag::ZERO, |progress| progress.lbts));
         let soon_waits = lbts <= self.lookahead.earliest_effect(standing.next);

@@ -17,6 +17,8 @@ use crate::model::plan::Plan;
 
 /// For how long to wait for the parts of an earlier run to leave.
 const EARLIER_RUN: Duration = Duration::from_secs(5);
+/// How often a part that waits for the start asks why.
+const EXPLAIN_EVERY: Duration = Duration::from_secs(2);
 /// The most frames that are taken in before the workers get their turn.
 const FRAMES_PER_ROUND: usize = 1024;
 /// A frame is closed once it is this long.
@@ -29,6 +31,7 @@ pub(super) struct RtiLine<E> {
     pub liaison: Liaison<E>,
     /// What all parts of this run share, and no other run has.
     pub nonce: u32,
+    name: String,
     started: Instant,
 }
 
@@ -41,6 +44,11 @@ impl<E: Event> RtiLine<E> {
         protocol: Protocol,
     ) -> Result<Self, RunError> {
         let (layout, world) = (directory.layout(), &plan.blueprint.world);
+        let mut companions = plan.awaited.clone();
+        // A command that starts all parts says so, lest the RTI take one of them for a stray part of another model.
+        if plan.parts.len() > 1 {
+            companions.push(plan.part_name(0));
+        }
         let part = Part {
             model: plan.header.model.clone(),
             index: layout.part,
@@ -49,7 +57,7 @@ impl<E: Event> RtiLine<E> {
             sync: protocol.name().into(),
             optimistic: protocol.is_optimistic(),
             links: directory.links(&world.topology),
-            companions: plan.awaited.clone(),
+            companions,
             nonce: RandomState::new().hash_one(()) as u32,
         };
         let linked = part.links.is_some();
@@ -79,12 +87,30 @@ impl<E: Event> RtiLine<E> {
         connection.queue(|frame| liaison.greeting().write(0, frame))?;
         connection.flush()?;
         early.into_iter().try_for_each(|notice| liaison.notice(notice))?;
-        Ok(Self { connection, liaison, nonce: joined.nonce, started: Instant::now() })
+        Ok(Self { connection, liaison, nonce: joined.nonce, name: joined.name, started: Instant::now() })
     }
 
-    pub fn wait_for_start(&mut self) -> Result<(), RunError> {
+    /// Waits until everyone is there, and meanwhile answers what needs no worker, such as a synchronization point.
+    /// Given the federation's name, it logs whom a long wait is for.
+    pub fn wait_for_start(&mut self, explained: Option<&str>) -> Result<(), RunError> {
+        let (mut ask_at, mut logged) = (Instant::now() + EXPLAIN_EVERY, None);
         while !self.liaison.is_started() {
-            self.listen(None)?;
+            let now = Instant::now();
+            self.speak(now)?;
+            if let Some(federation) = explained.filter(|_| now >= ask_at) {
+                let question = Call::Why { federation: federation.into() };
+                self.connection.send_with(|frame| question.write(TICKET, frame))?;
+                ask_at = now + EXPLAIN_EVERY;
+            }
+            self.listen(explained.map(|_| ask_at.saturating_duration_since(now)))?;
+            let waits = self.liaison.take_waits();
+            if let Some(wait) = waits.into_iter().find(|wait| wait.federate == self.name) {
+                // A reason may hold a span of wall-clock time, which is no news.
+                let gist = Some(wait.reason.replace(|c: char| c.is_ascii_digit(), ""));
+                if std::mem::replace(&mut logged, gist) != logged {
+                    tracing::warn!("{}", wait.reason);
+                }
+            }
         }
         self.started = Instant::now();
         Ok(())

@@ -2,6 +2,8 @@
 
 mod bridge;
 mod cadence;
+mod chain;
+mod imports;
 mod intake;
 mod leash;
 mod liaison;
@@ -19,11 +21,8 @@ use line::RtiLine;
 use rounds::{Finished, Team};
 use table::Table;
 use tidewarp_engine::Event;
-use tidewarp_engine::internal::{
-    Directory, Ending, Engine, Envelope, Exchange, Layout, Line, Protocol, Snapshot, Worker,
-};
+use tidewarp_engine::internal::{Directory, Ending, Engine, Exchange, Layout, Line, Protocol, Snapshot, Worker};
 use tidewarp_protocol::Tag;
-use tidewarp_protocol::part::Kind;
 use tidewarp_rti::transport::ConnectOptions;
 
 use super::error::RunError;
@@ -32,8 +31,6 @@ use super::outcome::Account;
 use super::plan::Plan;
 use super::save::RunName;
 
-/// The "worker" in the serial of a logged command. No part has it.
-const LOG_WORKER: u64 = 0xFFFF_FFFD << 32;
 /// The stack of each further worker: that of a main thread, so that `--threads` changes nothing for a handler.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -76,13 +73,19 @@ fn run_joined<E: Event, P: Send + Sync + 'static>(
     observer: &mut dyn Observer,
 ) -> Result<Account, RunError> {
     let layout = directory.layout();
-    let (snapshot, restored) = plan.save.as_ref().map(|save| save.load(layout)).transpose()?.unzip();
+    let (mut snapshot, restored) = plan.save.as_ref().map(|save| save.load(layout)).transpose()?.unzip();
+    // Like any option that is given, `--commands` replaces what the save has.
+    if let Some(snapshot) = snapshot.as_mut().filter(|_| !plan.options.commands.is_empty()) {
+        snapshot.forget_commands();
+    }
     let restored = restored.unwrap_or_default();
     let saved = |index| snapshot.as_ref().map(|snapshot| (snapshot, if index == 0 { restored } else { 0 }));
     let workers = (0..layout.workers).map(|index| prepare(plan, directory, index, protocol, saved(index)));
     let workers: Vec<_> = workers.collect::<Result<_, _>>()?;
     drop(snapshot);
-    line.as_mut().map(|line| line.wait_for_start()).transpose()?;
+    // One part speaks for all that this command runs.
+    let explained = (layout.part == plan.parts[0].0).then(|| plan.federation());
+    line.as_mut().map(|line| line.wait_for_start(explained)).transpose()?;
 
     let exchange = Exchange::new(plan.blueprint.world.lookahead.clone(), layout.workers, line.is_none());
     let table = Table::new(exchange, layout.workers, line.as_ref().map(|line| line.connection.waker()));
@@ -119,10 +122,8 @@ fn prepare<E: Event, P: 'static>(
         Some((snapshot, committed)) => engine.restore(snapshot, committed)?,
         None => engine.init()?,
     }
-    for (serial, command) in
-        (LOG_WORKER..).zip(&plan.commands).filter(|(_, command)| directory.peer(command.to) == Some(index))
-    {
-        engine.receive(Envelope { message: command.clone(), kind: Kind::Final, serial })?;
+    for command in plan.commands.iter().filter(|command| directory.peer(command.to) == Some(index)) {
+        engine.inject(command.clone());
     }
     Ok(Worker::new(engine, index, workers)?)
 }

@@ -12,6 +12,7 @@ use tidewarp_protocol::Tag;
 
 use super::Observer;
 use super::cadence::Cadence;
+use super::chain::ChainWatch;
 use super::line::RtiLine;
 use super::table::Table;
 use crate::model::error::RunError;
@@ -52,7 +53,7 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
         mut worker: Worker<E, P>,
         mut line: Option<&mut RtiLine<E>>,
     ) -> Result<Finished, RunError> {
-        let mut cadence = Cadence::new(self.layout);
+        let (mut cadence, mut chain) = (Cadence::new(self.layout), ChainWatch::default());
         let (mut waited, mut done, mut lines) = (Duration::ZERO, None, Vec::new());
         let mut now = Instant::now();
         let (mut listened, mut told, mut woken) = (now, now, false);
@@ -82,6 +83,9 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
                 let standing = worker.engine.standing();
                 if self.tell(index, std::mem::take(&mut lines), standing.gvt)? {
                     self.table.visit(|exchange| exchange.stop_at(standing.front + Interval::from_ticks(1)))?;
+                }
+                if let Some(warning) = chain.look(&mut worker.engine, now) {
+                    tracing::warn!("{warning}");
                 }
                 told = now;
             }

@@ -1,0 +1,256 @@
+//! The order of what other federates send a model, until LBTS has made it final.
+//!
+//! The RTI hands a part its messages as they come, and an optimistic part even those that may be retracted. The engine
+//! must handle them in one order nevertheless: by time, then by the sender's name, then in the order sent. A name does
+//! not fit in an event's key, so the key holds the sender's place among those who have sent for that time. When a
+//! place changes, the sender's events are taken back and given again, as are those of an update when a removal comes
+//! before it. Every part ends up with the same standing messages, and so with the same keys.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use tidewarp_engine::internal::{Action, Envelope, Key, Message, Place};
+use tidewarp_engine::{EntityId, Event};
+use tidewarp_protocol::part::Kind;
+use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, ObjectInstanceHandle, Origin, Tag};
+
+use crate::Time;
+
+/// The "worker" in the serial of a message from outside the model. No part has it.
+const OUTSIDE_WORKER: u64 = 0xFFFF_FFFE << 32;
+
+/// At one time, messages are handled in the order of these.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stage {
+    /// A log of commands names no senders, so a repeated run could not put them among the others.
+    Command,
+    Timestamped,
+    /// Each part puts it at a time of its own, so it must not move the places of those before it.
+    ReceiveOrder,
+    Query,
+}
+
+/// What a message means to the model.
+pub(super) enum Content<E> {
+    Events(Vec<(EntityId, E)>),
+    Query(EntityId),
+    /// Why the model cannot take it.
+    Unfit(String),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum About {
+    Nothing,
+    Update(ObjectInstanceHandle),
+    Removal(ObjectInstanceHandle),
+}
+
+/// One message from another federate.
+pub(super) struct Import<E> {
+    pub time: Time,
+    pub stage: Stage,
+    pub about: About,
+    pub content: Content<E>,
+}
+
+/// Sorts as the RTI's queues do.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Sender {
+    stage: Stage,
+    name: Arc<str>,
+    is_model: bool,
+    /// Tells apart federates that have had one name in turn. All parts of a model are one sender.
+    federate: FederateHandle,
+}
+
+/// A message's place among those of its sender: the entity, if that is a model, and the message's serial.
+type Turn = (EntityId, u64);
+
+struct Entry<E> {
+    turn: Turn,
+    about: About,
+    content: Content<E>,
+    retracted: bool,
+    /// The key under which the engine has it, and the serial of its first event.
+    given: Option<(Key, u32)>,
+}
+
+/// What one sender has sent for one time.
+struct Batch<E> {
+    entries: Vec<Entry<E>>,
+    /// The engine is up to date with this many entries, for this place of the sender.
+    reviewed: usize,
+    place: u32,
+}
+
+/// An object that unsettled messages are about.
+#[derive(Default)]
+struct Object {
+    times: BTreeSet<Time>,
+    removal: Option<(Time, Sender, Turn)>,
+}
+
+pub(super) struct Imports<E> {
+    moments: BTreeMap<Time, BTreeMap<Sender, Batch<E>>>,
+    /// The times at which the engine is not up to date.
+    changed: BTreeSet<Time>,
+    objects: HashMap<ObjectInstanceHandle, Object>,
+    /// Why each unfit message that stands is so, by its key and its index in its batch.
+    unfit: BTreeMap<(Key, usize), String>,
+    serial: u32,
+}
+
+impl<E: Event> Imports<E> {
+    pub fn new() -> Self {
+        let (moments, changed, objects, unfit) = Default::default();
+        Self { moments, changed, objects, unfit, serial: 0 }
+    }
+
+    pub fn add(&mut self, Import { mut time, stage, about, content }: Import<E>, origin: &Origin) {
+        let is_model = origin.rank.is_some();
+        let federate = if is_model { FederateHandle::default() } else { origin.federate };
+        let sender = Sender { stage, name: origin.sender.clone(), is_model, federate };
+        let turn = (origin.rank.map_or(0, |rank| rank.entity), origin.serial.unwrap_or_default());
+        if let About::Update(handle) | About::Removal(handle) = about {
+            let object = self.objects.entry(handle).or_default();
+            if about == About::Removal(handle) {
+                // A removal without a timestamp overtakes none of the updates that came before it.
+                if stage == Stage::ReceiveOrder {
+                    time = object.times.last().map_or(time, |&last| last.max(time));
+                }
+                object.removal = Some((time, sender.clone(), turn));
+            }
+            object.times.insert(time);
+        }
+        let batch = self.moments.entry(time).or_default().entry(sender);
+        let batch = batch.or_insert_with(|| Batch { entries: Vec::new(), reviewed: 0, place: 0 });
+        batch.entries.push(Entry { turn, about, content, retracted: false, given: None });
+        self.changed.insert(time);
+        if let About::Removal(object) = about {
+            self.review_updates(object, time);
+        }
+    }
+
+    pub fn retract(&mut self, time: Time, name: Arc<str>, handle: MessageRetractionHandle) {
+        let Some(moment) = self.moments.get_mut(&time) else { return };
+        let mut revived = None;
+        for stage in [Stage::Command, Stage::Timestamped, Stage::Query] {
+            let sender = Sender { stage, name: name.clone(), is_model: false, federate: handle.federate };
+            let Some(batch) = moment.get_mut(&sender) else { continue };
+            for entry in batch.entries.iter_mut().filter(|entry| entry.turn == (0, handle.serial)) {
+                entry.retracted = true;
+                if let About::Removal(object) = entry.about {
+                    revived = Some(object);
+                }
+            }
+            batch.reviewed = 0;
+        }
+        self.changed.insert(time);
+        if let Some(object) = revived {
+            self.objects.entry(object).or_default().removal = None;
+            self.review_updates(object, time);
+        }
+    }
+
+    /// An object's removal at `time` has come or gone, so its updates from then on must be looked at again.
+    fn review_updates(&mut self, object: ObjectInstanceHandle, time: Time) {
+        for &time in self.objects.get(&object).into_iter().flat_map(|object| object.times.range(time..)) {
+            for batch in self.moments.get_mut(&time).into_iter().flat_map(BTreeMap::values_mut) {
+                batch.reviewed = 0;
+            }
+            self.changed.insert(time);
+        }
+    }
+
+    /// Brings the engine up to date, with messages and antimessages for the entities of all parts.
+    pub fn review(&mut self, mut send: impl FnMut(Envelope<E>)) {
+        for time in std::mem::take(&mut self.changed) {
+            let mut place = Place::LOG;
+            for (sender, batch) in self.moments.get_mut(&time).into_iter().flatten() {
+                let stands = |entry: &Entry<E>| entry.stands(time, sender, &self.objects);
+                // A part that never got what does not stand must count the same.
+                place += u32::from(batch.entries.iter().any(stands));
+                let first = if batch.place == place { batch.reviewed } else { 0 };
+                for (index, entry) in batch.entries[first..].iter_mut().enumerate() {
+                    let (entity, nth) = entry.turn;
+                    let key = if sender.stage == Stage::Command { Key::command } else { Key::import };
+                    let key = stands(entry).then(|| key(time, Place { sender: place, entity, nth }));
+                    if key == entry.given.map(|(key, _)| key) {
+                        continue;
+                    }
+                    if let Some((old, serial)) = entry.given.take() {
+                        entry.content.write(old, serial, Kind::Anti, &mut send);
+                        self.unfit.remove(&(old, first + index));
+                    }
+                    if let Some(key) = key {
+                        entry.given = Some((key, self.serial));
+                        self.serial = entry.content.write(key, self.serial, Kind::Speculative, &mut send);
+                        if let Content::Unfit(why) = &entry.content {
+                            self.unfit.insert((key, first + index), why.clone());
+                        }
+                    }
+                }
+                (batch.reviewed, batch.place) = (batch.entries.len(), place);
+            }
+        }
+    }
+
+    /// The time of the first message that the model cannot take, and why, as of the last review.
+    pub fn first_unfit(&self) -> Option<(Time, &str)> {
+        self.unfit.first_key_value().map(|((key, _), why)| (key.tag().time, why.as_str()))
+    }
+
+    /// Forgets what lies below `lbts` and has been reviewed. Calls `gone` for each object that nothing more is about.
+    pub fn settle_below(&mut self, lbts: Tag, mut gone: impl FnMut(ObjectInstanceHandle)) {
+        while let Some(moment) = self.moments.first_entry().filter(|moment| Tag::at(*moment.key()) < lbts) {
+            let (time, batches) = moment.remove_entry();
+            for entry in batches.into_values().flat_map(|batch| batch.entries) {
+                let (About::Update(handle) | About::Removal(handle)) = entry.about else { continue };
+                let Some(object) = self.objects.get_mut(&handle) else { continue };
+                object.times.remove(&time);
+                if object.times.is_empty() && self.objects.remove(&handle).is_some_and(|it| it.removal.is_some()) {
+                    gone(handle);
+                }
+            }
+        }
+    }
+}
+
+impl<E> Entry<E> {
+    /// Whether it is to happen, as things are.
+    fn stands(&self, time: Time, sender: &Sender, objects: &HashMap<ObjectInstanceHandle, Object>) -> bool {
+        let removal = match self.about {
+            About::Update(object) if sender.stage == Stage::Timestamped => {
+                objects.get(&object).and_then(|object| object.removal.as_ref())
+            }
+            _ => None,
+        };
+        let removed = removal.is_some_and(|(at, by, turn)| (*at, by, *turn) < (time, sender, self.turn));
+        let is_empty = matches!(&self.content, Content::Events(events) if events.is_empty());
+        !(self.retracted || removed || is_empty)
+    }
+}
+
+impl<E: Event> Content<E> {
+    /// Sends its messages or their antimessages, with serials from `serial` on, and returns the next serial.
+    fn write(&self, key: Key, mut serial: u32, kind: Kind, send: &mut impl FnMut(Envelope<E>)) -> u32 {
+        let mut write = |to, action, event| {
+            send(Envelope {
+                message: Message { key, to, action, event },
+                kind,
+                serial: OUTSIDE_WORKER | u64::from(serial),
+            });
+            serial = serial.wrapping_add(1);
+        };
+        match self {
+            Self::Events(events) => {
+                for (to, event) in events {
+                    write(*to, Action::Event, (kind != Kind::Anti).then(|| event.clone()));
+                }
+            }
+            Self::Query(entity) => write(*entity, Action::Query, None),
+            Self::Unfit(_) => {}
+        }
+        serial
+    }
+}
