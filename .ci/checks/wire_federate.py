@@ -107,7 +107,7 @@ class Session:
 
 
 def handles(modules: list[dict[str, str]]) -> dict[str, int]:
-    """Of the interaction classes and their parameters, for 1516-2010 modules that leave the management classes alone."""
+    """Of the interaction classes and their parameters, for 1516-2010 modules without management classes."""
     classes: dict[str, int] = {}
     parameters: dict[str, int] = {}
 

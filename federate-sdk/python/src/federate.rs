@@ -1,5 +1,7 @@
 //! A federate that Python threads may share: joining, callbacks and leaving.
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
@@ -14,7 +16,7 @@ use crate::waiting::{Shared, detached};
 /// How often a wait for callbacks looks for Ctrl-C.
 const SLICE: Duration = Duration::from_millis(100);
 
-#[pyclass(frozen, module = "tidewarp._native")]
+#[pyclass(frozen, weakref, module = "tidewarp._native")]
 pub struct Federate {
     joined: Shared<hla::Federate>,
     pub tick: Tick,
@@ -22,9 +24,28 @@ pub struct Federate {
     name: String,
     #[pyo3(get)]
     federation: String,
+    /// Locked only with the GIL, so it is free at a fork.
+    driver: Mutex<Driver>,
+}
+
+/// The thread that used a federate last.
+struct Driver {
+    thread: ThreadId,
+    /// The exception of which it has died since.
+    crash: Option<String>,
+}
+
+impl Driver {
+    fn this_thread() -> Self {
+        Self { thread: thread::current().id(), crash: None }
+    }
 }
 
 impl Federate {
+    fn driver(&self) -> MutexGuard<'_, Driver> {
+        self.driver.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// Runs a service without the GIL.
     pub fn with<T: Send>(
         &self,
@@ -35,6 +56,7 @@ impl Federate {
             let message = format!("`{}` has resigned from `{}`; join again to go on", self.name, self.federation);
             Exception::new(ExceptionKind::FederateNotExecutionMember, message)
         };
+        *self.driver() = Driver::this_thread();
         self.joined.with(py, |joined| service(joined.as_mut().ok_or_else(resigned)?))
     }
 }
@@ -55,12 +77,27 @@ impl Federate {
         let joined = detached(py, move || if create { builder.join() } else { builder.join_federation_execution() })?;
         let (name, federation) = (joined.name().into(), joined.federation().into());
         let (tick, waker) = (joined.tick(), joined.waker());
-        Ok(Self { tick, name, federation, joined: Shared::new(joined, Some(waker)) })
+        let driver = Mutex::new(Driver::this_thread());
+        Ok(Self { tick, name, federation, driver, joined: Shared::new(joined, Some(waker)) })
     }
 
     #[getter]
     fn tick(&self) -> String {
         self.tick.to_string()
+    }
+
+    /// Why the thread that used it last has died, if it has.
+    #[getter]
+    fn crash(&self) -> Option<String> {
+        self.driver().crash.clone()
+    }
+
+    /// Says that the calling thread is dying.
+    fn note_crash(&self, failure: String) {
+        let mut driver = self.driver();
+        if driver.thread == thread::current().id() {
+            driver.crash = Some(failure);
+        }
     }
 
     #[pyo3(signature = (service, *arguments))]
@@ -89,14 +126,13 @@ impl Federate {
 
     /// Resigns, as a failure if there is a reason. Does nothing the second time.
     fn leave(&self, py: Python<'_>, failure: Option<String>) -> PyResult<()> {
-        let leave = |joined: &mut Option<hla::Federate>| match (joined.take(), failure) {
-            (Some(federate), Some(reason)) => {
+        self.joined.end(py, |federate| match failure {
+            Some(reason) => {
                 federate.fail(reason);
                 Ok(())
             }
-            (federate, _) => federate.map_or(Ok(()), hla::Federate::resign),
-        };
-        self.joined.with(py, leave)
+            None => federate.resign(),
+        })
     }
 }
 

@@ -69,10 +69,7 @@ impl Rti {
     }
 
     fn close(&self, py: Python<'_>) -> PyResult<()> {
-        self.open.with(py, |open| {
-            *open = None;
-            Ok(())
-        })
+        self.open.end(py, |_| Ok(()))
     }
 
     fn create(&self, py: Python<'_>, federation: Federation) -> PyResult<()> {

@@ -5,9 +5,9 @@ use std::sync::{Mutex, PoisonError, TryLockError};
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use tidewarp_sdk::hla::{self, Waker};
+use tidewarp_sdk::hla::{self, Birth, ExceptionKind, Waker};
 
-use crate::convert::raise;
+use crate::convert::{raise, refuse};
 
 thread_local! {
     /// What a signal handler raised during this thread's wait.
@@ -36,11 +36,20 @@ pub struct Shared<T> {
     value: Mutex<Option<T>>,
     /// Ends another thread's wait for a callback.
     waker: Option<Waker>,
+    birth: Birth,
 }
 
 impl<T: Send> Shared<T> {
     pub fn new(value: T, waker: Option<Waker>) -> Self {
-        Self { value: Mutex::new(Some(value)), waker }
+        Self { value: Mutex::new(Some(value)), waker, birth: Birth::here() }
+    }
+
+    /// Takes the value, and lets `end` end it. A forked child leaves its parent's alone.
+    pub fn end(&self, py: Python<'_>, end: impl FnOnce(T) -> hla::Result<()> + Send) -> PyResult<()> {
+        if self.birth.is_inherited() {
+            return Ok(());
+        }
+        self.with(py, |value| value.take().map_or(Ok(()), end))
     }
 
     pub fn with<R: Send>(
@@ -48,6 +57,11 @@ impl<T: Send> Shared<T> {
         py: Python<'_>,
         work: impl FnOnce(&mut Option<T>) -> hla::Result<R> + Send,
     ) -> PyResult<R> {
+        // In a forked child, the lock may be held by a thread that is not there.
+        if self.birth.is_inherited() {
+            let message = "this belongs to the process that forked this one; join or connect anew in the child";
+            return Err(refuse(ExceptionKind::NotConnected, message));
+        }
         let outcome = detached(py, || {
             let mut value = match self.value.try_lock() {
                 Ok(value) => value,

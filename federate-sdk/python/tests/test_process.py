@@ -1,4 +1,4 @@
-"""Leaving, threads, signals and the environment."""
+"""Leaving, forks, threads, signals and the environment."""
 
 import os
 import signal
@@ -43,6 +43,95 @@ def test_a_program_that_just_ends_resigns_with_nothing_lost(rti: Rti, join: Join
     child = python(code + "for n in range(1000): f.send_interaction('Note', {'n': n})", rti.endpoint)
     assert child.communicate(timeout=90) == ("", "")
     assert [(it.sender, it.parameters["n"]) for it in drain(a)] == [("child", n) for n in range(1000)]
+
+
+PROGRAM = """import multiprocessing, os, sys, threading
+def join(): return tidewarp.Federate()
+def crash(): 1 / 0
+def work(then):
+    f = join()
+    then()
+def run(kind, target, *args):
+    it = kind(target=target, args=args); it.start(); it.join()
+Thread, Worker = threading.Thread, multiprocessing.get_context('fork').Process
+"""
+
+
+@pytest.mark.parametrize(
+    ("code", "reason"),
+    [
+        ("f = join(); crash()", "ZeroDivisionError"),
+        ("work(crash)", "ZeroDivisionError"),
+        ("f = join(); sys.excepthook = print; crash()", "ZeroDivisionError"),
+        ("f = join(); signal.raise_signal(signal.SIGINT)", "KeyboardInterrupt"),
+        ("f = join(); sys.exit(3)", "SystemExit(3)"),
+        ("work(lambda: sys.exit('no input'))", "no input"),
+        ("run(Thread, work, crash)", "ZeroDivisionError"),
+        ("f = join(); run(Thread, lambda: (f.flush(), crash()))", "ZeroDivisionError"),
+        ("run(Worker, work, crash)", "status 1"),
+        ("run(Worker, work, lambda: sys.exit(4))", "status 4"),
+        ("f = join(); sys.exit(0)", None),
+        ("work(sys.exit)", None),
+        ("f = join(); f.resign(); crash()", None),
+        ("f = join()\ntry: sys.exit(3)\nexcept SystemExit: pass", None),
+        ("try: work(crash)\nexcept ArithmeticError: pass", None),
+        ("f = join(); run(Thread, crash)", None),
+        ("f = join(); run(Thread, lambda: (f.flush(), crash())); f.flush()", None),
+        ("run(Worker, work, int)", None),
+        ("f = join(); run(Worker, crash)", None),
+        ("f = join(); raise tidewarp.exceptions.FederationStopped('stopped')", None),
+    ],
+)
+def test_without_a_block_only_what_is_uncaught_is_a_failure(
+    rti: Rti, join: Join, code: str, reason: str | None
+) -> None:
+    a = join("a")
+    stderr = python(PROGRAM + code, rti.endpoint).communicate(timeout=90)[1]
+    assert "Warning" not in stderr.replace("DeprecationWarning", "") and "Exception ignored" not in stderr
+    assert [it.name for it in rti.status()[0].federates] == ["a"]
+    assert [reason in it.reason for it in drain(a)] == ([True] if reason else []), stderr
+
+
+FORK = """import os, sys, threading
+with tidewarp.Rti.embedded() as rti, tidewarp.Federate(rti=rti, lookahead=1) as f:
+    loose = tidewarp.Federate('loose', rti=rti)
+    # This thread is inside a call at nearly any moment, and so at the fork.
+    threading.Thread(target=lambda: list(f.callbacks()), daemon=True).start()
+    f.flush()
+    if (child := os.fork()) == 0:
+        for call in f.query_galt, loose.flush, rti.status, lambda: next(f.callbacks()):
+            try: call()
+            except tidewarp.exceptions.NotConnected as error: print('forked' in str(error))
+        tidewarp.Federate('own', rti=rti).resign()
+        {end}
+    os.waitpid(child, 0)
+    f.flush(); loose.flush()
+    print(*sorted(it.name for it in rti.status()[0].federates), flush=True)
+    os._exit(0)
+"""
+
+
+@pytest.mark.parametrize("end", ["sys.exit(0)", "1 / 0", "f.resign(); del loose; rti.close(); sys.exit(0)"])
+def test_nothing_that_a_forked_child_does_reaches_its_parents_federates(rti: Rti, end: str) -> None:
+    stdout, stderr = python(FORK.format(end=end), rti.endpoint).communicate(timeout=90)
+    assert stdout == "True\n" * 4 + "child loose\n" and "resign cleanly" not in stderr, stderr
+
+
+def test_a_forked_child_that_lives_on_keeps_no_link_and_no_port(rti: Rti, join: Join) -> None:
+    a = join("a")
+    code = """import os, sys
+own, f = tidewarp.Rti.embedded(), tidewarp.Federate(rti=tidewarp.Connection(liveness=1000))
+if os.fork() == 0: print(os.getpid(), own.endpoint, flush=True)
+signal.pause()"""
+    with python(code, rti.endpoint) as parent:
+        child, endpoint = parent.stdout.readline().split()
+        try:
+            parent.kill()
+            parent.wait()
+            assert next(a.callbacks(90)).name == "child"
+            Rti.embedded(endpoint).close()
+        finally:
+            os.kill(int(child), signal.SIGKILL)
 
 
 def test_a_wait_lets_other_threads_run_and_use_the_federate(join: Join) -> None:

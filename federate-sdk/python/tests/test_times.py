@@ -21,6 +21,8 @@ from tidewarp.exceptions import InvalidLogicalTime, InvalidLookahead
         (0.1 + 0.2, "0.3"),
         (0.7 + 0.1, "0.8"),
         (31_536_000.1 + 0.2, "31536000.3"),
+        (1_800_000_000 + 1 / 512, "1800000000.001953125"),
+        (1_800_000_000.1 + 0.2, "1800000000.3"),
         (2 / 3, "0.666666667"),
         (Time(1) / 3, "0.333333333"),
         (math.inf, "never"),
@@ -57,6 +59,27 @@ def test_no_sum_of_floats_is_refused(join: Join) -> None:
             assert federate.send_interaction("Ping", time=federate.time + lookahead)
             now += chance.choice([0.1, lookahead, chance.random()])
             federate.advance_to(now)
+
+
+def test_a_float_that_finer_ticks_hold_is_not_moved(join: Join) -> None:
+    federate, asked = join("a", tick="1e-12"), 1_000_000 + 2**-12
+    federate.advance_to(asked)
+    assert str(federate.time) == "1000000.000244140625" and federate.time == asked
+
+
+def test_sums_of_exact_and_inexact_floats_are_not_refused(join: Join) -> None:
+    federate = join("a", lookahead=0.1)
+    federate.publish_interaction_class("Ping")
+    for step in range(512):
+        now = 1_800_000_000 + step + step / 512
+        federate.advance_to(now)
+        assert Decimal(federate.time) == Decimal(now) == Time(now) and federate.time == now
+        assert federate.send_interaction("Ping", time=now + 0.1)
+    federate.advance_to("1800001000.000001234")
+    federate.advance_to(float(federate.time))
+    assert str(federate.time) == "1800001000.000001234"
+    with pytest.raises(InvalidLogicalTime):
+        federate.send_interaction("Ping", time=1_800_001_000.09999)
 
 
 def test_another_tick_rounds_floats_to_its_own_length(join: Join) -> None:

@@ -1,11 +1,13 @@
 """What the groups of services share."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, NewType, TypeAlias
 
 from . import _native
-from .times import Seconds, _text
+from .exceptions import TimeRegulationIsNotEnabled
+from .times import Seconds, Time, _is_coarse, _rounded, _text
 
 Tag: TypeAlias = str | bytes
 """A user-supplied tag. A `str` travels as UTF-8."""
@@ -41,7 +43,19 @@ class _Services:
     def _do(self, service: str, *arguments: object) -> None:
         self._native.call(service, *arguments)
 
+    def _stamp(self, time: Seconds) -> str:
+        """A time by the rule of `Seconds`."""
+        text = _text(time, self._tick)
+        if not (isinstance(time, float) and _is_coarse(time, self._tick)):
+            return text
+        # Its 15 digits may fall just short of the time, or the time plus the lookahead, that it was worked out from.
+        bounds = [Time(self._native.call("query_logical_time"))]
+        with suppress(TimeRegulationIsNotEnabled):
+            bounds.append(bounds[0] + Time(self._native.call("query_lookahead")))
+        meant = [bound for bound in bounds if _rounded(float(bound)) == Decimal(text) < bound]
+        return str(meant[-1]) if meant else text
+
     def _message(self, values: Mapping[str, Any] | None, time: Seconds | None, tag: Tag) -> tuple[object, ...]:
         plain = dict(values or ())
         raw = {name: plain.pop(name) for name, value in list(plain.items()) if isinstance(value, Raw)}
-        return plain, raw, None if time is None else _text(time, self._tick), _tag(tag)
+        return plain, raw, None if time is None else self._stamp(time), _tag(tag)

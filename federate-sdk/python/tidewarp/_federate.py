@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-import weakref
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import fields
@@ -14,6 +12,7 @@ from typing import Any
 from . import _native, callbacks
 from ._declarations import DeclarationServices
 from ._federation import FederationServices
+from ._leaving import _failure, _leave, _leave_with
 from ._objects import ObjectServices
 from ._ownership import OwnershipServices
 from ._regions import RegionServices
@@ -21,8 +20,7 @@ from ._rti import Rti
 from ._settings import Connection, Fom, LossPolicy, Names, _federation
 from ._time import TimeServices
 from .callbacks import Callback
-from .exceptions import FederationStopped, RtiError
-from .times import Seconds, Time, _text
+from .times import Seconds, Time
 
 _CLASSES = {name: getattr(callbacks, name[0].upper() + name[1:]) for name in _native.CALLBACKS}
 _FIELDS = {name: {field.name for field in fields(kind)} for name, kind in _CLASSES.items()}
@@ -34,7 +32,9 @@ class Federate(
     """A member of a federation, with the standard's services as methods.
 
     Making one joins. As a context manager it resigns at the end, and as a failure if an exception ends the block.
-    Threads may share it. It releases the GIL in every service, and Ctrl-C interrupts every wait.
+    Otherwise it resigns when it is collected or the program ends, and as a failure after an uncaught exception.
+    Threads may share it. It releases the GIL in every service, and Ctrl-C interrupts every wait. In a forked child its
+    services raise `NotConnected`, and resigning does nothing.
 
     Args:
         name: Unique in the federation; by default `TIDEWARP_NAME`, or one that the RTI makes up.
@@ -72,8 +72,7 @@ class Federate(
         self._native = _native.Federate(connection, settings, name, federate_type, create)
         self._tick = Decimal(self._native.tick)
         self._early: deque[Callback] = deque()
-        # An embedded RTI stays alive, as an argument here, until the federate has left it.
-        weakref.finalize(self, _leave, self._native, rti)
+        _leave_with(self, self._native, rti)
         try:
             # A lookahead is rounded by the federation's tick, which is known only now.
             if lookahead is not None:
@@ -83,17 +82,14 @@ class Federate(
                 self.enable_time_constrained()
                 self._early += list(self.until_grant())
         except BaseException:
-            _leave(self._native, rti)
+            _leave(self._native, None)
             raise
 
     def __enter__(self) -> Federate:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
-        orderly = isinstance(error, GeneratorExit | FederationStopped) or (
-            isinstance(error, SystemExit) and not error.code
-        )
-        self._native.leave(None if error is None or orderly else repr(error)[:500])
+        self._native.leave(_failure(error))
 
     def __repr__(self) -> str:
         return f"<Federate {self.name!r} in {self.federation!r}>"
@@ -131,7 +127,7 @@ class Federate(
 
     def advance_to(self, time: Seconds) -> list[Callback]:
         """Make a time advance request, wait for its grant, and return the callbacks that came before it."""
-        self._do("time_advance_request", _text(time, self._tick))
+        self._do("time_advance_request", self._stamp(time))
         return list(self.until_grant())
 
     def _take(self, timeout: float | None, until_grant: bool) -> Iterator[Callback]:
@@ -148,10 +144,3 @@ def _callback(name: str, values: dict[str, Any]) -> Callback:
     known = _FIELDS[name]
     callback: Callback = _CLASSES[name](**{field: value for field, value in values.items() if field in known})
     return callback
-
-
-def _leave(native: _native.Federate, _: object) -> None:
-    try:
-        native.leave(None)
-    except RtiError as error:
-        warnings.warn(f"federate {native.name!r} did not resign cleanly: {error}", RuntimeWarning, stacklevel=1)

@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 from ._base import Tag, _Services, _tag
 from ._settings import Names, _names
-from .times import Seconds, _text
+from .times import Seconds
 
 ResignAction: TypeAlias = Literal[
     "unconditionally_divest_attributes",
@@ -43,7 +43,7 @@ class FederationServices(_Services):
         if time is None:
             self._do("request_federation_save", label)
         else:
-            self._do("request_federation_save_at", label, _text(time, self._tick))
+            self._do("request_federation_save_at", label, self._stamp(time))
 
     def federate_save_begun(self) -> None:
         """Tell that the federate has begun to save its own state."""

@@ -6,7 +6,7 @@ from typing import Any
 from ._base import AttributeRegions, Regions, Tag, _pairs, _regions, _Services, _tag
 from ._settings import Names, _names
 from .callbacks import Order, Transportation
-from .times import Seconds, _text
+from .times import Seconds
 
 
 class ObjectServices(_Services):
@@ -58,7 +58,7 @@ class ObjectServices(_Services):
         if time is None:
             self._do("delete_object_instance", object, _tag(tag))
             return None
-        handle: str | None = self._native.call("delete_object_instance_at", object, _tag(tag), _text(time, self._tick))
+        handle: str | None = self._native.call("delete_object_instance_at", object, _tag(tag), self._stamp(time))
         return handle
 
     def local_delete_object_instance(self, object: str) -> None:

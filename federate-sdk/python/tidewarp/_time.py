@@ -59,23 +59,23 @@ class TimeServices(_Services):
 
     def time_advance_request(self, time: Seconds) -> None:
         """TAR: ask for `time`, and for every message stamped up to it."""
-        self._do("time_advance_request", _text(time, self._tick))
+        self._do("time_advance_request", self._stamp(time))
 
     def time_advance_request_available(self, time: Seconds) -> None:
         """TARA: as TAR, but more messages stamped `time` may follow the grant."""
-        self._do("time_advance_request_available", _text(time, self._tick))
+        self._do("time_advance_request_available", self._stamp(time))
 
     def next_message_request(self, time: Seconds) -> None:
         """NER: ask for the time of the next message, or for `time` if that is earlier."""
-        self._do("next_message_request", _text(time, self._tick))
+        self._do("next_message_request", self._stamp(time))
 
     def next_message_request_available(self, time: Seconds) -> None:
         """NERA: as NER, but more messages with the granted time may follow the grant."""
-        self._do("next_message_request_available", _text(time, self._tick))
+        self._do("next_message_request_available", self._stamp(time))
 
     def flush_queue_request(self, time: Seconds) -> None:
         """FQR: ask for everything that is queued, however late it is stamped, and for a grant at once."""
-        self._do("flush_queue_request", _text(time, self._tick))
+        self._do("flush_queue_request", self._stamp(time))
 
     def retract(self, handle: str) -> None:
         """Take back a message, while its timestamp lies past the least one that the federate may send."""

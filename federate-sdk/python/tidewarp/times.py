@@ -12,18 +12,38 @@ __all__ = ["NEVER", "Seconds", "Time"]
 Seconds: TypeAlias = int | float | str | Decimal
 """What is accepted as a time or an interval.
 
-An `int`, `str` or `Decimal` is read exactly, and refused if the federation's ticks cannot hold it. A `float` counts
-with 15 significant digits. It, or a `Time`, is then rounded to the nearest tick; as a lookahead it is rounded down.
+An `int`, `str` or `Decimal` is read exactly, and refused if the federation's ticks cannot hold it. A `float` that is
+exactly a whole number of ticks or nanoseconds is read exactly too; any other counts with 15 significant digits. It, or
+a `Time`, is then rounded to the nearest tick; as a lookahead it is rounded down.
 `"never"`, `math.inf` and `NEVER` are the largest time.
 """
 
 # Wide enough for every count of ticks, and untouched by the caller's own decimal context.
 _EXACT = Context(prec=60, traps=[])
 _LARGEST = Decimal(2**64)
+_NANOSECOND = Decimal("1e-9")
+_DIGITS = 15
 
 
-def _decimal(number: Any) -> Any:
-    return Decimal(f"{number:.15g}") if isinstance(number, float) else number
+def _is_exact(number: float, tick: Decimal) -> bool:
+    """A binary fraction has as many decimal places as binary ones."""
+    places = -min(tick, _NANOSECOND).adjusted()
+    return bool((number * 2**places).is_integer())
+
+
+def _rounded(number: float) -> Decimal:
+    return Decimal(f"{number:.{_DIGITS}g}")
+
+
+def _is_coarse(number: float, tick: Decimal) -> bool:
+    """Whether reading it may move it by more than a tick."""
+    return 10.0 ** (_DIGITS + tick.adjusted()) <= number < 2.0**64 and not _is_exact(number, tick)
+
+
+def _decimal(number: Any, tick: Decimal = _NANOSECOND) -> Any:
+    if not isinstance(number, float):
+        return number
+    return Decimal.from_float(number) if _is_exact(number, tick) else _rounded(number)
 
 
 def _arithmetic(operation: Callable[[Any, Any], Decimal], reflected: bool = False) -> Callable[[Time, Any], Time]:
@@ -36,13 +56,18 @@ def _arithmetic(operation: Callable[[Any, Any], Decimal], reflected: bool = Fals
 
 
 def _comparison(compare: Callable[[Any, Any], bool]) -> Callable[[Time, Any], bool]:
-    return lambda self, other: compare(self, _decimal(other))
+    def method(self: Time, other: Any) -> bool:
+        # A federation with a finer tick holds more floats exactly.
+        is_same = isinstance(other, float) and Decimal.__eq__(self, Decimal.from_float(other))
+        return compare(self, self if is_same else _decimal(other))
+
+    return method
 
 
 class Time(Decimal):
     """A time or an interval in seconds: a `Decimal` that also adds to, multiplies and compares with floats.
 
-    A float counts with 15 significant digits, so `Time("0.1") + 0.2 == 0.3`.
+    A float counts as `Seconds` says, so `Time("0.1") + 0.2 == 0.3`.
     """
 
     __slots__ = ()
@@ -89,7 +114,7 @@ def _text(seconds: Seconds, tick: Decimal, lookahead: bool = False) -> str:
             return str(operator.index(seconds))
         except TypeError:
             raise TypeError(f"{seconds!r} is no time; give seconds as an int, float, str or Decimal") from None
-    number = Decimal(_decimal(seconds))
+    number = Decimal(_decimal(seconds, tick))
     if number.is_infinite() and not number.is_signed():
         return "never"
     if isinstance(seconds, float | Time) and number.is_finite() and number.copy_abs() < _LARGEST:
