@@ -4,6 +4,7 @@ mod core_step;
 mod dealer;
 mod network;
 mod plain_loop;
+mod services;
 mod soak;
 
 use clap::Parser;
@@ -27,6 +28,8 @@ enum Yardstick {
         #[arg(long)]
         ner: bool,
     },
+    /// What each service of the core costs beside 1,000 and beside 10,000 of something
+    Services { load: services::Load },
     /// Round trips of a call, from Tidewarp's connection and from the zeromq crate's DEALER
     Dealer { seconds: f64 },
     /// The memory of `rti serve` while federates join, leave and are killed
@@ -41,6 +44,7 @@ fn main() -> Outcome<()> {
         Yardstick::CoreStep { federates, seconds, ner } => {
             core_step::run(federates, seconds, if ner { Advance::Ner } else { Advance::Tar })
         }
+        Yardstick::Services { load } => services::run(load),
         Yardstick::Dealer { seconds } => dealer::run(seconds)?,
         Yardstick::Soak { seconds } => soak::run(std::time::Duration::from_secs(seconds))?,
     };
