@@ -3,7 +3,7 @@
 //! The player regulates with zero lookahead and advances by TARA, so it may send at the very time that it has reached.
 //! It is not constrained: only a hold, a pause or the federation's own pace makes it wait.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use tidewarp_sdk::hla::{Callback, ExceptionKind, Federate, Message, ObjectInstanceHandle, Order, ResignAction};
@@ -24,6 +24,14 @@ struct Object {
     earlier: BTreeMap<String, Vec<u8>>,
     /// The order that each attribute was last given.
     orders: HashMap<String, Order>,
+    /// The classes of later objects of this name. A recording may have a discovery ahead of its namesake's removal.
+    successors: VecDeque<String>,
+}
+
+impl Object {
+    fn new(class: String, successors: VecDeque<String>) -> Self {
+        Self { class, handle: None, earlier: BTreeMap::new(), orders: HashMap::new(), successors }
+    }
 }
 
 struct Player {
@@ -90,7 +98,7 @@ impl Player {
             if !std::mem::replace(&mut started, true) {
                 self.catch_up()?;
             }
-            if args.pace.is_some() || self.events.is_multiple_of(BATCH) || event.kind == Kind::Discover {
+            if args.pace.is_some() || self.events.is_multiple_of(BATCH) {
                 self.advance(position)?;
             }
             if let Some(pace) = args.pace {
@@ -133,11 +141,14 @@ impl Player {
     /// Keeps what an event from before the start leaves behind.
     fn skip(&mut self, file: &Reader, event: &Event) {
         match event.kind {
-            Kind::Discover => {
-                let (earlier, orders) = Default::default();
-                let object = Object { class: file.class(event).into(), handle: None, earlier, orders };
-                self.objects.insert(event.object.clone(), object);
-            }
+            Kind::Discover => match self.objects.get_mut(&event.object) {
+                Some(namesake) => namesake.successors.push_back(file.class(event).into()),
+                None => {
+                    _ = self
+                        .objects
+                        .insert(event.object.clone(), Object::new(file.class(event).into(), VecDeque::new()))
+                }
+            },
             Kind::Update => {
                 let values = file.values(event).map(|(name, bytes)| (name.into(), bytes.into()));
                 self.objects
@@ -146,7 +157,13 @@ impl Player {
                     .zip([values])
                     .for_each(|(it, values)| it.earlier.extend(values));
             }
-            Kind::Remove => drop(self.objects.remove(&event.object)),
+            Kind::Remove => {
+                if let Some(Object { mut successors, .. }) = self.objects.remove(&event.object)
+                    && let Some(class) = successors.pop_front()
+                {
+                    self.objects.insert(event.object.clone(), Object::new(class, successors));
+                }
+            }
             Kind::Interaction => {}
         }
     }
@@ -177,13 +194,32 @@ impl Player {
                 (!reserved && !matches!(callback, Some(Callback::ObjectInstanceNameReservationFailed { .. })))
                     .then_some(POLL)
             })?;
-            if !reserved {
-                warn(format_args!("the name {name:?} is taken, so the RTI names this object"));
-            }
         }
-        let handle = self.federate.register_object_instance(&class, reserved.then_some(name))?;
+        let named = match reserved.then(|| self.federate.register_object_instance(&class, Some(name))) {
+            Some(Err(refusal)) if refusal.kind == ExceptionKind::ObjectInstanceNameInUse => None,
+            outcome => outcome.transpose()?,
+        };
+        // The object keeps the name, and the next of that name can reserve it again.
+        if reserved {
+            self.federate.release_object_instance_name(name)?;
+        }
+        if named.is_none() && !name.starts_with("HLA") {
+            warn(format_args!("the name {name:?} is taken, so the RTI names this object"));
+        }
+        let handle = named.map_or_else(|| self.federate.register_object_instance(&class, None), Ok)?;
         self.objects.entry(name.into()).and_modify(|object| object.handle = Some(handle));
         Ok(handle)
+    }
+
+    /// Takes note of a discovery or a removal, and registers the object that then has the name.
+    fn follow(&mut self, file: &Reader, event: &Event, position: Time) -> Outcome {
+        self.skip(file, event);
+        if self.objects.get(&event.object).is_some_and(|object| object.handle.is_none()) {
+            // A name is free once the player has come to the deletion of the last object that had it.
+            self.advance(position)?;
+            self.register(&event.object)?;
+        }
+        Ok(())
     }
 
     fn send(&mut self, file: &Reader, event: &Event, position: Time) -> Outcome {
@@ -197,10 +233,7 @@ impl Player {
                 }
                 federate.send_interaction(class, &message(file, event))?;
             }
-            (Kind::Discover, _) => {
-                self.skip(file, event);
-                self.register(&event.object)?;
-            }
+            (Kind::Discover, _) => self.follow(file, event, position)?,
             (Kind::Update, Some(Object { handle: Some(handle), orders, .. })) => {
                 let changed: Vec<_> =
                     file.values(event).map(|it| it.0).filter(|it| orders.get(*it) != Some(&event.order)).collect();
@@ -213,7 +246,7 @@ impl Player {
             // Always with a timestamp, lest it overtake the updates that were sent ahead.
             (Kind::Remove, Some(Object { handle: Some(handle), .. })) => {
                 federate.delete_object_instance_at(*handle, &event.tag, position.max(federate.query_logical_time()))?;
-                self.objects.remove(&event.object);
+                self.follow(file, event, position)?;
             }
             _ => return Ok(()),
         }
