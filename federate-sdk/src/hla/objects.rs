@@ -2,7 +2,7 @@
 //!
 //! An owner loses an attribute only by its own call or with the object, so an update that passes here needs no answer.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 
 use tidewarp_fom::Fom;
@@ -10,16 +10,35 @@ use tidewarp_protocol::refuse;
 
 use super::designator::Key;
 use super::{AttributeHandle, MessageRetractionHandle, ObjectClassHandle, ObjectInstanceHandle, Order, Result};
+use crate::Time;
 
-/// How many removed objects are remembered, in case their removal is retracted or earlier reflections follow it.
+/// How many objects an unconstrained federate remembers after their removal. It cannot tell when one becomes final.
 const MAX_REMOVED: usize = 1 << 16;
+
+/// A deletion in timestamp order, which may yet be retracted, or preceded by reflections.
+#[derive(Clone, Copy)]
+pub(super) struct Removal {
+    pub by: MessageRetractionHandle,
+    pub time: Time,
+    pub came: Came,
+}
+
+/// How a federate came to have a removal.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Came {
+    /// By its own deletion, or by FQR. It knows the object until its time reaches the removal's (IEEE 1516.1-2010,
+    /// 6.14 and 6.15).
+    Early,
+    InTimestampOrder,
+    InReceiveOrder,
+}
 
 pub(super) struct Object {
     pub class: ObjectClassHandle,
     pub name: Arc<str>,
     /// The owned attributes, each with the order in which it is sent.
     pub owned: BTreeMap<AttributeHandle, Order>,
-    removed_by: Option<MessageRetractionHandle>,
+    pub removal: Option<Removal>,
 }
 
 impl Object {
@@ -43,7 +62,12 @@ pub(super) struct Objects {
     all: HashMap<ObjectInstanceHandle, Object>,
     names: HashMap<Arc<str>, ObjectInstanceHandle>,
     removals: HashMap<MessageRetractionHandle, ObjectInstanceHandle>,
-    removal_order: VecDeque<MessageRetractionHandle>,
+    /// The removals that time makes final.
+    by_time: BTreeSet<(Time, ObjectInstanceHandle)>,
+    /// The others, as they came.
+    untimed: VecDeque<MessageRetractionHandle>,
+    /// The federate's time.
+    now: Time,
 }
 
 impl Objects {
@@ -54,7 +78,7 @@ impl Objects {
         name: &str,
         owned: impl IntoIterator<Item = (AttributeHandle, Order)>,
     ) {
-        let object = Object { class, name: name.into(), owned: owned.into_iter().collect(), removed_by: None };
+        let object = Object { class, name: name.into(), owned: owned.into_iter().collect(), removal: None };
         self.names.insert(object.name.clone(), handle);
         self.all.insert(handle, object);
     }
@@ -66,23 +90,26 @@ impl Objects {
             Key::Itself(handle) => Some(handle),
             Key::Text(name) => self.names.get(name).copied(),
         };
-        if let Some(found) = handle.and_then(|handle| Some((handle, self.known(handle)?))) {
+        let ahead = |removal: Removal| removal.came == Came::Early && self.now < removal.time;
+        let known = |handle| self.recall(handle).filter(|object| object.removal.is_none_or(ahead));
+        if let Some(found) = handle.and_then(|handle| Some((handle, known(handle)?))) {
             return Ok(found);
         }
         let (shown, hint) = match key {
             Key::Itself(handle) => (handle.to_string(), String::new()),
             Key::Text(name) => {
-                let mut names: Vec<_> = self.names.keys().map(|name| &**name).collect();
-                names.truncate(1000);
+                let others = self.names.iter().filter(|(_, handle)| known(**handle).is_some());
+                let names = others.map(|(name, _)| &**name).take(1000);
                 (format!("`{}`", name.escape_debug()), tidewarp_fom::did_you_mean(name, names))
             }
         };
         refuse!(ObjectInstanceNotKnown, "the federate has not discovered object {shown}, or it is gone{hint}")
     }
 
+    /// An object that has had no removal.
     #[inline]
     pub fn known(&self, handle: ObjectInstanceHandle) -> Option<&Object> {
-        self.recall(handle).filter(|object| object.removed_by.is_none())
+        self.recall(handle).filter(|object| object.removal.is_none())
     }
 
     /// An object that is known, or whose removal may yet be taken back.
@@ -108,32 +135,59 @@ impl Objects {
         }
     }
 
-    /// Forgets an object; not quite, if the message that removed it has a handle.
-    pub fn remove(&mut self, handle: ObjectInstanceHandle, by: Option<MessageRetractionHandle>) {
+    /// Forgets an object; not quite, if it is removed in timestamp order.
+    pub fn remove(&mut self, handle: ObjectInstanceHandle, removal: Option<Removal>) {
         let Some(object) = self.all.get_mut(&handle) else { return };
+        let Some(Removal { by, time, came }) = removal else { return self.forget(handle) };
+        object.removal = removal;
+        self.removals.insert(by, handle);
+        if came != Came::InReceiveOrder {
+            self.by_time.insert((time, handle));
+        } else {
+            self.untimed.push_back(by);
+        }
+        if came == Came::InTimestampOrder {
+            self.forget_before(time);
+        }
+        if self.untimed.len() > MAX_REMOVED
+            && let Some(&oldest) = self.untimed.pop_front().and_then(|oldest| self.removals.get(&oldest))
+        {
+            self.forget(oldest);
+        }
+    }
+
+    /// The federate has been granted `time`.
+    #[inline]
+    pub fn reach(&mut self, time: Time) {
+        self.now = time;
+        self.forget_before(time);
+    }
+
+    /// Strict, since a reflection with the removal's own timestamp may still sort before it.
+    #[inline]
+    fn forget_before(&mut self, time: Time) {
+        while let Some(&(_, handle)) = self.by_time.first().filter(|(removed, _)| *removed < time) {
+            self.by_time.pop_first();
+            self.forget(handle);
+        }
+    }
+
+    fn forget(&mut self, handle: ObjectInstanceHandle) {
+        let Some(object) = self.all.remove(&handle) else { return };
+        if let Some(removal) = object.removal {
+            self.removals.remove(&removal.by);
+        }
         if self.names.get(&object.name) == Some(&handle) {
             self.names.remove(&object.name);
-        }
-        object.removed_by = by;
-        let Some(by) = by else { return drop(self.all.remove(&handle)) };
-        self.removals.insert(by, handle);
-        self.removal_order.push_back(by);
-        if self.removal_order.len() > MAX_REMOVED
-            && let Some(oldest) = self.removal_order.pop_front()
-            && let Some(handle) = self.removals.remove(&oldest)
-            && self.recall(handle).is_some_and(|object| object.removed_by == Some(oldest))
-        {
-            self.all.remove(&handle);
         }
     }
 
     /// Brings back the object that this message removed, if any.
     pub fn retract(&mut self, message: MessageRetractionHandle) {
         if let Some(handle) = self.removals.remove(&message)
-            && let Some(object) = self.all.get_mut(&handle)
+            && let Some(removal) = self.all.get_mut(&handle).and_then(|object| object.removal.take())
         {
-            object.removed_by = None;
-            self.names.insert(object.name.clone(), handle);
+            self.by_time.remove(&(removal.time, handle));
         }
     }
 }

@@ -18,8 +18,11 @@ pub(super) struct Stamps {
 }
 
 impl Stamps {
-    pub fn after(serial: u64) -> Self {
-        Self { serial, ..Self::default() }
+    /// As a restore left them: `runs` gives the last serial of each.
+    pub fn restored(serial: u64, runs: &[(u64, Time)]) -> Self {
+        let firsts = std::iter::once(1).chain(runs.iter().map(|(last, _)| last.saturating_add(1)));
+        let runs: Vec<_> = firsts.zip(runs).map(|(first, &(last, time))| (first..=last, time)).collect();
+        Self { serial, kept: runs.len(), runs }
     }
 
     /// Notes the next message. Nothing stamped up to `now`, the federate's time, can ever be retracted again.

@@ -87,7 +87,7 @@ pub struct Restored {
     pub clock: Clock,
     /// The last serial that it used.
     pub serial: u64,
-    /// The saved modules, which replace the present ones.
+    /// The present modules, followed by any more that the save has.
     pub modules: Vec<Module>,
     /// The interaction classes that it publishes, each with its present order.
     pub interactions: Vec<(InteractionClassHandle, Order)>,
@@ -95,6 +95,25 @@ pub struct Restored {
     pub objects: Vec<KnownObject>,
     /// The regions that it created. One that was never committed has empty ranges.
     pub regions: Vec<(RegionHandle, Vec<Extent>)>,
+    /// Its name, which changes if the RTI made it up.
+    pub name: String,
+    /// Its automatic resign directive.
+    pub resign_action: Option<ResignAction>,
+    /// The objects that it has deleted or had the removal of, ahead of that message's time.
+    pub removed: Vec<RemovedObject>,
+    /// The timestamps of what it may yet retract. Each holds for the serials after the one before, up to its own.
+    pub stamps: Vec<(u64, Time)>,
+}
+
+/// An object whose removal may yet be retracted, or preceded by reflections.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RemovedObject {
+    /// The object as it was known.
+    pub object: KnownObject,
+    /// The handle of the removal.
+    pub by: MessageRetractionHandle,
+    /// Its timestamp.
+    pub time: Time,
 }
 
 /// An object as one federate knows it.

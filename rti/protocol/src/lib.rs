@@ -26,7 +26,8 @@ pub use time::{Interval, Tick, Time, TimeError};
 #[doc(hidden)]
 pub use {
     arguments::{
-        AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, Origin, Pace, Restored, Stamp, Steering,
+        AttributeRegions, Extent, FederationOptions, Join, Joined, KnownObject, Origin, Pace, RemovedObject, Restored,
+        Stamp, Steering,
     },
     call::{Call, Request},
     clock::{Advance, Clock},

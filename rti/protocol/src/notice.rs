@@ -110,11 +110,14 @@ messages! {
         30 Interaction { class: InteractionClassHandle, order: Order, values: Values, tag: Bytes, origin: Origin },
         /// Reflect Attribute Values. One update comes as several if its attributes differ in order or transportation.
         31 Reflect { object: ObjectInstanceHandle, order: Order, values: Values, tag: Bytes, origin: Origin },
-        /// Remove Object Instance. A retraction brings the object back. For an optimistic part, reflections may
-        /// follow.
+        /// Remove Object Instance. A retraction brings the object back. Reflections that sort before a timestamped
+        /// removal may follow it.
         32 Remove { object: ObjectInstanceHandle, order: Order, tag: Bytes, origin: Origin },
-        /// Discover Object Instance.
-        33 Discover { object: ObjectInstanceHandle, class: ObjectClassHandle, name: String, producer: FederateHandle },
+        /// Discover Object Instance. The producer's name comes along, since it may have resigned.
+        33 Discover {
+            object: ObjectInstanceHandle, class: ObjectClassHandle, name: String, producer: FederateHandle,
+            producer_name: Option<Arc<str>>,
+        },
         /// Object Instance Name Reservation Succeeded, or Failed; `multiple` as in the call.
         34 NamesReserved { names: Vec<String>, multiple: bool, success: bool },
         /// Provide Attribute Value Update.

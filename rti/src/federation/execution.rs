@@ -1,19 +1,22 @@
 //! One federation execution: its state, and the few things that all its services share.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tidewarp_fom::{Fom, FomError};
 use tidewarp_protocol::status::Counters;
-use tidewarp_protocol::{Exception, ExceptionKind, FederateHandle, FederationOptions, Module, Notice, Tick, Time};
+use tidewarp_protocol::{
+    Exception, ExceptionKind, FederateHandle, FederationOptions, Module, Notice, ObjectInstanceHandle, Tick, Time,
+};
 
 use super::declarations::Audience;
 use super::federate::Federate;
-use super::inbox::Delivery;
+use super::message::Delivery;
 use super::objects::{Management, Objects, Regions};
 use super::outbox::Outbox;
+use super::parked::Parked;
 use super::save::Saving;
 use super::sync::SyncPoint;
 use super::time::{Agenda, Hold, Lbts, Model, Steering};
@@ -49,6 +52,7 @@ pub(super) struct Federation {
     pub agenda: Agenda,
     pub models: BTreeMap<Arc<str>, Model>,
     pub hold: Hold,
+    pub parked: Parked,
     pub steering: Steering,
     pub objects: Objects,
     pub regions: Regions,
@@ -60,6 +64,8 @@ pub(super) struct Federation {
     pub counters: Counters,
     /// The receivers of the send at hand; kept for its capacity.
     pub targets: Vec<(FederateHandle, Delivery)>,
+    /// Federates and the objects that they have just discovered after waiting in line.
+    pub successors: VecDeque<(FederateHandle, ObjectInstanceHandle)>,
     pub housekeeping: Duration,
 }
 

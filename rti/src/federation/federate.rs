@@ -7,12 +7,13 @@ use std::time::Duration;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::status::Counters;
-use tidewarp_protocol::{Clock, Interval, ObjectInstanceHandle, ResignAction, Tag, Time};
+use tidewarp_protocol::{Clock, Interval, Notice, ObjectInstanceHandle, ResignAction, Tag, Time};
 
 use super::declarations::Declarations;
 use super::inbox::Inbox;
+use super::ledger::Ledger;
 use super::outbox::Port;
-use super::sending::Retractable;
+use super::renumber::{Numbering, Renumber};
 use super::time::{Filed, PartState};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -27,8 +28,10 @@ pub(super) struct Federate {
     /// Just past the last message delivered during the pending advance.
     pub delivered_to: Tag,
     pub links: Option<Links>,
+    /// A save holds all inboxes together, so that it has each message once.
+    #[serde(skip)]
     pub inbox: Inbox,
-    pub retractable: Retractable,
+    pub retractable: Ledger,
     pub retractions: Retractions,
     pub declared: Declarations,
     /// The objects that it knows, or has been told to remove by a message that can still be retracted.
@@ -62,13 +65,13 @@ pub(super) struct Federate {
     pub explained: bool,
     #[serde(skip)]
     pub counters: Counters,
-    #[serde(skip)]
+    #[serde(default)]
     pub interactions_sent: u64,
-    #[serde(skip)]
+    #[serde(default)]
     pub interactions_received: u64,
-    #[serde(skip)]
+    #[serde(default)]
     pub updates_sent: u64,
-    #[serde(skip)]
+    #[serde(default)]
     pub reflections_received: u64,
 }
 
@@ -125,6 +128,20 @@ impl Federate {
 
     pub fn changed(&mut self, now: Duration) {
         (self.since, self.explained) = (now, false);
+    }
+}
+
+impl Renumber for Federate {
+    fn renumber(&mut self, numbering: &Numbering) {
+        self.declared.renumber(numbering);
+        self.retractable.subjects_mut().for_each(|subject| subject.renumber(numbering));
+        for encoded in &mut self.withheld {
+            let mut renumbered = Vec::new();
+            for notice in Notice::read_all(encoded.clone()).flatten() {
+                notice.renumbered(numbering).write(&mut renumbered);
+            }
+            *encoded = renumbered.into();
+        }
     }
 }
 

@@ -1,117 +1,62 @@
-//! Messages, and the queues in which they wait for a constrained receiver.
+//! The messages that wait in the RTI for one receiver.
+//!
+//! Putting one in and taking any one out cost O(log n), and O(1) for interactions that come and go in order.
 
-use std::cmp::Ordering;
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use tidewarp_protocol::{InteractionClassHandle, ObjectInstanceHandle, Origin, Time, Values};
+use tidewarp_protocol::{InteractionClassHandle, ObjectInstanceHandle, Time};
 
-/// What a queued message costs beside its bytes.
-const OVERHEAD: usize = 256;
+use super::message::{Delivery, Message, View};
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Subject {
-    Interaction(InteractionClassHandle),
-    Update(ObjectInstanceHandle),
-    Removal(ObjectInstanceHandle),
+/// What a message waits for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Place {
+    /// An advance that reaches its timestamp.
+    Timed,
+    /// Any advance, or the end of a save.
+    ReceiveOrder,
+    /// The receiver to know its object: for the first time, or again.
+    Aside,
 }
 
-/// One message, shared by all its receivers.
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Message {
-    pub subject: Subject,
-    pub values: Values,
-    pub tag: Bytes,
-    pub origin: Origin,
-    /// Its place among all messages of the federation, in the order the RTI took them.
-    pub sequence: u64,
+/// An object, and the sequence number of a message about it.
+type About = (ObjectInstanceHandle, u64);
+
+fn all_about(object: ObjectInstanceHandle) -> RangeInclusive<About> {
+    (object, 0)..=(object, u64::MAX)
 }
 
-impl Message {
-    /// The timestamp, if it was sent in timestamp order.
-    #[inline]
-    pub fn stamp(&self) -> Option<Time> {
-        self.origin.serial.and(self.origin.time)
-    }
-
-    /// What it counts towards the limit on queued bytes.
-    #[inline]
-    pub fn weight(&self) -> usize {
-        OVERHEAD + self.values.packed().len() + self.tag.len()
-    }
+fn about(message: &Message) -> Option<About> {
+    Some((message.subject.object()?, message.sequence))
 }
 
-/// What one receiver gets of a message.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) enum View {
-    Whole,
-    /// An interaction, as the class that the receiver subscribes to.
-    Class(InteractionClassHandle),
-    /// Some of an update's attributes.
-    Attributes(Box<Values>),
-}
-
-/// A message for one receiver. Deliveries sort by timestamp, then sender's name, then rank, then order sent.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Delivery {
-    pub message: Arc<Message>,
-    pub view: View,
-}
-
-impl Delivery {
-    #[inline]
-    pub fn time(&self) -> Time {
-        self.message.origin.time.unwrap_or_default()
-    }
-
-    pub fn values(&self) -> &Values {
-        match &self.view {
-            View::Attributes(values) => values,
-            _ => &self.message.values,
-        }
-    }
-}
-
-impl Ord for Delivery {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        let (a, b) = (&self.message.origin, &other.message.origin);
-        (a.time.cmp(&b.time))
-            .then_with(|| if Arc::ptr_eq(&a.sender, &b.sender) { Ordering::Equal } else { a.sender.cmp(&b.sender) })
-            .then_with(|| a.rank.cmp(&b.rank))
-            .then_with(|| self.message.sequence.cmp(&other.message.sequence))
-    }
-}
-
-impl PartialOrd for Delivery {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Delivery {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Delivery {}
-
-/// A receiver's queues. Most timestamped messages come in order, and pass through `run` in constant time.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Inbox {
+    /// Most timestamped messages come in order, and pass through here.
     run: VecDeque<Delivery>,
     out_of_order: BTreeSet<Delivery>,
-    receive_order: VecDeque<Delivery>,
-    #[serde(skip)]
+    /// By sequence number.
+    receive_order: BTreeMap<u64, Delivery>,
+    aside: BTreeMap<About, Delivery>,
+    /// The updates and removals in all of these.
+    by_object: BTreeMap<About, Arc<Message>>,
+    /// Every class as which an interaction waits, and some as which one did.
+    classes: BTreeSet<InteractionClassHandle>,
     bytes: usize,
+    bytes_from_models: usize,
 }
 
 impl Inbox {
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// The share of [`Inbox::bytes`] that parts of models sent in timestamp order.
+    pub fn bytes_from_models(&self) -> usize {
+        self.bytes_from_models
     }
 
     pub fn timed_len(&self) -> usize {
@@ -122,13 +67,34 @@ impl Inbox {
         self.receive_order.len()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Delivery> {
-        self.run.iter().chain(&self.out_of_order).chain(&self.receive_order)
+    pub fn has_aside(&self) -> bool {
+        !self.aside.is_empty()
     }
 
-    /// Works out what a save leaves out.
-    pub fn recount(&mut self) {
-        self.bytes = self.iter().map(|delivery| delivery.message.weight()).sum();
+    pub fn iter(&self) -> impl Iterator<Item = (Place, &Delivery)> {
+        let timed = self.run.iter().chain(&self.out_of_order).map(|it| (Place::Timed, it));
+        let receive_order = self.receive_order.values().map(|it| (Place::ReceiveOrder, it));
+        timed.chain(receive_order).chain(self.aside.values().map(|it| (Place::Aside, it)))
+    }
+
+    /// The updates and removals of an object, in the order sent.
+    pub fn about(&self, object: ObjectInstanceHandle) -> impl Iterator<Item = &Arc<Message>> {
+        self.by_object.range(all_about(object)).map(|(_, message)| message)
+    }
+
+    /// The interactions that wait as this class. The caller must take them out, and put back what it keeps.
+    pub fn queued_as(&mut self, class: InteractionClassHandle) -> Vec<Arc<Message>> {
+        if !self.classes.remove(&class) {
+            return Vec::new();
+        }
+        let of_class = self.iter().filter(|(_, it)| matches!(it.view, View::Class(queued) if queued == class));
+        of_class.map(|(_, delivery)| delivery.message.clone()).collect()
+    }
+
+    /// The first message in timestamp order.
+    #[inline]
+    pub fn first_timed(&self) -> Option<&Delivery> {
+        self.run.front().into_iter().chain(self.out_of_order.first()).min()
     }
 
     /// The earliest queued timestamp.
@@ -138,18 +104,22 @@ impl Inbox {
     }
 
     #[inline]
-    pub fn push_timed(&mut self, delivery: Delivery) {
-        self.bytes += delivery.message.weight();
-        if self.run.back().is_none_or(|last| *last < delivery) {
-            self.run.push_back(delivery);
-        } else {
-            self.out_of_order.insert(delivery);
+    pub fn put(&mut self, place: Place, delivery: Delivery) {
+        let message = &delivery.message;
+        self.bytes += message.weight();
+        self.bytes_from_models += message.origin.rank.map_or(0, |_| message.weight());
+        let about = about(message);
+        if let Some(about) = about {
+            self.by_object.insert(about, message.clone());
+        } else if let View::Class(class) = delivery.view {
+            self.classes.insert(class);
         }
-    }
-
-    pub fn push_receive_order(&mut self, delivery: Delivery) {
-        self.bytes += delivery.message.weight();
-        self.receive_order.push_back(delivery);
+        match (place, about) {
+            (Place::Timed, _) if self.run.back().is_none_or(|last| *last < delivery) => self.run.push_back(delivery),
+            (Place::Timed, _) => _ = self.out_of_order.insert(delivery),
+            (Place::Aside, Some(about)) => _ = self.aside.insert(about, delivery),
+            (Place::ReceiveOrder | Place::Aside, _) => _ = self.receive_order.insert(message.sequence, delivery),
+        }
     }
 
     /// Takes the first timestamped message, if it is stamped `latest` or earlier.
@@ -165,38 +135,50 @@ impl Inbox {
             }
             _ => self.run.pop_front_if(|first| first.time() <= latest),
         };
-        self.taken(delivery)
+        delivery.inspect(|delivery| self.note_taken(&delivery.message))
     }
 
     #[inline]
     pub fn pop_receive_order(&mut self) -> Option<Delivery> {
-        let delivery = self.receive_order.pop_front();
-        self.taken(delivery)
+        let (_, delivery) = self.receive_order.pop_first()?;
+        self.note_taken(&delivery.message);
+        Some(delivery)
     }
 
-    /// Takes out the timestamped message that sorts as `like` does.
-    pub fn remove(&mut self, like: &Delivery) -> Option<Delivery> {
-        let delivery = match self.run.binary_search(like) {
-            Ok(index) => self.run.remove(index),
-            Err(_) => self.out_of_order.take(like),
+    /// The messages about an object that were set aside, in the order sent.
+    pub fn aside(&self, object: ObjectInstanceHandle) -> Vec<Arc<Message>> {
+        self.aside.range(all_about(object)).map(|(_, delivery)| delivery.message.clone()).collect()
+    }
+
+    /// Takes out the message that has the subject, the origin and the sequence number of `like`, wherever it waits.
+    pub fn remove(&mut self, like: &Arc<Message>) -> Option<(Place, Delivery)> {
+        let (place, delivery) = if let Some(delivery) = self.receive_order.remove(&like.sequence) {
+            (Place::ReceiveOrder, delivery)
+        } else if let Some(delivery) = about(like).and_then(|about| self.aside.remove(&about)) {
+            (Place::Aside, delivery)
+        } else {
+            (Place::Timed, self.remove_timed(&Delivery::whole(like.clone()))?)
         };
-        self.taken(delivery)
+        self.note_taken(&delivery.message);
+        Some((place, delivery))
     }
 
-    /// Lets `keep` change each delivery's view, and returns those that it rejects.
-    pub fn sift(&mut self, mut keep: impl FnMut(&mut Delivery) -> bool) -> Vec<Delivery> {
-        let (mut old, mut rejected) = (std::mem::take(self), Vec::new());
-        while let Some(mut delivery) = old.pop_receive_order() {
-            if keep(&mut delivery) { self.push_receive_order(delivery) } else { rejected.push(delivery) }
+    fn remove_timed(&mut self, like: &Delivery) -> Option<Delivery> {
+        let Ok(index) = self.run.binary_search(like) else { return self.out_of_order.take(like) };
+        if index == 0 {
+            return self.run.pop_front();
         }
-        while let Some(mut delivery) = old.pop_timed(Time::NEVER) {
-            if keep(&mut delivery) { self.push_timed(delivery) } else { rejected.push(delivery) }
-        }
-        rejected
+        // Closing the gap would move the rest each time. Into the tree each message moves once.
+        self.out_of_order.extend(self.run.drain(index + 1..));
+        self.run.pop_back()
     }
 
     #[inline]
-    fn taken(&mut self, delivery: Option<Delivery>) -> Option<Delivery> {
-        delivery.inspect(|delivery| self.bytes -= delivery.message.weight())
+    fn note_taken(&mut self, message: &Message) {
+        self.bytes -= message.weight();
+        self.bytes_from_models -= message.origin.rank.map_or(0, |_| message.weight());
+        if let Some(about) = about(message) {
+            self.by_object.remove(&about);
+        }
     }
 }

@@ -45,7 +45,7 @@ impl Federation {
         self.log(Level::Info, format!("`{name}` joined"));
         let nonce = join.part.map_or(0, |part| self.add_part(me, part));
         self.note_joined(me);
-        self.agenda.redraw();
+        self.enter_time(me);
         self.register_federate_object(me);
         self.join_sync_points(me);
         Ok(Joined {
@@ -152,7 +152,7 @@ impl Federation {
         self.report_lost(handle, &name, time, reason);
     }
 
-    fn automatic_resign_action(&self, federate: FederateHandle) -> ResignAction {
+    pub(super) fn automatic_resign_action(&self, federate: FederateHandle) -> ResignAction {
         let action = self.federates[&federate].automatic_resign.or(self.fom.switches().automatic_resign_action);
         action.unwrap_or(ResignAction::CancelThenDeleteThenDivest)
     }

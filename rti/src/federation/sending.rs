@@ -1,22 +1,23 @@
-//! From a send to its receivers, and back again by retraction.
+//! From a send to its receivers.
 //!
 //! A send is routed and checked for all receivers before the first one is given anything, so a refusal changes nothing.
+//! Every message of a federate passes [`Federation::admit`]. One that is parked passes it when it is sent, and the check
+//! of links once more for those who have subscribed since.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
 use tidewarp_protocol::{
-    FederateHandle, InteractionClassHandle, MessageRetractionHandle, Notice, Order, Origin, ParameterHandle,
-    RegionHandle, Stamp, Tag, Time, Transportation, Values, refuse,
+    Exception, FederateHandle, InteractionClassHandle, MessageRetractionHandle, Notice, ObjectInstanceHandle, Order,
+    Origin, ParameterHandle, RegionHandle, Stamp, Tag, Transportation, Values, refuse,
 };
 
 use super::declarations::Routing;
 use super::execution::Federation;
 use super::federate::Federate;
-use super::inbox::{Delivery, Message, Subject, View};
+use super::ledger::Outstanding;
+use super::message::{Delivery, Message, SentRegions, Subject, View};
+use super::parked::ParkedMessage;
 use super::time::delayed;
 use super::{MAX_MESSAGE, Outcome};
 
@@ -25,50 +26,6 @@ const SHARE_FROM: usize = 64 << 10;
 
 /// The handle of a message, if it was sent in timestamp order.
 pub(super) type Sent = Outcome<Option<MessageRetractionHandle>>;
-
-/// A message that its sender may yet retract.
-#[derive(Debug, Serialize, Deserialize)]
-struct Outstanding {
-    serial: u64,
-    time: Time,
-    sequence: u64,
-    subject: Subject,
-    receivers: SmallVec<[FederateHandle; 4]>,
-}
-
-/// One sender's retractable messages, by serial. An update that was split has several entries.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Retractable {
-    pub last_serial: u64,
-    messages: VecDeque<Outstanding>,
-    /// The length at which all are searched for those that have become final.
-    #[serde(skip)]
-    sweep_at: usize,
-}
-
-impl Retractable {
-    /// Forgets messages stamped `floor` or earlier.
-    #[inline]
-    pub fn finalize(&mut self, floor: Tag) {
-        while self.messages.pop_front_if(|message| Tag::at(message.time) <= floor).is_some() {}
-        if self.messages.len() >= self.sweep_at {
-            self.messages.retain(|message| Tag::at(message.time) > floor);
-            self.sweep_at = 2 * self.messages.len() + 64;
-        }
-    }
-
-    fn range(&self, serial: u64) -> std::ops::Range<usize> {
-        let start = self.messages.partition_point(|message| message.serial < serial);
-        start..start + self.messages.range(start..).take_while(|message| message.serial == serial).count()
-    }
-
-    /// The receivers of a message, while it can be retracted.
-    pub fn receivers(&mut self, message: &Message) -> Option<&mut SmallVec<[FederateHandle; 4]>> {
-        let range = self.range(message.origin.serial?);
-        let entry = self.messages.range_mut(range).find(|entry| entry.sequence == message.sequence);
-        entry.map(|entry| &mut entry.receivers)
-    }
-}
 
 fn detached(bytes: &Bytes) -> Bytes {
     if bytes.is_empty() || bytes.len() >= SHARE_FROM { bytes.clone() } else { Bytes::copy_from_slice(bytes) }
@@ -90,12 +47,14 @@ impl Federation {
         if let Some((parameter, _)) = values.iter().find(foreign) {
             refuse!(InteractionParameterNotDefined, "`{}` has no parameter {parameter}; use its own", item.name);
         }
+        let mut sent_in = SentRegions::None;
         if let Some(regions) = &regions {
             self.regions.check_use(me, regions, Some(&item.dimensions), &self.fom)?;
+            sent_in = SentRegions::Interaction(self.regions.footprint(&self.fom, regions, &item.dimensions));
         }
         let management = item.management;
         let message = self.compose(me, Subject::Interaction(class), routing, &values, &tag, stamp)?;
-        let handle = self.post(me, &[message], regions.as_deref())?;
+        let handle = self.post(me, &[Arc::new(Message { regions: sent_in, ..message })])?;
         if management {
             self.obey_management_interaction(class, &values);
         }
@@ -112,7 +71,7 @@ impl Federation {
         values: &Values,
         tag: &Bytes,
         stamp: Option<Stamp>,
-    ) -> Outcome<Arc<Message>> {
+    ) -> Outcome<Message> {
         let size = values.packed().len() + tag.len();
         if size > MAX_MESSAGE {
             refuse!(
@@ -145,7 +104,7 @@ impl Federation {
         };
         self.issued.message = sequence;
         let values = Values::from_packed(detached(values.packed()));
-        Ok(Arc::new(Message { subject, values, tag: detached(tag), origin, sequence }))
+        Ok(Message::new(subject, values, detached(tag), origin, sequence))
     }
 
     /// A receive-order message that stems from the RTI, or from a resignation.
@@ -154,80 +113,122 @@ impl Federation {
         let transportation = Transportation::Reliable;
         let origin = Origin { federate: from, sender, time: None, serial: None, rank: None, transportation };
         self.issued.message += 1;
-        Arc::new(Message { subject, values, tag: Bytes::new(), origin, sequence: self.issued.message })
+        Arc::new(Message::new(subject, values, Bytes::new(), origin, self.issued.message))
     }
 
     /// Sends the messages of one call.
     #[inline]
-    pub(super) fn post(
-        &mut self,
-        me: FederateHandle,
-        messages: &[Arc<Message>],
-        regions: Option<&[RegionHandle]>,
-    ) -> Sent {
+    pub(super) fn post(&mut self, me: FederateHandle, messages: &[Arc<Message>]) -> Sent {
         let mut targets = std::mem::take(&mut self.targets);
-        let mut parked = Vec::new();
         for message in messages {
-            if self.hold.parks(message) && regions.is_none() {
-                parked.push(message.clone());
-            } else {
-                self.route(message, regions, &mut targets);
-            }
+            self.route(message, &mut targets);
         }
         let sender = &self.federates[&me];
-        if sender.part.is_some() {
-            targets.retain(|(to, _)| !sender.same_model(&self.federates[to]));
+        for (to, delivery) in &targets {
+            self.admit(sender, &self.federates[to], &delivery.message)?;
         }
-        targets.iter().try_for_each(|(to, delivery)| self.admit(sender, &self.federates[to], &delivery.message))?;
-        if !parked.is_empty() {
-            self.hold.park(parked, self.config.limits.queued_bytes)?;
+        if self.hold.is_on() {
+            self.park(me, messages)?;
+            targets.retain(|(_, delivery)| delivery.message.stamp().is_none());
         }
         let handle = self.note_sent(me, messages, &targets);
-        targets.drain(..).for_each(|(to, delivery)| self.offer(to, delivery));
+        for (to, delivery) in targets.drain(..) {
+            self.offer(to, delivery);
+        }
         self.targets = targets;
         Ok(handle)
     }
 
-    /// Sends a message that cannot be refused any more. One from the RTI passes over a receiver whose queue is full.
-    pub(super) fn post_unchecked(&mut self, message: &Arc<Message>) {
-        let mut targets = Vec::new();
-        self.route(message, None, &mut targets);
-        if let Some(sender) = self.federates.get(&message.origin.federate) {
-            targets.retain(|(to, _)| !sender.same_model(&self.federates[to]));
+    /// Keeps those of a call's messages that are in timestamp order until everyone is there.
+    fn park(&mut self, me: FederateHandle, messages: &[Arc<Message>]) -> Outcome {
+        let (sender, limit) = (&self.federates[&me], self.config.limits.queued_bytes);
+        let timed = messages.iter().filter(|message| message.stamp().is_some());
+        let bytes: usize = timed.clone().map(|message| message.weight()).sum();
+        if bytes > 0 && self.parked.bytes() + bytes > limit && sender.part.is_none() {
+            refuse!(
+                LimitExceeded,
+                "the messages that wait for all federates to arrive would pass the limit of {limit} bytes; advance time \
+                 before sending more"
+            );
         }
-        for (to, delivery) in targets {
-            let full = self.federates[&to].inbox.bytes() > self.config.limits.queued_bytes / 2;
-            match self.federates.get_mut(&message.origin.federate) {
-                Some(sender) => sender.retractable.receivers(message).into_iter().for_each(|all| all.push(to)),
-                None if message.origin.federate == FederateHandle::RTI
-                    && !matches!(message.subject, Subject::Removal(_))
-                    && full =>
-                {
+        for message in timed {
+            self.parked.put(ParkedMessage { message: message.clone(), floor: sender.clock.floor() });
+        }
+        Ok(())
+    }
+
+    /// Sends the parked messages, or only those about one object, to those who subscribe by now.
+    pub(super) fn release_parked(&mut self, only: Option<ObjectInstanceHandle>) {
+        while let Some(ParkedMessage { message, floor }) = self.parked.pop(only) {
+            let mut targets = Vec::new();
+            self.route(&message, &mut targets);
+            // A deleter has let go of its object, so its removal must reach all who have come to know it.
+            let refusable = !matches!(message.subject, Subject::Removal(_));
+            if let Some(sender) = self.federates.get(&message.origin.federate).filter(|_| refusable) {
+                let check =
+                    |(to, _): &(FederateHandle, _)| self.check_link(sender, floor, &self.federates[to], &message);
+                if let Err(exception) = targets.iter().try_for_each(check) {
+                    self.refuse_parked(&message, exception);
                     continue;
                 }
-                None => {}
             }
-            self.offer(to, delivery);
+            for (to, delivery) in targets {
+                self.hand_out(to, delivery);
+            }
         }
     }
 
-    #[inline]
-    fn route(
-        &mut self,
-        message: &Arc<Message>,
-        regions: Option<&[RegionHandle]>,
-        targets: &mut Vec<(FederateHandle, Delivery)>,
-    ) {
+    /// Tells the sender as of any send that did not wait for an answer.
+    fn refuse_parked(&mut self, message: &Message, exception: Exception) {
         let from = message.origin.federate;
+        let call = if matches!(message.subject, Subject::Update(_)) { "Update" } else { "SendInteraction" };
+        self.counters.refused += 1;
+        self.federates[&from].counters.refused += 1;
+        self.tell(from, &Notice::Refused { ticket: 0, call: call.into(), exception });
+    }
+
+    /// Gives a message that was sent earlier to one more receiver, whom a retraction must then reach too.
+    pub(super) fn hand_out(&mut self, to: FederateHandle, delivery: Delivery) {
+        let sender = self.federates.get_mut(&delivery.message.origin.federate);
+        if let Some(receivers) = sender.and_then(|sender| sender.retractable.receivers(&delivery.message)) {
+            receivers.push(to);
+        }
+        self.offer(to, delivery);
+    }
+
+    /// Sends a message of the management model.
+    pub(super) fn post_from_rti(&mut self, message: &Arc<Message>) {
+        let mut targets = Vec::new();
+        self.route(message, &mut targets);
+        for (to, delivery) in targets {
+            if !matches!(message.subject, Subject::Update(_)) || self.has_room_for_reports(to) {
+                self.offer(to, delivery);
+            }
+        }
+    }
+
+    /// The RTI's own updates come for ever and nobody can be refused for them, so they may fill only half a queue.
+    pub(super) fn has_room_for_reports(&self, to: FederateHandle) -> bool {
+        self.federates[&to].inbox.bytes() <= self.config.limits.queued_bytes / 2
+    }
+
+    #[inline]
+    fn route(&mut self, message: &Arc<Message>, targets: &mut Vec<(FederateHandle, Delivery)>) {
+        let (from, first) = (message.origin.federate, targets.len());
         let mut add = |to: FederateHandle, view: View| {
             if to != from {
                 targets.push((to, Delivery { message: message.clone(), view }));
             }
         };
         match message.subject {
-            Subject::Interaction(class) => self.route_interaction(class, regions, &mut add),
+            Subject::Interaction(class) => self.route_interaction(class, &message.regions, &mut add),
             Subject::Update(object) => self.route_update(object, message, &mut add),
             Subject::Removal(object) => self.route_removal(object, &mut add),
+        }
+        if !self.models.is_empty()
+            && let Some(sender) = self.federates.get(&from).filter(|sender| sender.part.is_some())
+        {
+            targets.extract_if(first.., |(to, _)| sender.same_model(&self.federates[&*to])).for_each(drop);
         }
     }
 
@@ -236,38 +237,46 @@ impl Federation {
     fn admit(&self, sender: &Federate, receiver: &Federate, message: &Message) -> Outcome {
         let name = &receiver.name;
         let stamp = message.stamp().filter(|_| receiver.clock.constrained);
-        if let Some(stamp) = stamp {
-            if Tag::at(stamp) < receiver.horizon() {
-                let (stamp, horizon) = (self.show(stamp), self.show(receiver.horizon().ceil().time));
-                refuse!(
-                    InvalidLogicalTime,
-                    "a message stamped {stamp} would lie in the past of `{name}`, which can take nothing before \
-                     {horizon}; start all models and their companions before time advances"
-                );
-            }
-            if let Some(links) = &sender.links {
-                let Some(extra) = links.extra(name) else {
-                    refuse!(OutsideTopology, "`{name}` subscribes to this message; declare a link to it, or send less")
-                };
-                let floor = delayed(sender.clock.floor(), extra);
-                if Tag::at(stamp) < floor {
-                    let (stamp, floor) = (self.show(stamp), self.show(floor.time));
-                    refuse!(
-                        OutsideTopology,
-                        "the link to `{name}` allows nothing before {floor}; do not stamp {stamp}"
-                    );
-                }
-            }
+        if let Some(stamp) = stamp.filter(|&stamp| Tag::at(stamp) < receiver.horizon()) {
+            let (stamp, horizon) = (self.show(stamp), self.show(receiver.horizon().ceil().time));
+            refuse!(
+                InvalidLogicalTime,
+                "a message stamped {stamp} would lie in the past of `{name}`, which can take nothing before \
+                 {horizon}; start all models and their companions before time advances"
+            );
         }
-        let limit = self.config.limits.queued_bytes;
-        if receiver.inbox.bytes() + receiver.withheld_bytes + message.weight() > limit
-            && (stamp.is_some() || receiver.defers_receive_order() || self.saving.in_progress())
+        if sender.links.is_some() {
+            self.check_link(sender, sender.clock.floor(), receiver, message)?;
+        }
+        // A model cannot answer a refusal, so it is slowed instead, and what it has queued counts against nobody else.
+        let (inbox, limit) = (&receiver.inbox, self.config.limits.queued_bytes);
+        let waiting = inbox.bytes() - inbox.bytes_from_models() + receiver.withheld_bytes + self.parked.bytes();
+        if waiting + message.weight() > limit
+            && sender.part.is_none()
+            && (stamp.is_some() || receiver.defers_receive_order() || inbox.has_aside() || self.saving.in_progress())
         {
             refuse!(
                 LimitExceeded,
                 "the messages that wait for `{name}` to advance would pass the limit of {limit} bytes; let time advance \
                  between sends, or raise the RTI's limit on queued bytes"
             );
+        }
+        Ok(())
+    }
+
+    /// Checks a message, sent at `floor`, against its sender's declared links.
+    fn check_link(&self, sender: &Federate, floor: Tag, receiver: &Federate, message: &Message) -> Outcome {
+        let (Some(links), Some(stamp), true) = (&sender.links, message.stamp(), receiver.clock.constrained) else {
+            return Ok(());
+        };
+        let name = &receiver.name;
+        let Some(extra) = links.extra(name) else {
+            refuse!(OutsideTopology, "`{name}` subscribes to this message; declare a link to it, or send less")
+        };
+        let floor = delayed(floor, extra);
+        if Tag::at(stamp) < floor {
+            let (stamp, floor) = (self.show(stamp), self.show(floor.time));
+            refuse!(OutsideTopology, "the link to `{name}` allows nothing before {floor}; do not stamp {stamp}");
         }
         Ok(())
     }
@@ -294,113 +303,10 @@ impl Federation {
             if sender.part.is_none() && Tag::at(time) > sender.clock.floor_at(sender.clock.time, false) {
                 let receivers = targets.iter().filter(|(_, delivery)| Arc::ptr_eq(&delivery.message, message));
                 let (receivers, subject) = (receivers.map(|(to, _)| *to).collect(), message.subject);
-                if retractable.messages.len() >= self.config.limits.retractable {
-                    retractable.messages.pop_front();
-                }
-                retractable.messages.push_back(Outstanding {
-                    serial,
-                    time,
-                    sequence: message.sequence,
-                    subject,
-                    receivers,
-                });
+                let entry = Outstanding { serial, time, sequence: message.sequence, subject, receivers, struck: false };
+                retractable.enter(entry, self.config.limits.retractable);
             }
         }
         handle
-    }
-
-    pub(super) fn retract(&mut self, me: FederateHandle, handle: MessageRetractionHandle) -> Outcome {
-        let sender = &self.federates[&me];
-        sender.clock.check_regulating()?;
-        if handle.federate != me || !(1..=sender.retractable.last_serial).contains(&handle.serial) {
-            refuse!(
-                InvalidMessageRetractionHandle,
-                "the handle {handle} was not issued to `{}`; a federate can retract only what it sent in timestamp order",
-                sender.name
-            );
-        }
-        let range = sender.retractable.range(handle.serial);
-        if range.is_empty() || !sender.retractable.messages.range(range.clone()).all(|it| self.can_retract(sender, it))
-        {
-            refuse!(
-                MessageCanNoLongerBeRetracted,
-                "message {handle} is retracted already, or not stamped later than {}, which `{}` has promised; \
-                 retract before advancing",
-                self.show(sender.clock.floor().time),
-                sender.name
-            );
-        }
-        let messages = self.federates[&me].retractable.messages.drain(range).collect();
-        self.take_back(me, messages);
-        Ok(())
-    }
-
-    /// Strict, because TARA and NERA may deliver a message that is stamped exactly at the floor.
-    fn can_retract(&self, sender: &Federate, message: &Outstanding) -> bool {
-        let extra = |to: &FederateHandle| sender.links.as_ref()?.extra(&self.federates.get(to)?.name);
-        let extra = message.receivers.iter().filter_map(extra).max().unwrap_or_default();
-        Tag::at(message.time) > delayed(sender.clock.floor(), extra)
-    }
-
-    /// Retracts everything that a lost federate could still have retracted.
-    pub(super) fn withdraw_retractable(&mut self, lost: FederateHandle) {
-        let mut messages = Vec::from(std::mem::take(&mut self.federates[&lost].retractable.messages));
-        while let Some(serial) = messages.last().map(|message| message.serial) {
-            let call =
-                messages.split_off(messages.partition_point(|message| message.serial < serial).min(messages.len() - 1));
-            if call.iter().all(|message| self.can_retract(&self.federates[&lost], message)) {
-                self.take_back(lost, call);
-            }
-        }
-    }
-
-    /// Retracts the messages of one call.
-    fn take_back(&mut self, from: FederateHandle, messages: Vec<Outstanding>) {
-        let Some(&Outstanding { serial, time, subject, .. }) = messages.first() else { return };
-        let sender = self.federates[&from].sender.clone();
-        let mut have_it = Vec::new();
-        for Outstanding { sequence, receivers, .. } in messages {
-            self.hold.unpark(sequence);
-            let (sender, transportation) = (sender.clone(), Transportation::Reliable);
-            let origin = Origin { federate: from, sender, time: Some(time), serial: None, rank: None, transportation };
-            let message = Arc::new(Message { subject, values: Values::default(), tag: Bytes::new(), origin, sequence });
-            let like = Delivery { message, view: View::Whole };
-            for to in receivers {
-                match self.federates.get_mut(&to).map(|receiver| receiver.inbox.remove(&like)) {
-                    Some(Some(delivery)) => self.discard(to, &delivery),
-                    Some(None) => have_it.push(to),
-                    None => {}
-                }
-            }
-        }
-        have_it.sort();
-        have_it.dedup();
-        for to in have_it {
-            self.request_retraction(to, MessageRetractionHandle { federate: from, serial }, time, sender.clone());
-        }
-        self.counters.retracted += 1;
-        self.federates[&from].counters.retracted += 1;
-        if let Subject::Removal(object) = subject {
-            self.undelete(object);
-        }
-    }
-
-    fn request_retraction(
-        &mut self,
-        to: FederateHandle,
-        handle: MessageRetractionHandle,
-        time: Time,
-        sender: Arc<str>,
-    ) {
-        let receiver = &mut self.federates[&to];
-        let order = if receiver.clock.constrained { Order::Timestamp } else { Order::Receive };
-        receiver.retractions.sent += 1;
-        if let Some(part) = &mut receiver.part {
-            part.note_delivery(Tag::at(time));
-        } else if receiver.clock.constrained {
-            receiver.retractions.untaken.push_back((receiver.retractions.sent, time));
-        }
-        self.touch(to);
-        self.tell(to, &Notice::RequestRetraction { handle, time, sender, order });
     }
 }

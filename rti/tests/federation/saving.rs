@@ -101,12 +101,16 @@ fn a_flush_without_lookahead_does_not_keep_a_save_from_beginning() {
 }
 
 #[test]
-fn a_save_of_format_1_is_restored() {
+fn a_save_of_every_format_is_restored() {
     if let Some(path) = std::env::var_os("TIDEWARP_WRITE_FIXTURE") {
         std::fs::write(path, saved_at_fifty().files.values().next().unwrap()).unwrap();
     }
-    let bytes = std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/federation/format-1.save")).unwrap();
-    finish_restore_of_fifty(restore_fifty([("test/fifty.save".into(), bytes)]));
+    for format in 1..=2 {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/federation/format-{format}.save"));
+        let bytes = std::fs::read(path).unwrap();
+        assert_eq!(bytes[8], format);
+        finish_restore_of_fifty(restore_fifty([("test/fifty.save".into(), bytes)]));
+    }
 }
 
 #[test]
@@ -115,7 +119,7 @@ fn a_damaged_or_foreign_save_is_refused_by_name() {
     let changed = |at: usize| [&good[..at], &[good[at] ^ 2], &good[at + 1..]].concat();
     for (bytes, problem) in [
         (changed(0), "is not a federation's save"),
-        (changed(8), "has format 3"),
+        (changed(8), "has format 0"),
         (changed(good.len() / 2), "is damaged"),
         (good[..good.len() - 1].to_vec(), "is damaged"),
     ] {

@@ -25,6 +25,8 @@ struct Known {
     /// Set once it is removed or deleted, to the message that did it if that can be retracted.
     gone: Option<Option<MessageRetractionHandle>>,
     deleted_here: bool,
+    /// The timestamp of a removal that came in timestamp order.
+    gone_at: Option<Time>,
 }
 
 /// What the federate saves.
@@ -233,7 +235,9 @@ impl Agent {
                 let stamp = if self.random.u8(..4) > 0 { self.stamp() } else { None };
                 let handle =
                     stamp.map(|stamp| MessageRetractionHandle { federate: self.state.handle, serial: stamp.serial });
-                self.state.objects.insert(object, Known { owned, gone: Some(handle), deleted_here: true });
+                self.state
+                    .objects
+                    .insert(object, Known { owned, gone: Some(handle), deleted_here: true, gone_at: None });
                 Call::Delete { object, tag, stamp }
             }
             (true, 5..7) => Call::DivestNegotiated { object, attributes, tag },
@@ -323,11 +327,17 @@ impl Agent {
                 assert!(state.objects.insert(object, Known::default()).is_none(), "{object} was discovered twice");
             }
             Notice::Reflect { object, order, origin, .. } => {
-                self.known(object);
+                // One that sorts before the removal still comes, although that was handed out early.
+                let gone_at = state.objects.get(&object).and_then(|known| known.gone_at);
+                if order != Order::Timestamp || origin.time > gone_at {
+                    self.known(object);
+                }
                 self.check_time(order, &origin);
             }
             Notice::Remove { object, order, origin, .. } => {
-                self.known(object).gone = Some(origin.retraction());
+                let known = self.known(object);
+                (known.gone, known.gone_at) =
+                    (Some(origin.retraction()), origin.time.filter(|_| order == Order::Timestamp));
                 self.check_time(order, &origin);
             }
             Notice::Acquired { object, attributes, .. } => self.known(object).owned.extend(attributes),

@@ -3,10 +3,11 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use tidewarp_protocol::{AttributeHandle, Call, Notice, Origin, Values, refuse};
+use tidewarp_protocol::{Advance, AttributeHandle, Call, Notice, Origin, Values, refuse};
 
 use super::{Federate, Phase};
 use crate::hla::builder::fom_exception;
+use crate::hla::objects::{Came, Removal};
 use crate::hla::received::Contents;
 use crate::hla::{
     Callback, Exception, ExceptionKind, FederateHandle, Interaction, ObjectInstanceHandle, Order, Reflection, Result,
@@ -114,6 +115,7 @@ impl Federate {
             }
             Notice::Grant { time } => {
                 self.clock.grant(time);
+                self.objects.reach(time);
                 Callback::TimeAdvanceGrant { time }
             }
             Notice::Reflect { object, order, values, tag, origin } => {
@@ -151,6 +153,7 @@ impl Federate {
 
             Notice::RegulationEnabled { time } => {
                 self.clock.regulation_enabled(time);
+                self.objects.reach(time);
                 C::TimeRegulationEnabled { time }
             }
             Notice::ConstraintEnabled { time } => {
@@ -163,16 +166,24 @@ impl Federate {
                 C::RequestRetraction { handle, time }
             }
 
-            Notice::Discover { object, class, name, producer } => {
+            Notice::Discover { object, class, name, producer, producer_name } => {
                 self.check_known(class)?;
+                if let Some(producer_name) = producer_name {
+                    self.remember_name(producer, &producer_name);
+                }
                 self.objects.insert(object, class, &name, []);
                 C::DiscoverObjectInstance { object, class, name, producer }
             }
             Notice::Remove { object, order, tag, origin } => {
-                let by = origin.retraction();
-                let removal = self.reflection(object, order, Values::default(), tag, origin);
-                self.objects.remove(object, by);
-                return Ok(removal.map(C::RemoveObjectInstance));
+                let came = match (order, self.clock.advance) {
+                    (Order::Receive, _) => Came::InReceiveOrder,
+                    (Order::Timestamp, Some((Advance::Fqr, _))) => Came::Early,
+                    (Order::Timestamp, _) => Came::InTimestampOrder,
+                };
+                let removal = origin.retraction().zip(origin.time).map(|(by, time)| Removal { by, time, came });
+                let callback = self.reflection(object, order, Values::default(), tag, origin);
+                self.objects.remove(object, removal);
+                return Ok(callback.map(C::RemoveObjectInstance));
             }
             Notice::NamesReserved { mut names, multiple, success } => match (multiple, success) {
                 (true, true) => C::MultipleObjectInstanceNameReservationSucceeded { names },

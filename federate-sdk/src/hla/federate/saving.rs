@@ -1,13 +1,13 @@
 //! Federation save and restore (IEEE 1516.1-2010, 4.16 to 4.32).
 
 use tidewarp_fom::Fom;
-use tidewarp_protocol::{Call, Notice, Restored};
+use tidewarp_protocol::{Call, Notice, RemovedObject, Restored};
 
 use super::regions::Region;
 use super::{Federate, Phase};
 use crate::Time;
 use crate::hla::builder::fom_exception;
-use crate::hla::objects::Objects;
+use crate::hla::objects::{Came, Objects, Removal};
 use crate::hla::stamps::Stamps;
 use crate::hla::{Callback, Designator, Result};
 
@@ -146,15 +146,30 @@ impl Federate {
         if restored.modules != self.fom.modules() {
             self.fom = Fom::from_modules(&restored.modules).map_err(fom_exception)?;
         }
-        (self.handle, self.clock, self.stamps) = (restored.federate, restored.clock, Stamps::after(restored.serial));
+        (self.handle, self.clock) = (restored.federate, restored.clock);
+        self.stamps = Stamps::restored(restored.serial, &restored.stamps);
+        self.resign_action = restored.resign_action.unwrap_or(self.resign_action);
+        if !restored.name.is_empty() {
+            self.name = restored.name;
+        }
         (self.retractions_seen, self.overtaken) = (0, None);
         self.federate_names.clear();
         self.published = restored.interactions.into_iter().collect();
         self.regions = restored.regions.into_iter().map(|(handle, extents)| (handle, Region::of(&extents))).collect();
         self.objects = Objects::default();
-        for known in restored.objects {
+        self.objects.reach(self.clock.time);
+        // The removed ones first, since a living object may have taken the name of one.
+        let removed = restored.removed.into_iter().map(|RemovedObject { object, by, time }| {
+            let keeps_time = by.federate == self.handle || self.clock.constrained;
+            (object, Some(Removal { by, time, came: if keeps_time { Came::Early } else { Came::InReceiveOrder } }))
+        });
+        let all: Vec<_> = removed.chain(restored.objects.into_iter().map(|object| (object, None))).collect();
+        for (known, removal) in all {
             self.check_known(known.class)?;
             self.objects.insert(known.object, known.class, &known.name, known.owned);
+            if removal.is_some() {
+                self.objects.remove(known.object, removal);
+            }
         }
         Ok(())
     }

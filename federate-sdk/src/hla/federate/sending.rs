@@ -5,6 +5,7 @@ use tidewarp_protocol::{Call, Stamp, Values, refuse};
 
 use super::Federate;
 use crate::Time;
+use crate::hla::objects::{Came, Removal};
 use crate::hla::{
     AttributeHandle, Designator, InteractionClassHandle, Message, MessageRetractionHandle, ObjectInstanceHandle, Order,
     ParameterHandle, RegionHandle, Result,
@@ -76,6 +77,12 @@ impl Federate {
         self.check_running()?;
         let order = known.order_of(&self.fom, &self.attributes.members)?;
         let stamp = self.stamp(order, message.time(self.clock.tick)?)?;
+        if let Some(deletion) = known.removal.filter(|removal| removal.by.federate == self.handle)
+            && stamp.is_some_and(|stamp| stamp.serial > 0 && stamp.time >= deletion.time)
+        {
+            let (name, time) = (&known.name, self.clock.tick.format_time(deletion.time));
+            refuse!(InvalidLogicalTime, "the federate has deleted `{name}` at {time}; stamp the update earlier");
+        }
         self.attributes.pack(&self.fom, message)?;
         self.session
             .post_message(|frame| Call::write_update(frame, object, &self.attributes.packed, &message.tag, stamp))?;
@@ -95,7 +102,8 @@ impl Federate {
         self.delete(object, tag.as_ref(), None::<Time>).map(drop)
     }
 
-    /// Deletes an object at a time. The federate forgets it at once, and knows it again if it retracts the deletion.
+    /// Deletes an object at a time. Until the federate reaches that time it knows the object, and may send updates
+    /// that are stamped earlier.
     ///
     /// # Errors
     /// `DeletePrivilegeNotHeld`.
@@ -122,7 +130,8 @@ impl Federate {
         let stamp = self.stamp(order, time.map(|time| time.key().read(self.clock.tick)).transpose()?)?;
         self.act(Call::Delete { object, tag: Bytes::copy_from_slice(tag), stamp })?;
         let handle = self.sent(stamp);
-        self.objects.remove(object, handle);
+        let removal = handle.zip(stamp).map(|(by, stamp)| Removal { by, time: stamp.time, came: Came::Early });
+        self.objects.remove(object, removal);
         Ok(handle)
     }
 

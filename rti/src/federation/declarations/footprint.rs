@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 use tidewarp_fom::Fom;
 use tidewarp_protocol::{DimensionHandle, Extent};
 
+use crate::federation::renumber::{Numbering, Renumber};
+
 /// A set of realized regions. The default value is the default region, which is the whole space.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Footprint(Option<Vec<Vec<Extent>>>);
@@ -30,6 +32,12 @@ pub(crate) fn realize<'a>(fom: &Fom, specified: &'a [Extent], available: &[Dimen
 fn overlap(a: &[Extent], b: &[Extent]) -> bool {
     let mut shared = a.iter().filter_map(|a| Some((a, b.iter().find(|b| b.dimension == a.dimension)?))).peekable();
     shared.peek().is_some() && shared.all(|(a, b)| a.lower < b.upper && b.lower < a.upper)
+}
+
+impl Renumber for Footprint {
+    fn renumber(&mut self, numbering: &Numbering) {
+        self.0.iter_mut().flatten().for_each(|area| area.renumber(numbering));
+    }
 }
 
 impl Footprint {

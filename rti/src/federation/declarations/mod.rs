@@ -16,6 +16,7 @@ use tidewarp_protocol::{
 
 use super::Outcome;
 use super::execution::Federation;
+use super::renumber::{Numbering, Renumber};
 pub(super) use audience::Audience;
 pub(super) use footprint::{Footprint, realize};
 pub(super) use interest::{Coverage, Edit, Interest, Manner, Role};
@@ -58,14 +59,9 @@ impl Declarations {
         Self { advisories: advisories.into_iter().flatten().collect(), ..Self::default() }
     }
 
-    /// The nearest of `class` and its superclasses with a subscription that `covers` accepts.
-    pub fn nearest_interaction(
-        &self,
-        fom: &Fom,
-        class: InteractionClassHandle,
-        covers: impl Fn(&Interest) -> bool,
-    ) -> Option<InteractionClassHandle> {
-        interaction_lineage(fom, class).find(|class| self.interaction_interests.get(class).is_some_and(&covers))
+    /// The class as which it would receive an interaction of `class`: the nearest that it subscribes to (6.1.7).
+    pub fn nearest_interaction(&self, fom: &Fom, class: InteractionClassHandle) -> Option<InteractionClassHandle> {
+        interaction_lineage(fom, class).find(|class| self.interaction_interests.contains_key(class))
     }
 
     /// The class as which it would discover an object of `class`: the nearest that it subscribes to (6.1.1).
@@ -79,6 +75,31 @@ impl Declarations {
 
     pub fn publishes(&self, class: ObjectClassHandle, attribute: AttributeHandle) -> bool {
         self.attributes.get(&class).is_some_and(|published| published.contains(&attribute))
+    }
+}
+
+impl Renumber for Declarations {
+    fn renumber(&mut self, numbering: &Numbering) {
+        let Self {
+            interactions,
+            interaction_interests,
+            attributes,
+            attribute_interests,
+            registration_advised,
+            interactions_advised,
+            named_privileges,
+            everything: _,
+            advisories: _,
+        } = self;
+        interactions.renumber(numbering);
+        interaction_interests.renumber(numbering);
+        attributes.renumber(numbering);
+        attributes.values_mut().for_each(|published| published.renumber(numbering));
+        attribute_interests.renumber(numbering);
+        attribute_interests.values_mut().for_each(|interests| interests.renumber(numbering));
+        registration_advised.renumber(numbering);
+        interactions_advised.renumber(numbering);
+        named_privileges.renumber(numbering);
     }
 }
 

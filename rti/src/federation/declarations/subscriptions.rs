@@ -11,7 +11,7 @@ use tidewarp_protocol::{
 use super::{Coverage, Edit, Footprint, Manner, Role, interaction_lineage};
 use crate::federation::Outcome;
 use crate::federation::execution::Federation;
-use crate::federation::inbox::View;
+use crate::federation::message::{SentRegions, View};
 
 impl Federation {
     /// Subscribes, passively or not, or with `None` unsubscribes.
@@ -25,7 +25,7 @@ impl Federation {
         let available = &self.interaction_class(class)?.dimensions;
         self.regions.check_use(me, regions.unwrap_or_default(), passive.map(|_| &available[..]), &self.fom)?;
         if self.edit_interaction_interest(me, class, Edit::new(regions, passive)) && passive.is_none() {
-            self.drop_unsubscribed(me);
+            self.drop_unsubscribed_interactions(me, class);
         }
         Ok(())
     }
@@ -56,8 +56,8 @@ impl Federation {
         sent: InteractionClassHandle,
         footprint: &Footprint,
     ) -> Option<InteractionClassHandle> {
-        let interests = &self.federates.get(&to)?.declared.interaction_interests;
-        let class = interaction_lineage(&self.fom, sent).find(|class| interests.contains_key(class))?;
+        let declared = &self.federates.get(&to)?.declared;
+        let (class, interests) = (declared.nearest_interaction(&self.fom, sent)?, &declared.interaction_interests);
         let (role, available) = (Role::InteractionSubscription, &self.fom[class].dimensions);
         let coverage = self.regions.coverage(&self.fom, interests.get(&class)?, role, available, footprint);
         (coverage != Coverage::Missed).then_some(class)
@@ -89,12 +89,12 @@ impl Federation {
     pub(crate) fn route_interaction(
         &mut self,
         class: InteractionClassHandle,
-        regions: Option<&[RegionHandle]>,
+        regions: &SentRegions,
         mut add: impl FnMut(FederateHandle, View),
     ) {
         let mut add_all = |route: &[_]| route.iter().for_each(|&(to, class)| add(to, View::Class(class)));
-        if let Some(regions) = regions {
-            add_all(&self.receivers(class, &self.regions.footprint(&self.fom, regions, &self.fom[class].dimensions)));
+        if let SentRegions::Interaction(footprint) = regions {
+            add_all(&self.receivers(class, footprint));
         } else if let Some(route) = self.audience.routes.get(&class) {
             add_all(route);
         } else {
@@ -117,9 +117,6 @@ impl Federation {
         let edits = attributes.into_iter().map(|attribute| (attribute, Edit::Everywhere { passive }));
         if self.edit_attribute_interests(me, class, edits) {
             self.rescope_class(me, class);
-            if passive.is_none() {
-                self.drop_unsubscribed(me);
-            }
         }
         Ok(())
     }
@@ -158,9 +155,6 @@ impl Federation {
         if self.federates[&me].declared.candidate_class(&self.fom, class).is_some_and(|nearest| nearest != class) {
             self.rescope_class(me, class);
         }
-        if passive.is_none() {
-            self.drop_unsubscribed(me);
-        }
         Ok(())
     }
 
@@ -174,15 +168,20 @@ impl Federation {
         let wanted = self.wanted_attributes(me, class);
         let classes = &mut self.federates[&me].declared.attribute_interests;
         let (mut interests, mut changed) = (classes.remove(&class).unwrap_or_default(), false);
+        let subscribed: Vec<_> = interests.keys().copied().collect();
         for (attribute, edit) in edits {
             let interest = interests.entry(attribute).or_default();
             changed |= interest.apply(edit, |region, used| self.regions.note_subscription(region, attribute, used));
             self.audience.enroll_attribute(me, class, attribute, interest);
         }
         interests.retain(|_, interest| !interest.is_empty());
+        let ended = subscribed.iter().any(|attribute| !interests.contains_key(attribute));
         self.audience.objects.set(class, me, !interests.is_empty());
         if !interests.is_empty() {
             classes.insert(class, interests);
+        }
+        if ended {
+            self.drop_unsubscribed_attributes(me, class);
         }
         self.advise_object_publishers(me, wanted);
         changed

@@ -1,7 +1,9 @@
-//! The end of an object, and of a federate's knowledge of it.
+//! The end of an object (IEEE 1516.1-2010, 6.14 to 6.16), and what a federate that leaves does with its own.
 //!
 //! A deleted object lives on for each federate that knows it until the removal reaches that federate, so reflections
 //! that are stamped earlier still arrive.
+
+use std::sync::Arc;
 
 use bytes::Bytes;
 use tidewarp_protocol::{
@@ -11,7 +13,7 @@ use tidewarp_protocol::{
 use super::Life;
 use crate::federation::Outcome;
 use crate::federation::execution::Federation;
-use crate::federation::inbox::{Delivery, Message, Subject, View};
+use crate::federation::message::{Subject, View};
 use crate::federation::sending::Sent;
 
 /// Whether the action cancels acquisitions, deletes objects, and divests attributes.
@@ -49,55 +51,65 @@ impl Federation {
             );
         }
         let routing = object.slots[&AttributeHandle::PRIVILEGE_TO_DELETE].routing;
-        let message = self.compose(me, Subject::Removal(handle), routing, &Values::default(), &tag, stamp)?;
-        self.release_parked(Some(handle));
-        let time = message.stamp();
-        let sent = self.post(me, &[message], None)?;
-        self.objects.known_mut(me, handle).into_iter().for_each(|known| known.removed = true);
-        match time {
-            Some(time) => {
-                self.objects.table[&handle].life = Life::Dying { time, by: me };
-                self.objects.dying.insert((time, handle));
-                self.agenda.unsettle();
-            }
-            None => self.bury(handle),
-        }
+        let message = Arc::new(self.compose(me, Subject::Removal(handle), routing, &Values::default(), &tag, stamp)?);
+        let Some(time) = message.stamp() else {
+            // It takes effect at once, so the updates that wait for the start must leave ahead of it.
+            self.release_parked(Some(handle));
+            self.post(me, &[message])?;
+            self.note_removed(me, handle);
+            self.bury(handle);
+            return Ok(None);
+        };
+        let sent = self.post(me, std::slice::from_ref(&message))?;
+        let object = &mut self.objects.table[&handle];
+        (object.life, object.removal) = (Life::Dying { time, by: me }, Some(message));
+        self.objects.dying.insert((time, handle));
+        self.note_removed(me, handle);
+        self.agenda.unsettle();
         Ok(sent)
     }
 
     /// Deletes an object for a federate that leaves. The removal overtakes none of the updates that it sent.
     pub(super) fn delete_after_updates(&mut self, by: FederateHandle, handle: ObjectInstanceHandle) {
         self.release_parked(Some(handle));
-        let message = self.compose_untimed(by, Subject::Removal(handle), Values::default());
-        let mut at_once = Vec::new();
+        let removal = self.compose_untimed(by, Subject::Removal(handle), Values::default());
         for (&to, known) in &mut self.objects.table[&handle].knowers {
-            match known.queued {
-                _ if to == by => known.removed = true,
-                0 => at_once.push(to),
-                _ => known.removal = Some(message.clone()),
+            if to == by {
+                known.removed = true;
+            } else {
+                known.removal = Some(removal.clone());
             }
         }
-        at_once.into_iter().for_each(|to| self.offer(to, Delivery { message: message.clone(), view: View::Whole }));
         self.bury(handle);
     }
 
-    /// Makes a deletion final.
+    /// Makes a deletion final. A federate that has the removal forgets the object once its earlier reflections are in.
     fn bury(&mut self, handle: ObjectInstanceHandle) {
         let Some(object) = self.objects.table.get_mut(&handle) else { return };
         object.life = Life::Dead;
-        let told: Vec<_> = object.knowers.iter().filter(|(_, known)| known.removed).map(|(&it, _)| it).collect();
-        told.into_iter().for_each(|federate| self.forget(federate, handle));
+        let timed = object.removal.is_some();
+        let knowers: Vec<_> = object.knowers.iter().map(|(&federate, known)| (federate, known.removed)).collect();
+        for (federate, removed) in knowers {
+            if removed && !timed {
+                self.forget(federate, handle);
+                continue;
+            }
+            if removed {
+                self.drop_queued(federate, self.federates[&federate].inbox.aside(handle));
+            }
+            self.follow_last_reflection(federate, handle);
+        }
         self.drop_if_unknown(handle);
     }
 
-    fn drop_if_unknown(&mut self, handle: ObjectInstanceHandle) {
+    pub(super) fn drop_if_unknown(&mut self, handle: ObjectInstanceHandle) {
         let objects = &mut self.objects;
         if objects.table.get(&handle).is_some_and(|object| object.life == Life::Dead && object.knowers.is_empty())
             && let Some(object) = objects.table.swap_remove(&handle)
         {
             objects.by_class.remove(&(object.class, handle));
-            if objects.names.get(&object.name) == Some(&handle) {
-                objects.names.remove(&object.name);
+            if objects.names.holders.get(&object.name) == Some(&handle) {
+                objects.names.holders.remove(&object.name);
             }
         }
     }
@@ -106,6 +118,7 @@ impl Federation {
     #[inline]
     pub(crate) fn finalize_deletions(&mut self) {
         while let Some(&(time, object)) = self.objects.dying.first()
+            && !self.hold.is_on()
             && Tag::at(time) < self.lbts.least()
         {
             self.objects.dying.pop_first();
@@ -117,9 +130,18 @@ impl Federation {
     pub(crate) fn undelete(&mut self, handle: ObjectInstanceHandle) {
         let Some(object) = self.objects.table.get_mut(&handle) else { return };
         let Life::Dying { time, .. } = object.life else { return };
-        object.life = Life::Alive;
-        object.knowers.values_mut().for_each(|known| known.removed = false);
+        (object.life, object.removal) = (Life::Alive, None);
         self.objects.dying.remove(&(time, handle));
+        let mut told = Vec::new();
+        for (&federate, known) in &mut object.knowers {
+            if std::mem::take(&mut known.removed) {
+                self.objects.names.join_line(federate, &object.name, handle);
+                told.push(federate);
+            }
+        }
+        for federate in told {
+            self.offer_again(federate, handle);
+        }
         self.rescope_object(handle);
         self.resume_transfers(handle);
     }
@@ -127,50 +149,6 @@ impl Federation {
     pub(crate) fn route_removal(&self, object: ObjectInstanceHandle, mut add: impl FnMut(FederateHandle, View)) {
         let knowers = self.objects.table.get(&object).into_iter().flat_map(|object| object.knowers.keys());
         knowers.for_each(|&to| add(to, View::Whole));
-    }
-
-    /// Notes that `to` is about to be told of a removal, and returns whether it knows the object.
-    pub(crate) fn note_removal(&mut self, to: FederateHandle, handle: ObjectInstanceHandle) -> bool {
-        let Some(known) = self.objects.known_mut(to, handle).filter(|known| !known.removed) else { return false };
-        known.removed = true;
-        if self.objects.table[&handle].life == Life::Dead {
-            self.forget(to, handle);
-        }
-        true
-    }
-
-    /// An optimistic part gets a removal early, and sorts it among the reflections itself.
-    #[inline]
-    pub(crate) fn may_reflect(&self, to: FederateHandle, object: ObjectInstanceHandle, message: &Message) -> bool {
-        let early = || message.stamp().is_some() && self.federates[&to].is_optimistic_part();
-        self.objects.known(to, object).is_some_and(|known| !known.removed || early())
-    }
-
-    #[inline]
-    pub(crate) fn note_reflection_queued(&mut self, to: FederateHandle, object: ObjectInstanceHandle) {
-        self.objects.known_mut(to, object).into_iter().for_each(|known| known.queued = known.queued.saturating_add(1));
-    }
-
-    #[inline]
-    pub(crate) fn note_reflection_gone(&mut self, to: FederateHandle, object: ObjectInstanceHandle) {
-        let Some(known) = self.objects.known_mut(to, object) else { return };
-        known.queued = known.queued.saturating_sub(1);
-        if known.queued == 0
-            && let Some(message) = known.removal.take()
-        {
-            self.offer(to, Delivery { message, view: View::Whole });
-        }
-    }
-
-    /// Ends all that a federate has to do with an object.
-    fn forget(&mut self, federate: FederateHandle, handle: ObjectInstanceHandle) {
-        self.federates.get_mut(&federate).map(|federate| federate.known.remove(&handle));
-        let Some(object) = self.objects.table.get_mut(&handle) else { return };
-        object.knowers.remove(&federate);
-        self.withdraw_from(federate, handle);
-        self.dissociate(federate, handle, None);
-        self.advise_updates(handle);
-        self.drop_if_unknown(handle);
     }
 
     pub(crate) fn local_delete(&mut self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome {
@@ -181,11 +159,6 @@ impl Federation {
             refuse!(FederateOwnsAttributes, "`{}` owns {what}; divest it, or delete the object", self.name_of(me));
         }
         self.forget(me, handle);
-        let about_it =
-            |it: &Delivery| matches!(it.message.subject, Subject::Update(it) | Subject::Removal(it) if it == handle);
-        for delivery in self.federates[&me].inbox.sift(|delivery| !about_it(delivery)) {
-            self.discard(me, &delivery);
-        }
         // Whoever still subscribes discovers it anew.
         self.rescope(handle, me);
         self.advise_updates(handle);
@@ -213,14 +186,17 @@ impl Federation {
         // Without its subscriptions it discovers nothing while it lets go.
         self.end_attribute_subscriptions(me);
         for handle in std::mem::take(&mut self.federates[&me].known) {
+            let Some(object) = self.objects.table.get(&handle) else { continue };
             if steps(action).1 && self.may_delete(me, handle) {
                 self.delete_after_updates(me, handle);
-            } else {
-                self.release_parked(Some(handle));
-                self.forget(me, handle);
+                continue;
             }
+            if object.owned_by(me).next().is_some() {
+                self.release_parked(Some(handle));
+            }
+            self.forget(me, handle);
         }
-        self.objects.reserved.retain(|_, holder| *holder != me);
+        self.release_all_names(me);
         if self.federates.len() == 1 {
             let orphans = self.objects.table.iter().filter(|(_, object)| !object.is_management());
             orphans.map(|(&handle, _)| handle).collect::<Vec<_>>().into_iter().for_each(|handle| self.bury(handle));

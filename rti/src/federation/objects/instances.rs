@@ -1,70 +1,23 @@
-//! Naming, registering and updating objects (IEEE 1516.1-2010, clause 6).
+//! Registering and updating objects (IEEE 1516.1-2010, clause 6).
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use tidewarp_protocol::{
     AttributeHandle, AttributeRegions, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle, Order, Stamp,
-    Tag, Transportation, Values, refuse,
+    Transportation, Values, refuse,
 };
 
-use super::{Known, Life, Object, Slot};
+use super::{Life, Object, Slot};
 use crate::federation::Outcome;
-use crate::federation::config::{check_name, kept_tag, printable};
+use crate::federation::config::kept_tag;
 use crate::federation::declarations::Routing;
 use crate::federation::execution::Federation;
-use crate::federation::inbox::{Message, Subject, View};
+use crate::federation::message::{Message, SentRegions, Subject, View};
 use crate::federation::sending::Sent;
 
 impl Federation {
-    /// Whether an object has the name, or may get it back by a retraction.
-    fn name_in_use(&self, name: &str) -> bool {
-        self.objects.names.get(name).is_some_and(|object| match self.objects.table[object].life {
-            Life::Alive => true,
-            Life::Dying { time, by } => self
-                .federates
-                .get(&by)
-                .is_some_and(|by| by.part.is_none() && Tag::at(time) > by.clock.floor_at(by.clock.time, false)),
-            Life::Dead => false,
-        })
-    }
-
-    pub(crate) fn reserve_names(&mut self, me: FederateHandle, names: Vec<String>, multiple: bool) -> Outcome {
-        if names.is_empty() {
-            refuse!(NameSetWasEmpty, "no names were given to reserve; give at least one");
-        }
-        for name in &names {
-            check_name("an object's name", name)?;
-            if name.starts_with("HLA") {
-                refuse!(IllegalName, "names that begin with HLA are the RTI's, so `{name}` cannot be reserved");
-            }
-        }
-        let limit = self.config.limits.objects;
-        if self.objects.reserved.len() + names.len() > limit {
-            refuse!(LimitExceeded, "the limit of {limit} reserved names is reached; release some");
-        }
-        let success = !names.iter().any(|name| self.objects.reserved.contains_key(name) || self.name_in_use(name));
-        if success {
-            self.objects.reserved.extend(names.iter().map(|name| (name.clone(), me)));
-        }
-        self.tell(me, &Notice::NamesReserved { names, multiple, success });
-        Ok(())
-    }
-
-    fn check_reserved(&self, me: FederateHandle, name: &str) -> Outcome {
-        if self.objects.reserved.get(name) != Some(&me) {
-            let (me, name) = (self.name_of(me), printable(name));
-            refuse!(ObjectInstanceNameNotReserved, "`{me}` has not reserved the name `{name}`; reserve it first");
-        }
-        Ok(())
-    }
-
-    pub(crate) fn release_names(&mut self, me: FederateHandle, names: &[String]) -> Outcome {
-        names.iter().try_for_each(|name| self.check_reserved(me, name))?;
-        names.iter().for_each(|name| _ = self.objects.reserved.remove(name));
-        Ok(())
-    }
-
     pub(crate) fn register(
         &mut self,
         me: FederateHandle,
@@ -88,10 +41,7 @@ impl Federation {
             );
         }
         if let Some(name) = &name {
-            if self.name_in_use(name) {
-                refuse!(ObjectInstanceNameInUse, "an object named `{name}` exists; choose another name");
-            }
-            self.check_reserved(me, name)?;
+            self.check_name_is_free(me, name)?;
         }
         let limit = self.config.limits.objects;
         if self.objects.table.len() > limit + self.federates.len() {
@@ -99,8 +49,7 @@ impl Federation {
         }
         let slots = published.iter().map(|&attribute| (attribute, Slot::new(&self.fom, attribute, Some(me)))).collect();
         let handle = self.create_object(me, class, name, slots);
-        self.objects.table[&handle].knowers.insert(me, Known::new(class));
-        self.federates[&me].known.insert(handle);
+        self.add_knower(handle, me, class);
         self.set_associations(handle, regions, true);
         self.rescope_object(handle);
         Ok((handle, self.objects.table[&handle].name.clone()))
@@ -116,9 +65,33 @@ impl Federation {
         self.issued.object += 1;
         let handle = ObjectInstanceHandle(self.issued.object);
         let name = name.unwrap_or_else(|| format!("HLAobject{handle}"));
-        self.objects
-            .insert(handle, Object { name, class, producer, life: Life::Alive, slots, knowers: BTreeMap::new() });
+        let producer_name = self.federates.get(&producer).map(|producer| producer.name.clone());
+        let (life, removal, knowers) = (Life::Alive, None, BTreeMap::new());
+        self.objects.insert(handle, Object { name, class, producer, producer_name, life, removal, slots, knowers });
         handle
+    }
+
+    /// An object that `me` may update. One with a timestamped deletion exists until then (6.14), also for those who
+    /// have had its removal early.
+    #[inline]
+    fn object_to_update(
+        &self,
+        me: FederateHandle,
+        handle: ObjectInstanceHandle,
+        stamp: Option<Stamp>,
+    ) -> Outcome<&Object> {
+        if let Some(object) = self.objects.table.get(&handle)
+            && let Life::Dying { time, by } = object.life
+            && object.knowers.get(&me).is_some_and(|known| known.removed)
+            && self.federates[&me].part.is_none()
+        {
+            if by == me && stamp.is_some_and(|stamp| stamp.serial > 0 && stamp.time >= time) {
+                let (name, time) = (&object.name, self.show(time));
+                refuse!(InvalidLogicalTime, "the federate has deleted `{name}` at {time}; stamp the update earlier");
+            }
+            return Ok(object);
+        }
+        Ok(self.known_object(me, handle)?.0)
     }
 
     /// Sends one message for each order and transportation among the attributes.
@@ -130,7 +103,7 @@ impl Federation {
         tag: Bytes,
         stamp: Option<Stamp>,
     ) -> Sent {
-        let (object, _) = self.known_object(me, handle)?;
+        let object = self.object_to_update(me, handle, stamp)?;
         let timed = stamp.is_some() && self.federates[&me].clock.is_regulating();
         let routing = |attribute: AttributeHandle| {
             let routing = object.slots.get(&attribute).filter(|slot| slot.owner == Some(me))?.routing;
@@ -144,17 +117,42 @@ impl Federation {
                 None => return self.owned_attributes(me, handle, vec![attribute]).map(|_| None),
             }
         }
-        let subject = Subject::Update(handle);
         if let [routing] = routings[..] {
-            let message = self.compose(me, subject, routing, &values, &tag, stamp)?;
-            return self.post(me, &[message], None);
+            let message = self.compose_update(me, handle, routing, &values, &tag, stamp)?;
+            return self.post(me, &[message]);
         }
         let share =
             |&wanted: &Routing| (wanted, values.iter().filter(|(it, _)| routing(*it) == Some(wanted)).collect());
         let shares: Vec<(Routing, Values)> = routings.iter().map(share).collect();
-        let messages = shares.iter().map(|(routing, values)| self.compose(me, subject, *routing, values, &tag, stamp));
-        let messages = messages.collect::<Outcome<Vec<_>>>()?;
-        self.post(me, &messages, None)
+        let mut messages = Vec::new();
+        for (routing, values) in shares {
+            messages.push(self.compose_update(me, handle, routing, &values, &tag, stamp)?);
+        }
+        self.post(me, &messages)
+    }
+
+    #[inline]
+    fn compose_update(
+        &mut self,
+        me: FederateHandle,
+        handle: ObjectInstanceHandle,
+        routing: Routing,
+        values: &Values,
+        tag: &Bytes,
+        stamp: Option<Stamp>,
+    ) -> Outcome<Arc<Message>> {
+        let mut message = self.compose(me, Subject::Update(handle), routing, values, tag, stamp)?;
+        let object = &self.objects.table[&handle];
+        let mut footprints = BTreeMap::new();
+        for (attribute, _) in values.iter() {
+            if object.slots.get(&attribute).is_some_and(|slot| !slot.regions.is_empty()) {
+                footprints.entry(attribute).or_insert_with(|| self.update_footprint(object, attribute));
+            }
+        }
+        if !footprints.is_empty() {
+            message.regions = SentRegions::Attributes(footprints.into_iter().collect());
+        }
+        Ok(Arc::new(message))
     }
 
     /// Calls `add` for each federate that has any of the update's attributes in scope. No region is looked at here.
@@ -167,11 +165,8 @@ impl Federation {
     ) {
         let knowers = self.objects.table.get(&object).into_iter().flat_map(|object| &object.knowers);
         for (&to, known) in knowers.filter(|(_, known)| !known.scope.is_empty()) {
-            let wanted = |(attribute, _): &(AttributeHandle, &[u8])| known.scope.binary_search(attribute).is_ok();
-            if message.values.iter().all(|pair| wanted(&pair)) {
-                add(to, View::Whole);
-            } else if message.values.iter().any(|pair| wanted(&pair)) {
-                add(to, View::Attributes(Box::new(message.values.iter().filter(wanted).collect())));
+            if let Some(view) = View::of_attributes(message, |it| known.scope.binary_search(&it).is_ok()) {
+                add(to, view);
             }
         }
     }

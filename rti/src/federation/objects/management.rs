@@ -13,7 +13,7 @@ use tidewarp_protocol::{
 };
 
 use crate::federation::execution::Federation;
-use crate::federation::inbox::{Delivery, Subject, View};
+use crate::federation::message::{Delivery, Subject};
 
 const VERSION: &str = concat!("Tidewarp ", env!("CARGO_PKG_VERSION"));
 
@@ -29,6 +29,13 @@ struct Managed {
 
 #[derive(Debug, Default)]
 pub(crate) struct Management(BTreeMap<ObjectInstanceHandle, Managed>);
+
+impl Management {
+    /// The periods that `HLAsetTiming` has asked for.
+    pub fn periods(&self) -> BTreeMap<ObjectInstanceHandle, Duration> {
+        self.0.iter().filter_map(|(&object, managed)| Some((object, managed.timing?.0))).collect()
+    }
+}
 
 fn handle(federate: FederateHandle) -> Value {
     Value::Bytes(federate.0.to_be_bytes().into())
@@ -76,11 +83,12 @@ impl Federation {
         }
     }
 
-    /// Works out what a save leaves out.
-    pub(crate) fn reindex_management(&mut self) {
-        let federation = self.objects.names.get("HLAfederation").map(|&object| (object, None));
+    /// Works out what a save leaves out. `periods` are those of [`Management::periods`].
+    pub(crate) fn reindex_management(&mut self, periods: &BTreeMap<ObjectInstanceHandle, Duration>) {
+        let federation = self.objects.names.holders.get("HLAfederation").map(|&object| (object, None));
         let federates = self.federates.iter().map(|(&handle, federate)| (federate.management_object, Some(handle)));
-        let managed = |(object, federate)| (object, Managed { federate, ..Managed::default() });
+        let timing = |object| periods.get(&object).map(|&period| (period, self.out.now.saturating_add(period)));
+        let managed = |(object, federate)| (object, Managed { federate, reported: None, timing: timing(object) });
         self.management = Management(federates.chain(federation).map(managed).collect());
     }
 
@@ -164,7 +172,7 @@ impl Federation {
     ) {
         let all = self.management_values(object, Some(to));
         let values: Values = all.iter().filter(|(attribute, _)| attributes.contains(attribute)).collect();
-        if values.packed().is_empty() || self.federates[&to].inbox.bytes() > self.config.limits.queued_bytes / 2 {
+        if values.packed().is_empty() || !self.has_room_for_reports(to) {
             return;
         }
         // A value that one federate has seen and others have not is sent to all with the next changes.
@@ -174,7 +182,7 @@ impl Federation {
             managed.reported = if alone { Some(all) } else { managed.reported.take().filter(unchanged) };
         });
         let message = self.compose_untimed(FederateHandle::RTI, Subject::Update(object), values);
-        self.offer(to, Delivery { message, view: View::Whole });
+        self.offer(to, Delivery::whole(message));
     }
 
     pub(crate) fn update_management_objects(&mut self) {
@@ -186,12 +194,12 @@ impl Federation {
             let managed = self.management.0.entry(object).or_default();
             let mut old = managed.reported.replace(values.clone()).unwrap_or_default();
             if let Some((period, due)) = managed.timing.as_mut().filter(|(_, due)| *due <= now) {
-                (*due, old) = (now + *period, Values::default());
+                (*due, old) = (now.saturating_add(*period), Values::default());
             }
             let changed: Values = values.iter::<u32>().filter(|pair| !old.iter().any(|other| other == *pair)).collect();
             if !changed.packed().is_empty() {
                 let message = self.compose_untimed(FederateHandle::RTI, Subject::Update(object), changed);
-                self.post_unchecked(&message);
+                self.post_from_rti(&message);
             }
         }
     }
@@ -224,6 +232,6 @@ impl Federation {
         ];
         let values = self.encode(values, |name| self.fom.parameter_handle(class, name).ok());
         let message = self.compose_untimed(FederateHandle::RTI, Subject::Interaction(class), values);
-        self.post_unchecked(&message);
+        self.post_from_rti(&message);
     }
 }

@@ -2,7 +2,9 @@
 
 mod deletion;
 mod instances;
+mod knowledge;
 mod management;
+mod names;
 mod ownership;
 mod region_index;
 mod regions;
@@ -19,9 +21,11 @@ use tidewarp_protocol::{
 
 use super::declarations::Routing;
 use super::execution::Federation;
-use super::inbox::Message;
+use super::message::Message;
+use super::renumber::{Numbering, Renumber};
 use super::{Outcome, Table};
 pub(super) use management::Management;
+use names::Names;
 use ownership::Transfer;
 pub(super) use regions::Regions;
 
@@ -41,8 +45,14 @@ enum Life {
 pub(super) struct Object {
     pub name: String,
     pub class: ObjectClassHandle,
-    producer: FederateHandle,
+    pub producer: FederateHandle,
+    /// Kept here, since the producer may resign before the object is discovered.
+    #[serde(default)]
+    pub producer_name: Option<Arc<str>>,
     life: Life,
+    /// The message that deleted it, if that was sent in timestamp order.
+    #[serde(default)]
+    pub removal: Option<Arc<Message>>,
     /// An attribute without a slot has never had an owner.
     pub slots: BTreeMap<AttributeHandle, Slot>,
     pub knowers: BTreeMap<FederateHandle, Known>,
@@ -70,9 +80,10 @@ pub(super) struct Known {
     pub active: Vec<AttributeHandle>,
     /// Whether it has deleted the object, or was told to remove it.
     pub removed: bool,
-    /// How many reflections wait in its queues.
-    queued: u32,
-    /// The removal that a resignation caused, which follows those reflections.
+    /// Whether its discovery waits for the removal of an earlier object of the same name.
+    #[serde(default)]
+    pub in_line: bool,
+    /// The removal that a resignation caused, which follows the reflections that are queued.
     removal: Option<Arc<Message>>,
 }
 
@@ -81,7 +92,7 @@ pub(super) struct Objects {
     pub table: Table<ObjectInstanceHandle, Object>,
     reserved: BTreeMap<String, FederateHandle>,
     #[serde(skip)]
-    names: BTreeMap<String, ObjectInstanceHandle>,
+    names: Names,
     #[serde(skip)]
     by_class: BTreeSet<(ObjectClassHandle, ObjectInstanceHandle)>,
     #[serde(skip)]
@@ -90,7 +101,7 @@ pub(super) struct Objects {
 
 impl Known {
     fn new(class: ObjectClassHandle) -> Self {
-        Self { class, scope: Vec::new(), active: Vec::new(), removed: false, queued: 0, removal: None }
+        Self { class, scope: Vec::new(), active: Vec::new(), removed: false, in_line: false, removal: None }
     }
 }
 
@@ -133,7 +144,10 @@ impl Objects {
     }
 
     fn insert(&mut self, handle: ObjectInstanceHandle, object: Object) {
-        self.names.insert(object.name.clone(), handle);
+        self.names.holders.insert(object.name.clone(), handle);
+        for (&federate, _) in object.knowers.iter().filter(|(_, known)| !known.removed) {
+            self.names.join_line(federate, &object.name, handle);
+        }
         self.by_class.insert((object.class, handle));
         if let Life::Dying { time, .. } = object.life {
             self.dying.insert((time, handle));
@@ -143,6 +157,9 @@ impl Objects {
 
     /// Works out what a save leaves out. Of two objects with one name the later holds it.
     pub fn reindex(&mut self) {
+        for (name, &holder) in &self.reserved {
+            self.names.reserved_by.entry(holder).or_default().insert(name.clone());
+        }
         self.table.sort_keys();
         std::mem::take(&mut self.table).into_iter().for_each(|(handle, object)| self.insert(handle, object));
     }
@@ -160,13 +177,28 @@ impl Objects {
     }
 }
 
+impl Renumber for Objects {
+    fn renumber(&mut self, numbering: &Numbering) {
+        for object in self.table.values_mut() {
+            let Object { class, slots, knowers, name: _, producer: _, producer_name: _, life: _, removal: _ } = object;
+            class.renumber(numbering);
+            slots.renumber(numbering);
+            for Known { class, scope, active, removed: _, in_line: _, removal: _ } in knowers.values_mut() {
+                class.renumber(numbering);
+                numbering.sorted(scope);
+                numbering.sorted(active);
+            }
+        }
+    }
+}
+
 impl Federation {
     /// An object that `me` knows, and the class that it knows it as.
     #[inline]
     fn known_object(&self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome<(&Object, ObjectClassHandle)> {
         let object = self.objects.table.get(&handle);
         match object.zip(object.and_then(|object| object.knowers.get(&me))) {
-            Some((object, known)) if !known.removed => Ok((object, known.class)),
+            Some((object, known)) if !known.removed && !known.in_line => Ok((object, known.class)),
             _ => refuse!(
                 ObjectInstanceNotKnown,
                 "`{}` does not know object {handle}; it has not discovered it, or the object was deleted",
@@ -213,7 +245,11 @@ impl Federation {
 
     /// The objects that `me` knows as `class`.
     pub(super) fn known_as(&self, me: FederateHandle, class: ObjectClassHandle) -> Vec<ObjectInstanceHandle> {
-        let known = self.federates[&me].known.iter().copied();
-        known.filter(|&object| self.objects.known(me, object).is_some_and(|known| known.class == class)).collect()
+        // Of one who knows hardly anything, that is quicker to look through than the class.
+        let known = &self.federates[&me].known;
+        let mut objects =
+            if known.len() < 16 { known.iter().copied().collect() } else { self.objects.instances(&self.fom, class) };
+        objects.retain(|&object| self.objects.known(me, object).is_some_and(|known| known.class == class));
+        objects
     }
 }

@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use bytes::Bytes;
 use tidewarp_protocol::{Advisory, AttributeHandle, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle};
 
-use super::{Known, Object};
+use super::{Life, Object};
 use crate::federation::declarations::Coverage;
 use crate::federation::execution::Federation;
 use crate::federation::federate::Federate;
@@ -34,7 +34,7 @@ impl Federation {
     pub(super) fn rescope_object(&mut self, handle: ObjectInstanceHandle) {
         self.note_placement(handle);
         let Some(object) = self.objects.table.get(&handle) else { return };
-        let mut federates = if object.is_alive() { self.possible_discoverers(object) } else { BTreeSet::new() };
+        let mut federates = if object.life != Life::Dead { self.possible_discoverers(object) } else { BTreeSet::new() };
         federates.extend(object.knowers.keys());
         self.rescope_for(handle, federates);
         self.advise_updates(handle);
@@ -105,7 +105,9 @@ impl Federation {
         let known = object.knowers.get(&to);
         let class = match known {
             Some(known) => known.class,
-            None => federate.declared.candidate_class(&self.fom, object.class).filter(|_| object.is_alive())?,
+            None => {
+                federate.declared.candidate_class(&self.fom, object.class).filter(|_| self.may_discover(object, to))?
+            }
         };
         let Scope { attributes, active } = self.scope_of(object, to, federate, class);
         if known.map_or(attributes.is_empty(), |known| known.scope == attributes && known.active == active) {
@@ -118,17 +120,17 @@ impl Federation {
             federate.declared.interest(class, it).is_some() && object.owner(&self.fom, it) != Some(to)
         };
         let went = before.iter().copied().filter(|it| attributes.binary_search(it).is_err()).filter(news).collect();
-        let advised = object.is_alive() && self.wants_advisory(to, Advisory::AttributeScope);
-        let (name, producer) = (known.is_none().then(|| object.name.clone()), object.producer);
+        let (new, in_line) = (known.is_none(), known.is_some_and(|known| known.in_line));
+        let advised = object.is_alive() && !in_line && self.wants_advisory(to, Advisory::AttributeScope);
 
-        let known = self.objects.table[&handle].knowers.entry(to).or_insert_with(|| Known::new(class));
-        (known.scope, known.active) = (attributes, active);
-        if let Some(name) = name {
-            self.federates[&to].known.insert(handle);
-            self.tell(to, &Notice::Discover { object: handle, class, name, producer });
-            self.offer_ownership(handle, to);
+        if new {
+            self.add_knower(handle, to, class);
         }
-        if advised {
+        let known = self.objects.known_mut(to, handle)?;
+        (known.scope, known.active) = (attributes, active);
+        if new {
+            self.introduce(handle, to);
+        } else if advised {
             for (attributes, in_scope) in [(went, false), (came.clone(), true)] {
                 if !attributes.is_empty() {
                     self.tell(to, &Notice::Scope { object: handle, attributes, in_scope });

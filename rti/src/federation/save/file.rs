@@ -9,14 +9,15 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use tidewarp_protocol::MAX_NESTING;
 
+use super::format_1;
 use super::snapshot::Snapshot;
 use crate::federation::containment::contain;
 
 const MAGIC: &[u8; 8] = b"TWFEDSAV";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const HEADER: usize = 24;
 /// The largest body, in bytes.
 const MAX_BODY: u64 = 4 << 30;
@@ -67,17 +68,28 @@ fn file_name(name: &str) -> String {
     escaped
 }
 
-fn header(body: &[u8]) -> Vec<u8> {
+fn header(version: u32, body: &[u8]) -> Vec<u8> {
     let (length, checksum) = (body.len() as u64, crc32fast::hash(body));
-    [&MAGIC[..], &VERSION.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat()
+    [&MAGIC[..], &version.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat()
 }
 
-fn decode_body(body: &[u8]) -> Result<Box<Snapshot>, String> {
+fn parse<T: DeserializeOwned>(body: &[u8]) -> Option<T> {
     let mut decoder = rmp_serde::Deserializer::from_read_ref(body);
     decoder.set_max_depth(MAX_NESTING);
-    let snapshot = contain(|| Snapshot::deserialize(&mut decoder).ok().filter(Snapshot::is_consistent));
-    let snapshot = snapshot.map_err(|defect| format!("cannot be read: {defect}"))?;
-    snapshot.map(Box::new).ok_or_else(|| "is damaged: its contents make no sense".into())
+    T::deserialize(&mut decoder).ok()
+}
+
+fn decode_body(version: u32, body: &[u8]) -> Result<Box<Snapshot>, String> {
+    let snapshot = contain(|| {
+        let mut snapshot = parse::<Box<Snapshot>>(body)?;
+        if version == 1 {
+            format_1::migrate(&mut snapshot, parse(body)?);
+        }
+        snapshot.is_consistent().then_some(snapshot)
+    });
+    snapshot
+        .map_err(|defect| format!("cannot be read: {defect}"))?
+        .ok_or("is damaged: its contents make no sense".into())
 }
 
 fn decode(bytes: &[u8]) -> Result<Box<Snapshot>, String> {
@@ -85,15 +97,15 @@ fn decode(bytes: &[u8]) -> Result<Box<Snapshot>, String> {
         return Err("is not a federation's save".into());
     };
     let version = u32::from_le_bytes([head[8], head[9], head[10], head[11]]);
-    if version != VERSION {
+    if !(1..=VERSION).contains(&version) {
         return Err(format!(
-            "has format {version}, but this RTI reads format {VERSION}; use the version that wrote it"
+            "has format {version}, but this RTI reads formats 1 to {VERSION}; use the version that wrote it"
         ));
     }
-    if head[..] != header(body) {
+    if head[..] != header(version, body) {
         return Err("is damaged: its length or checksum is wrong".into());
     }
-    decode_body(body)
+    decode_body(version, body)
 }
 
 /// Reads the bytes of a save as a restore would, or without the magic as its body alone, and returns its federates.
@@ -101,7 +113,11 @@ fn decode(bytes: &[u8]) -> Result<Box<Snapshot>, String> {
 /// # Errors
 /// What is wrong with them.
 pub fn check_save(bytes: &[u8]) -> Result<Vec<String>, String> {
-    let snapshot = if bytes.starts_with(MAGIC) { decode(bytes) } else { decode_body(bytes) }?;
+    let snapshot = if bytes.starts_with(MAGIC) {
+        decode(bytes)
+    } else {
+        decode_body(1, bytes).or_else(|_| decode_body(VERSION, bytes))
+    }?;
     Ok(snapshot.federates.values().map(|federate| federate.name.to_string()).collect())
 }
 
@@ -131,7 +147,7 @@ impl StoreJob {
     pub fn run_in_memory(self, files: &mut std::collections::BTreeMap<PathBuf, Vec<u8>>) -> StoreDone {
         let path = self.path();
         let outcome = match &self.write {
-            Some(body) => Ok(files.insert(path.clone(), [&header(body), &body[..]].concat()).and(None)),
+            Some(body) => Ok(files.insert(path.clone(), [&header(VERSION, body), &body[..]].concat()).and(None)),
             None => files.get(&path).ok_or_else(|| "does not exist".into()).and_then(|bytes| decode(bytes).map(Some)),
         };
         self.finish(&path, outcome)
@@ -156,7 +172,7 @@ impl StoreJob {
         fs::create_dir_all(folder)?;
         let unfinished = path.with_extension(format!("{}-{}.unfinished", std::process::id(), self.job));
         let written = File::create(&unfinished).and_then(|mut file| {
-            file.write_all(&header(body))?;
+            file.write_all(&header(VERSION, body))?;
             file.write_all(body)?;
             file.sync_all()?;
             fs::rename(&unfinished, path)

@@ -1,10 +1,12 @@
 //! Federation save and restore (IEEE 1516.1-2010, 4.16 to 4.32).
 //!
 //! While either is in progress nothing is granted. Calls that a federate sent before it heard of the save are still
-//! performed, but the callbacks that they cause are withheld, saved, and sent afterwards. The saved state therefore
+//! performed, but their messages stay queued and other callbacks are withheld, saved, and sent afterwards. The saved state therefore
 //! holds exactly what no federate's own save can have seen.
 
 mod file;
+mod format_1;
+mod queues;
 mod restore;
 mod snapshot;
 
@@ -41,6 +43,10 @@ pub(super) struct Saving {
     phase: Phase,
     scheduled: Option<(String, Time)>,
     last: Option<(String, Option<Time>)>,
+    /// How many federates have yet to complete the save or restore under way.
+    unfinished: usize,
+    /// Where in the table the last search for a federate that is not ready to save ended.
+    laggard: usize,
 }
 
 /// A save or restore that is under way, for people.
@@ -175,10 +181,12 @@ impl Federation {
         else {
             return;
         };
-        if self.federates.keys().all(|&federate| self.is_ready_to_save(federate, time))
-            && let Some((label, _)) = self.saving.scheduled.take()
-        {
-            self.begin_save(label, Some(time));
+        // Going on from the last laggard, all the searches before a save look at each federate about twice.
+        let count = self.federates.len();
+        let mut indexes = (0..count).map(|offset| (self.saving.laggard + offset) % count);
+        match indexes.find(|&index| !self.is_ready_to_save(self.federates.keys()[index], time)) {
+            Some(laggard) => self.saving.laggard = laggard,
+            None => self.saving.scheduled.take().into_iter().for_each(|(label, _)| self.begin_save(label, Some(time))),
         }
     }
 
@@ -189,8 +197,7 @@ impl Federation {
     }
 
     fn begin_save(&mut self, label: String, time: Option<Time>) {
-        self.release_parked(None);
-        self.saving.scheduled = None;
+        (self.saving.scheduled, self.saving.unfinished) = (None, self.federates.len());
         self.log(Level::Info, format!("saving `{label}`"));
         self.announce(&Notice::InitiateSave { label: label.clone(), time });
         for federate in self.federates.values_mut() {
@@ -219,15 +226,17 @@ impl Federation {
             Some(status @ SaveStatus::FederateSaving) => *status = SaveStatus::FederateWaitingForFederationToSave,
             _ => refuse!(FederateHasNotBegunSave, "the federate has begun no save; call federateSaveBegun first"),
         }
+        self.saving.unfinished -= 1;
         if !success {
             self.end_save(Some(format!("`{}` could not save its state", self.name_of(me))));
-        } else if self.saving.underway().is_some_and(|underway| underway.missing.is_empty()) {
-            self.release_parked(None);
-            let state = self.snapshot();
+        } else if self.saving.unfinished == 0
+            && let Phase::Saving { label, time, .. } = &self.saving.phase
+        {
             self.out.jobs += 1;
-            if let Phase::Saving { label, job, .. } = &mut self.saving.phase {
+            let job = StoreJob::new(self.out.jobs, &self.name, label, Some(self.snapshot(*time)));
+            self.out.effects.push_back(Effect::Store(job));
+            if let Phase::Saving { job, .. } = &mut self.saving.phase {
                 *job = Some(self.out.jobs);
-                self.out.effects.push_back(Effect::Store(StoreJob::new(self.out.jobs, &self.name, label, Some(state))));
             }
         }
         Ok(())
@@ -272,6 +281,11 @@ impl Federation {
             }
             federate.withheld_bytes = 0;
             federate.changed(self.out.now);
+        }
+        for handle in self.handles() {
+            if !self.federates[&handle].defers_receive_order() {
+                self.deliver_receive_order(handle);
+            }
         }
         self.touch_all();
     }

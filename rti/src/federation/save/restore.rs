@@ -1,9 +1,9 @@
 //! Restoring: the joined federates take the places of those in the save.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use tidewarp_fom::Fom;
-use tidewarp_protocol::{FederateHandle, KnownObject, Notice, RestoreStatus, Restored, refuse};
+use tidewarp_protocol::{FederateHandle, KnownObject, Notice, RemovedObject, RestoreStatus, Restored, Time, refuse};
 
 use super::snapshot::Snapshot;
 use super::{Phase, StoreJob};
@@ -28,7 +28,8 @@ impl Federation {
     pub(super) fn begin_restore(&mut self, read: Result<Option<Box<Snapshot>>, String>) {
         let matched = read.and_then(|snapshot| {
             let mut snapshot = snapshot.ok_or("nothing was read")?;
-            snapshot.fom = self.common_fom(&snapshot)?;
+            let fom = self.common_fom(&snapshot)?;
+            snapshot.adopt(fom).ok_or("its FOM modules have another meaning in this federation's order")?;
             Ok((self.match_federates(&snapshot)?, snapshot))
         });
         let (becomes, snapshot) = match matched {
@@ -45,11 +46,12 @@ impl Federation {
             self.out.send(self.federates[handle].port, &Notice::InitiateRestore { label, name, federate });
         }
         let statuses = becomes.keys().map(|&federate| (federate, RestoreStatus::FederateRestoring)).collect();
+        self.saving.unfinished = self.federates.len();
         self.saving.phase = Phase::Restoring { label, snapshot, becomes, statuses };
     }
 
-    /// The federates hold handles of the present FOM, and the save those of its own. Both keep their meaning only if
-    /// one list of modules begins with the other.
+    /// The present FOM, whose handles the federates hold, with any further modules of the save. Where each side has a
+    /// module that the other lacks, the save is of something else.
     fn common_fom(&self, snapshot: &Snapshot) -> Result<Fom, String> {
         if snapshot.tick != self.tick {
             return Err(format!(
@@ -58,29 +60,32 @@ impl Federation {
             ));
         }
         let (saved, present) = (snapshot.fom.modules(), self.fom.modules());
-        match saved.iter().zip(present).find(|(saved, present)| saved != present) {
-            Some((other, present)) => Err(format!(
-                "it was saved with another FOM: where it has `{}`, this federation has a different module, `{}`; load the \
-                 same modules in the same order",
+        let only_saved = saved.iter().find(|module| !present.contains(module));
+        let only_present = present.iter().find(|module| !saved.contains(module));
+        if let Some((other, present)) = only_saved.zip(only_present) {
+            return Err(format!(
+                "it was saved with another FOM: it has the module `{}`, and this federation a different one, `{}`; load \
+                 the same modules",
                 other.name().escape_debug(),
                 present.name().escape_debug()
-            )),
-            None => Ok(if saved.len() > present.len() { &snapshot.fom } else { &self.fom }.clone()),
+            ));
         }
+        let mut fom = self.fom.clone();
+        fom.merge(saved).map_err(|error| format!("its FOM cannot be merged with this federation's: {error}"))?;
+        Ok(fom)
     }
 
     /// Pairs federates by name, and those whom the RTI named by type.
     fn match_federates(&self, snapshot: &Snapshot) -> Result<BTreeMap<FederateHandle, FederateHandle>, String> {
         let (mut joined, mut becomes, mut absent) = (self.names.clone(), BTreeMap::new(), Vec::new());
         let unnamed = |name: &str| name.strip_prefix("federate-").is_some_and(|number| number.parse::<u64>().is_ok());
+        let mut by_type = BTreeMap::<&str, VecDeque<_>>::new();
+        for (name, handle) in self.names.iter().filter(|(name, _)| unnamed(name)) {
+            by_type.entry(&self.federates[handle].federate_type).or_default().push_back(name.clone());
+        }
         for (&handle, saved) in &snapshot.federates {
-            let same_kind = || {
-                let mut others = joined.iter().filter(|(name, _)| unnamed(name));
-                others
-                    .find(|(_, it)| self.federates[*it].federate_type == saved.federate_type)
-                    .map(|(name, _)| name.clone())
-            };
-            let name = if unnamed(&saved.name) { same_kind() } else { Some(saved.name.clone()) };
+            let mut same_type = || by_type.get_mut(saved.federate_type.as_str())?.pop_front();
+            let name = if unnamed(&saved.name) { same_type() } else { Some(saved.name.clone()) };
             match name.and_then(|name| joined.remove(&name)) {
                 Some(federate) => _ = becomes.insert(federate, handle),
                 None => absent.push(&saved.name),
@@ -120,9 +125,10 @@ impl Federation {
                 "the federate has not been told to restore; wait for initiateFederateRestore"
             ),
         };
+        self.saving.unfinished -= 1;
         if !success {
             self.fail_restore(format!("`{}` could not restore its state", self.name_of(me)));
-        } else if self.saving.underway().is_some_and(|underway| underway.missing.is_empty()) {
+        } else if self.saving.unfinished == 0 {
             self.finish_restore();
         }
         Ok(())
@@ -159,46 +165,61 @@ impl Federation {
         };
         for (old, &new) in &becomes {
             let (old, federate) = (&self.federates[old], &mut snapshot.federates[&new]);
-            (federate.port, federate.counters, federate.arrived) = (old.port, old.counters, true);
+            (federate.port, federate.counters) = (old.port, old.counters);
             self.out.changes.push((self.out.line(old.port).session, crate::federation::outbox::Change::Became(new)));
         }
+        (self.saving.scheduled, self.saving.last) = (None, Some((label.clone(), snapshot.time)));
         self.install(*snapshot);
-        self.saving.unschedule();
         for handle in self.handles() {
-            let restored = Box::new(self.standing(handle));
-            self.tell(handle, &Notice::Restored { restored });
+            let restored = self.standing(handle);
+            self.tell(handle, &Notice::Restored { restored: Box::new(restored) });
         }
         self.log(Level::Info, format!("restored `{label}`"));
         self.thaw();
+        // This federation may have more modules than the save, and everyone may have arrived during the save.
+        for handle in self.handles() {
+            if self.federates[&handle].declared.everything {
+                self.subscribe_all(handle);
+            }
+        }
+        if !self.hold.is_on() {
+            self.release_parked(None);
+        }
     }
 
+    /// All that a federate keeps track of itself.
     fn standing(&self, me: FederateHandle) -> Restored {
         let federate = &self.federates[&me];
-        let known = |&handle| {
-            let (object, known) = (&self.objects.table[&handle], self.objects.known(me, handle)?);
-            let owned =
-                object.owned_by(me).map(|attribute| (attribute, object.slots[&attribute].routing.order)).collect();
-            (!known.removed).then(|| KnownObject {
-                object: handle,
-                class: known.class,
-                name: object.name.clone(),
-                owned,
-            })
-        };
-        let regions = self.regions.table.iter().filter(|(_, region)| region.owner == me);
+        let (mut objects, mut removed) = (Vec::new(), Vec::new());
+        for &handle in &federate.known {
+            let object = &self.objects.table[&handle];
+            let Some(known) = object.knowers.get(&me).filter(|known| !known.in_line) else { continue };
+            let owned = object.owned_by(me).map(|it| (it, object.slots[&it].routing.order)).collect();
+            let seen = KnownObject { object: handle, class: known.class, name: object.name.clone(), owned };
+            let removal = object.removal.as_ref().and_then(|removal| removal.origin.retraction().zip(removal.stamp()));
+            match (known.removed, removal) {
+                (false, _) => objects.push(seen),
+                (true, Some((by, time))) => removed.push(RemovedObject { object: seen, by, time }),
+                (true, None) => {}
+            }
+        }
+        let mut stamps: Vec<(u64, Time)> = Vec::new();
+        for message in federate.retractable.iter() {
+            stamps.pop_if(|(_, time)| *time == message.time);
+            stamps.push((message.serial, message.time));
+        }
         Restored {
             federate: me,
+            name: federate.name.to_string(),
             clock: federate.clock,
             serial: federate.retractable.last_serial,
             modules: self.fom.modules().to_vec(),
-            interactions: federate
-                .declared
-                .interactions
-                .iter()
-                .map(|(&class, routing)| (class, routing.order))
-                .collect(),
-            objects: federate.known.iter().filter_map(known).collect(),
-            regions: regions.map(|(&handle, region)| (handle, region.extents_or_empty())).collect(),
+            interactions: federate.declared.interactions.iter().map(|(&class, it)| (class, it.order)).collect(),
+            regions: self.regions.created_by(me).map(|it| (it, self.regions.table[&it].extents_or_empty())).collect(),
+            resign_action: Some(self.automatic_resign_action(me)),
+            objects,
+            removed,
+            stamps,
         }
     }
 }

@@ -30,6 +30,8 @@ pub(crate) struct Agenda {
     unsettled: bool,
     /// The federates that have declared links and are no parts.
     pub(super) linked: BTreeSet<FederateHandle>,
+    /// The names that their links lead to, and that no federate has.
+    unjoined_ends: BTreeSet<String>,
     pub(super) horizons: Horizons,
     redraw: bool,
 }
@@ -98,7 +100,8 @@ impl Federation {
                 self.renew_promise(handle);
             }
             if std::mem::take(&mut self.agenda.redraw) {
-                self.lbts.set_topology(self.topology());
+                let topology = self.topology();
+                self.lbts.set_topology(topology);
             }
             self.lbts.solve(&mut due);
 
@@ -125,11 +128,15 @@ impl Federation {
         due.extend(paced.map(|&(_, it)| it));
     }
 
-    fn topology(&self) -> Topology {
+    fn topology(&mut self) -> Topology {
         let mut topology = Topology::default();
+        self.agenda.unjoined_ends.clear();
         for &from in &self.agenda.linked {
             for (name, &delay) in self.federates[&from].links.iter().flat_map(|links| &links.delays) {
-                self.names.get(name.as_str()).map(|&to| topology.links.add_edge(from, to, delay));
+                match self.names.get(name.as_str()) {
+                    Some(&to) => _ = topology.links.add_edge(from, to, delay),
+                    None => _ = self.agenda.unjoined_ends.insert(name.clone()),
+                }
             }
             topology.members.insert(from, (0, Reach::Nobody));
         }
@@ -156,6 +163,14 @@ impl Federation {
         parts.map(|part| self.federates[part].horizon().ceil()).fold(plain, Tag::max)
     }
 
+    /// A federate has joined. Only links that lead to it, or a model's, have to be drawn anew.
+    pub(crate) fn enter_time(&mut self, handle: FederateHandle) {
+        let Federate { name, part, .. } = &self.federates[&handle];
+        if part.is_some() || self.agenda.unjoined_ends.contains(&**name) {
+            self.agenda.redraw();
+        }
+    }
+
     /// Takes a leaving federate out of every LBTS.
     pub(crate) fn leave_time(&mut self, handle: FederateHandle) {
         self.note_arrived(handle);
@@ -163,10 +178,17 @@ impl Federation {
         self.hold.note_departed(&self.federates[&handle].name);
         self.remove_part(handle);
         let federate = &mut self.federates[&handle];
-        self.agenda.linked.remove(&handle);
+        let had_links = self.agenda.linked.remove(&handle) || federate.part.is_some();
         self.agenda.horizons.remove(handle);
         self.agenda.file(handle, federate, Filed::Nowhere);
-        self.agenda.redraw();
+        self.agenda.unsettle();
+        if had_links {
+            self.agenda.redraw();
+        }
+        // A link that leads to it does no harm, but must lead to whoever next has its name.
+        if self.lbts.has_link_to(handle) {
+            self.agenda.unjoined_ends.insert(federate.name.to_string());
+        }
         self.lbts.set(handle, None, Default::default());
     }
 

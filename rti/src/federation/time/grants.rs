@@ -155,6 +155,11 @@ impl Federation {
         if self.saving.scheduled_time().is_some_and(|save| self.federates[&handle].would_close(save)) {
             return Filed::Nowhere;
         }
+        // A message that it is no longer to get must not end its advance.
+        if advance.wakes() && !flushes && self.skip_undeliverable(handle, step.time) {
+            self.touch(handle);
+            return Filed::Nowhere;
+        }
         self.deliver_until(handle, if flushes { Time::NEVER } else { step.time }, Order::Timestamp);
         self.grant(handle, step.time);
         Filed::Nowhere

@@ -10,11 +10,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use tidewarp_protocol::{FederateHandle, ObjectInstanceHandle, refuse};
+use tidewarp_protocol::{FederateHandle, refuse};
 
 use crate::federation::config::check_name;
 use crate::federation::execution::Federation;
-use crate::federation::inbox::{Message, Subject};
 use crate::federation::sync::SyncPoint;
 use crate::federation::{Level, Outcome};
 
@@ -42,8 +41,6 @@ pub(crate) struct Hold {
     planned: BTreeSet<String>,
     /// Those who have left, and whom a model that comes later must not wait for.
     departed: BTreeSet<Arc<str>>,
-    parked: BTreeMap<u64, Arc<Message>>,
-    parked_bytes: usize,
 }
 
 impl Hold {
@@ -83,27 +80,9 @@ impl Hold {
         self.planned.contains(name)
     }
 
-    #[inline]
-    pub fn parks(&self, message: &Message) -> bool {
-        self.on && message.stamp().is_some() && !matches!(message.subject, Subject::Removal(_))
-    }
-
-    pub fn park(&mut self, messages: Vec<Arc<Message>>, limit: usize) -> Outcome {
-        let bytes = self.parked_bytes + messages.iter().map(|message| message.weight()).sum::<usize>();
-        if bytes > limit {
-            refuse!(
-                LimitExceeded,
-                "the messages that wait for all federates to arrive would pass the limit of {limit} bytes; advance time \
-                 before sending more"
-            );
-        }
-        self.parked_bytes = bytes;
-        self.parked.extend(messages.into_iter().map(|message| (message.sequence, message)));
-        Ok(())
-    }
-
-    pub fn unpark(&mut self, sequence: u64) {
-        self.parked_bytes -= self.parked.remove(&sequence).map_or(0, |message| message.weight());
+    /// Those who are still awaited. A federation that is saved has no model, so all are expected ones.
+    pub fn saved(&self) -> Vec<String> {
+        self.awaited.keys().cloned().collect()
     }
 
     pub fn note_departed(&mut self, name: &Arc<str>) {
@@ -231,14 +210,12 @@ impl Federation {
         }
     }
 
-    /// Sends the parked messages, or only the updates of one object, to those who subscribe by now.
-    pub(crate) fn release_parked(&mut self, only: Option<ObjectInstanceHandle>) {
-        let due = |_: &u64, message: &mut Arc<Message>| {
-            only.is_none_or(|only| matches!(message.subject, Subject::Update(object) if object == only))
-        };
-        for (_, message) in self.hold.parked.extract_if(.., due).collect::<Vec<_>>() {
-            self.hold.parked_bytes -= message.weight();
-            self.post_unchecked(&message);
+    /// Holds time for those whom it was held for at the save. Everyone else has arrived.
+    pub(crate) fn restore_hold(&mut self, awaited: Vec<String>) {
+        self.hold = Hold::new(awaited, usize::MAX).unwrap_or_default();
+        for handle in self.handles() {
+            self.federates[&handle].arrived = !self.hold.awaits(&self.federates[&handle].name);
+            self.note_joined(handle);
         }
     }
 

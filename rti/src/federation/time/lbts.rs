@@ -130,6 +130,10 @@ impl Lbts {
         !self.topology.members.is_empty()
     }
 
+    pub fn has_link_to(&self, federate: FederateHandle) -> bool {
+        self.topology.links.contains_node(federate)
+    }
+
     /// Brings every LBTS up to date, and adds to `changed` those for whom [`Lbts::by_links`] has changed.
     #[inline]
     pub fn solve(&mut self, changed: &mut Vec<FederateHandle>) {

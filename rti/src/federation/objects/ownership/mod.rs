@@ -82,7 +82,9 @@ impl Federation {
     fn hand_over(&mut self, handle: ObjectInstanceHandle, attributes: &[AttributeHandle], tag: Option<Bytes>) {
         // An update that waits for the start would find its attribute out of everyone's scope by then.
         let object = &self.objects.table[&handle];
-        if object.is_alive() && object.slots.iter().any(|(it, slot)| slot.owner.is_some() && attributes.contains(it)) {
+        if object.life != Life::Dead
+            && object.slots.iter().any(|(it, slot)| slot.owner.is_some() && attributes.contains(it))
+        {
             self.release_parked(Some(handle));
         }
         let (request, mut bulletin) = (self.number_request(), Bulletin::default());
@@ -169,7 +171,7 @@ impl Federation {
         let mut bulletin = Bulletin::default();
         for (&attribute, slot) in object.slots.iter_mut().filter(|(it, slot)| slot.is_offered() && among(it)) {
             for (&to, known) in object.knowers.range(federates.clone()) {
-                if self.federates[&to].declared.publishes(known.class, attribute) {
+                if !known.in_line && self.federates[&to].declared.publishes(known.class, attribute) {
                     slot.negotiate(attribute, &mut bulletin, |transfer, cx| transfer.offer_to(to, cx));
                 }
             }

@@ -16,6 +16,7 @@ use tidewarp_protocol::{
 
 use super::region_index::{RegionIndex, Search};
 use crate::federation::declarations::{Coverage, Footprint, Interest, Role, realize};
+use crate::federation::renumber::{Numbering, Renumber};
 use crate::federation::{Outcome, Table};
 use placement::Unplaced;
 
@@ -65,6 +66,16 @@ impl Region {
     fn file(&self, handle: RegionHandle, indexes: &mut [RegionIndex; 3], present: bool) {
         for (index, _) in indexes.iter_mut().zip(self.uses).filter(|(_, uses)| *uses > 0) {
             index.set(handle, &self.extents, present);
+        }
+    }
+}
+
+impl Renumber for Regions {
+    fn renumber(&mut self, numbering: &Numbering) {
+        for Region { dimensions, extents, owner: _, objects: _, uses: _, attributes: _ } in self.table.values_mut() {
+            numbering.sorted(dimensions);
+            extents.renumber(numbering);
+            extents.sort_by_key(|extent| extent.dimension);
         }
     }
 }

@@ -1,0 +1,226 @@
+//! A message, the order of messages, and what one receiver gets of one.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use tidewarp_protocol::{
+    AttributeHandle, InteractionClassHandle, ObjectInstanceHandle, Origin, ParameterHandle, Time, Values,
+};
+
+use super::declarations::Footprint;
+use super::renumber::{Numbering, Renumber};
+
+/// What a queued message costs beside its bytes.
+const OVERHEAD: usize = 256;
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) enum Subject {
+    Interaction(InteractionClassHandle),
+    Update(ObjectInstanceHandle),
+    Removal(ObjectInstanceHandle),
+}
+
+impl Subject {
+    #[inline]
+    pub fn object(self) -> Option<ObjectInstanceHandle> {
+        match self {
+            Self::Interaction(_) => None,
+            Self::Update(object) | Self::Removal(object) => Some(object),
+        }
+    }
+}
+
+/// One message, shared by all its receivers.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Message {
+    pub subject: Subject,
+    pub values: Values,
+    pub tag: Bytes,
+    pub origin: Origin,
+    /// Its place among all messages of the federation, in the order the RTI took them.
+    pub sequence: u64,
+    #[serde(default)]
+    pub regions: SentRegions,
+}
+
+/// Where a message was sent, as its sender's regions were then. It must still meet a receiver's regions when its turn
+/// comes (IEEE 1516.1-2010, 8.1.8, 9.12).
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) enum SentRegions {
+    /// Everywhere.
+    #[default]
+    None,
+    Interaction(Footprint),
+    /// The attributes that are not sent everywhere.
+    Attributes(Vec<(AttributeHandle, Footprint)>),
+}
+
+impl SentRegions {
+    #[inline]
+    pub fn is_none(&self) -> bool {
+        matches!(self, Self::None)
+    }
+
+    #[inline]
+    fn weight(&self) -> usize {
+        let weight = |footprint: &Footprint| {
+            footprint.areas().into_iter().flatten().map(|area| size_of_val(area) + size_of_val(&area[..])).sum()
+        };
+        match self {
+            Self::None => 0,
+            Self::Interaction(footprint) => weight(footprint),
+            Self::Attributes(footprints) => footprints.iter().map(|(_, footprint)| weight(footprint)).sum(),
+        }
+    }
+}
+
+impl Message {
+    #[inline]
+    pub fn new(subject: Subject, values: Values, tag: Bytes, origin: Origin, sequence: u64) -> Self {
+        Self { subject, values, tag, origin, sequence, regions: SentRegions::None }
+    }
+
+    /// The timestamp, if it was sent in timestamp order.
+    #[inline]
+    pub fn stamp(&self) -> Option<Time> {
+        self.origin.serial.and(self.origin.time)
+    }
+
+    /// What it counts towards the limit on queued bytes.
+    #[inline]
+    pub fn weight(&self) -> usize {
+        OVERHEAD + self.values.packed().len() + self.tag.len() + self.regions.weight()
+    }
+
+    /// Timestamp order: by timestamp, then sender's name, then rank, then order sent.
+    #[inline]
+    pub fn order(&self, other: &Self) -> Ordering {
+        let (a, b) = (&self.origin, &other.origin);
+        (a.time.cmp(&b.time))
+            .then_with(|| if Arc::ptr_eq(&a.sender, &b.sender) { Ordering::Equal } else { a.sender.cmp(&b.sender) })
+            .then_with(|| a.rank.cmp(&b.rank))
+            .then_with(|| self.sequence.cmp(&other.sequence))
+    }
+}
+
+/// What one receiver gets of a message.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum View {
+    Whole,
+    /// An interaction, as the class that the receiver subscribes to.
+    Class(InteractionClassHandle),
+    /// These of an update's attributes. Their values stay in the message, so that many receivers cost one copy.
+    Attributes(Box<[AttributeHandle]>),
+}
+
+impl View {
+    /// The attributes of an update that `wanted` accepts, unless there are none.
+    #[inline]
+    pub fn of_attributes(update: &Message, wanted: impl Fn(AttributeHandle) -> bool) -> Option<Self> {
+        let attributes = || update.values.iter().map(|(attribute, _)| attribute);
+        if attributes().all(&wanted) {
+            return Some(Self::Whole);
+        }
+        let some: Box<[_]> = attributes().filter(|&attribute| wanted(attribute)).collect();
+        (!some.is_empty()).then_some(Self::Attributes(some))
+    }
+
+    pub fn shows(&self, attribute: AttributeHandle) -> bool {
+        match self {
+            Self::Attributes(attributes) => attributes.contains(&attribute),
+            Self::Whole | Self::Class(_) => true,
+        }
+    }
+}
+
+/// A message for one receiver. Deliveries sort in timestamp order.
+#[derive(Debug, Clone)]
+pub(super) struct Delivery {
+    pub message: Arc<Message>,
+    pub view: View,
+}
+
+impl Delivery {
+    pub fn whole(message: Arc<Message>) -> Self {
+        Self { message, view: View::Whole }
+    }
+
+    #[inline]
+    pub fn time(&self) -> Time {
+        self.message.origin.time.unwrap_or_default()
+    }
+
+    pub fn values(&self) -> Cow<'_, Values> {
+        let all = &self.message.values;
+        match self.view {
+            View::Attributes(_) => {
+                Cow::Owned(all.iter().filter(|(attribute, _)| self.view.shows(*attribute)).collect())
+            }
+            View::Whole | View::Class(_) => Cow::Borrowed(all),
+        }
+    }
+}
+
+impl Renumber for Subject {
+    fn renumber(&mut self, numbering: &Numbering) {
+        match self {
+            Self::Interaction(class) => class.renumber(numbering),
+            Self::Update(_) | Self::Removal(_) => {}
+        }
+    }
+}
+
+impl Renumber for Message {
+    fn renumber(&mut self, numbering: &Numbering) {
+        let Self { subject, values, regions, tag: _, origin: _, sequence: _ } = self;
+        subject.renumber(numbering);
+        match subject {
+            Subject::Interaction(_) => numbering.values::<ParameterHandle>(values),
+            Subject::Update(_) | Subject::Removal(_) => numbering.values::<AttributeHandle>(values),
+        }
+        match regions {
+            SentRegions::None => {}
+            SentRegions::Interaction(footprint) => footprint.renumber(numbering),
+            SentRegions::Attributes(footprints) => {
+                for (attribute, footprint) in footprints {
+                    attribute.renumber(numbering);
+                    footprint.renumber(numbering);
+                }
+            }
+        }
+    }
+}
+
+impl Renumber for View {
+    fn renumber(&mut self, numbering: &Numbering) {
+        match self {
+            Self::Whole => {}
+            Self::Class(class) => class.renumber(numbering),
+            Self::Attributes(attributes) => attributes.renumber(numbering),
+        }
+    }
+}
+
+impl Ord for Delivery {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.message.order(&other.message)
+    }
+}
+
+impl PartialOrd for Delivery {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Delivery {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Delivery {}
