@@ -153,6 +153,11 @@ impl Session {
         }
     }
 
+    /// The notices that have come and are not yet taken.
+    pub fn untaken(&self) -> impl Iterator<Item = &Notice> {
+        self.inbox.iter()
+    }
+
     /// Changes the notices that are not yet taken.
     pub fn edit(&mut self, change: impl FnMut(&mut Notice)) {
         self.inbox.iter_mut().for_each(change);

@@ -141,3 +141,31 @@ fn an_update_that_waits_for_the_start_survives_a_divestiture() {
     b.time_advance_request(at(9)).unwrap();
     assert!(b.until_grant().0.iter().any(|callback| callback.name() == "reflectAttributeValues"));
 }
+
+#[test]
+fn the_privilege_to_delete_is_given_up_with_the_last_attribute() {
+    let world = World::new();
+    let (mut a, _b, car) = rivals(&world);
+    for (attribute, privileged) in [("Fuel", true), ("Label", false)] {
+        a.unpublish_object_class_attributes("Vehicle", [attribute]).unwrap();
+        assert_eq!(a.is_attribute_owned_by_federate(car, "HLAprivilegeToDeleteObject"), Ok(privileged));
+    }
+}
+
+#[test]
+fn a_call_that_crosses_the_answer_to_an_acquisition_is_not_refused() {
+    let world = World::new();
+    let (mut a, mut b, car) = rivals(&world);
+    let all = ["Fuel", "Label", "HLAprivilegeToDeleteObject"];
+    b.attribute_ownership_acquisition(car, all, "").unwrap();
+    a.attribute_ownership_divestiture_if_wanted(car, FUEL).unwrap();
+    b.attribute_ownership_acquisition(car, all, "").unwrap();
+    a.attribute_ownership_release_denied(car, ["Label"]).unwrap();
+    b.cancel_attribute_ownership_acquisition(car, all).unwrap();
+    assert_eq!(
+        b.names(),
+        [ACQUIRED, "attributeOwnershipUnavailable", "confirmAttributeOwnershipAcquisitionCancellation"]
+    );
+    refused(b.cancel_attribute_ownership_acquisition(car, FUEL), AttributeAlreadyOwned);
+    refused(b.cancel_attribute_ownership_acquisition(car, ["Label"]), AttributeAcquisitionWasNotRequested);
+}

@@ -80,10 +80,14 @@ fn a_wrong_region_is_refused_by_the_call_that_uses_it() {
     refused(a.send_interaction_with_regions("Ping", &ping(1), [unset]), InvalidRegion);
     refused(a.send_interaction_with_regions("Note", &ping(1), [own]), InvalidRegionContext);
     refused(a.commit_region_modifications([unset]), InvalidRegion);
+    refused(a.set_range_bounds(foreign, "X", 0..1), RegionNotCreatedByThisFederate);
     refused(a.set_range_bounds(own, "Y", 0..1), RegionDoesNotContainSpecifiedDimension);
     refused(a.set_range_bounds(own, "X", 5..5), InvalidRangeBound);
     refused(a.set_range_bounds(own, "X", 0..1001), InvalidRangeBound);
     assert_eq!((a.get_range_bounds(own, "X"), a.get_range_bounds(unset, "X")), (Ok(Some(0..1)), Ok(None)));
+    a.request_federation_save("now").unwrap();
+    a.skip_to("initiateFederateSave");
+    refused(a.get_dimension_handle_set(own), SaveInProgress);
 }
 
 #[test]

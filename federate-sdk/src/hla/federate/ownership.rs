@@ -1,11 +1,11 @@
 //! Ownership management (IEEE 1516.1-2010, clause 7).
 
 use bytes::Bytes;
-use tidewarp_protocol::Call;
+use tidewarp_protocol::{Call, Notice};
 
 use super::Federate;
 use crate::hla::session::ask;
-use crate::hla::{AttributeHandle, Designator, ObjectInstanceHandle, Result};
+use crate::hla::{AttributeHandle, Designator, Exception, ExceptionKind, ObjectInstanceHandle, Result};
 
 /// Ownership management. A federate owns an attribute from when it takes `AttributeOwnershipAcquisitionNotification`
 /// until it divests or unpublishes it.
@@ -109,7 +109,7 @@ impl Federate {
     }
 
     /// Asks for these attributes. Their owners are asked to release them, and the request stands until it is met,
-    /// denied or cancelled.
+    /// denied or cancelled. Asking again meanwhile changes nothing.
     ///
     /// # Errors
     /// `ObjectClassNotPublished`, `AttributeNotPublished`, `FederateOwnsAttributes`.
@@ -121,7 +121,8 @@ impl Federate {
         tag: impl AsRef<[u8]>,
     ) -> Result<()> {
         let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::Acquire { object, attributes, tag: Bytes::copy_from_slice(tag.as_ref()) })
+        let tag = Bytes::copy_from_slice(tag.as_ref());
+        self.act_as_acquirer(object, attributes, |attributes| Call::Acquire { object, attributes, tag: tag.clone() })
     }
 
     /// Asks for those of these attributes that are unowned or on offer. `AttributeOwnershipUnavailable` names the rest.
@@ -135,10 +136,11 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
         let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::AcquireIfAvailable { object, attributes })
+        self.act_as_acquirer(object, attributes, |attributes| Call::AcquireIfAvailable { object, attributes })
     }
 
-    /// Withdraws the request for these attributes. A callback confirms it.
+    /// Withdraws the request for these attributes. A callback confirms it, unless the one that grants or denies the
+    /// request was on its way already. A request that was only if available cannot be withdrawn.
     ///
     /// # Errors
     /// `AttributeAlreadyOwned`, `AttributeAcquisitionWasNotRequested`.
@@ -149,7 +151,7 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
         let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::CancelAcquisition { object, attributes })
+        self.act_as_acquirer(object, attributes, |attributes| Call::CancelAcquisition { object, attributes })
     }
 
     /// Asks for `InformAttributeOwnership`, `AttributeIsNotOwned` or `AttributeIsOwnedByRti`.
@@ -173,6 +175,44 @@ impl Federate {
         let (object, attribute) = self.object_member(object, attribute)?;
         self.check_running()?;
         Ok(self.objects.known(object).is_some_and(|known| known.owned.contains_key(&attribute)))
+    }
+
+    /// Makes a call that may cross the answer to an earlier acquisition. The federate is acquiring until it takes that
+    /// answer, so the call is not refused on its account (7.8, 7.15).
+    fn act_as_acquirer(
+        &mut self,
+        object: ObjectInstanceHandle,
+        mut attributes: Vec<AttributeHandle>,
+        call: impl Fn(Vec<AttributeHandle>) -> Call,
+    ) -> Result<()> {
+        use ExceptionKind::{AttributeAcquisitionWasNotRequested, AttributeAlreadyOwned, FederateOwnsAttributes};
+        let settled = |refusal: &Exception| {
+            matches!(refusal.kind, FederateOwnsAttributes | AttributeAlreadyOwned | AttributeAcquisitionWasNotRequested)
+        };
+        let mut crossed = Vec::new();
+        while let Err(refusal) = self.act(call(attributes.clone())) {
+            let before = crossed.len();
+            crossed.extend(attributes.extract_if(.., |attribute| self.has_untaken_answer(object, *attribute)));
+            if !settled(&refusal) || crossed.len() == before {
+                return Err(refusal);
+            } else if attributes.is_empty() {
+                break;
+            }
+        }
+        // One that was denied may have been asked for again since.
+        for attribute in crossed {
+            self.act(call(vec![attribute])).or_else(|refusal| if settled(&refusal) { Ok(()) } else { Err(refusal) })?;
+        }
+        Ok(())
+    }
+
+    fn has_untaken_answer(&self, about: ObjectInstanceHandle, attribute: AttributeHandle) -> bool {
+        self.session.untaken().any(|notice| match notice {
+            Notice::Acquired { object, attributes, .. } | Notice::Unavailable { object, attributes } => {
+                *object == about && attributes.contains(&attribute)
+            }
+            _ => false,
+        })
     }
 
     fn divested(&mut self, object: ObjectInstanceHandle, attributes: &[AttributeHandle]) {

@@ -33,7 +33,8 @@ impl Region {
 /// committed, with `RegionNotCreatedByThisFederate`, and with `InvalidRegionContext` if the FOM does not give the class
 /// or attribute its dimensions.
 impl Federate {
-    /// Creates a region over these dimensions. Set its bounds and commit it before use.
+    /// Creates a region over these dimensions. Set its bounds and commit it before use. On a dimension that it leaves
+    /// out it has the FOM's default range, if there is one.
     #[doc(alias = "createRegion")]
     pub fn create_region(
         &mut self,
@@ -50,7 +51,8 @@ impl Federate {
     /// Sets a region's range on one dimension. It counts from the next commit on.
     ///
     /// # Errors
-    /// `InvalidRegion`, `RegionDoesNotContainSpecifiedDimension`, `InvalidRangeBound`.
+    /// `InvalidRegion`, `RegionNotCreatedByThisFederate`, `RegionDoesNotContainSpecifiedDimension`,
+    /// `InvalidRangeBound`.
     #[doc(alias = "setRangeBounds")]
     pub fn set_range_bounds(
         &mut self,
@@ -58,6 +60,10 @@ impl Federate {
         dimension: impl Designator<DimensionHandle>,
         range: Range<u64>,
     ) -> Result<()> {
+        if !self.regions.contains_key(&region) {
+            // Only the RTI knows whether it is another federate's.
+            self.act(Call::CommitRegions { regions: vec![(region, Vec::new())] })?;
+        }
         let dimension = self.region_dimension(region, dimension)?;
         let (name, limit) = (&self.fom[dimension].name, self.fom[dimension].upper_bound.unwrap_or(u64::MAX));
         if range.is_empty() || range.end > limit {
@@ -245,6 +251,7 @@ impl Federate {
     }
 
     fn region(&self, region: RegionHandle) -> Result<&Region> {
+        self.check_running()?;
         let Some(found) = self.regions.get(&region) else {
             refuse!(InvalidRegion, "the federate has not created region {region}, or has deleted it");
         };
@@ -257,7 +264,6 @@ impl Federate {
         dimension: impl Designator<DimensionHandle>,
     ) -> Result<DimensionHandle> {
         let dimension = dimension.key().find(&self.fom)?;
-        self.check_running()?;
         if !self.region(region)?.bounds.contains_key(&dimension) {
             let name = &self.fom[dimension].name;
             refuse!(
