@@ -1,6 +1,6 @@
 //! Synchronization points (IEEE 1516.1-2010, 4.11 to 4.15).
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
@@ -18,6 +18,9 @@ pub(super) struct SyncPoint {
     pub missing: BTreeSet<FederateHandle>,
     pub achieved: BTreeSet<FederateHandle>,
     failed: BTreeSet<FederateHandle>,
+    /// How many advances each had asked for when it achieved the point. It serves explanations alone.
+    #[serde(skip)]
+    pub advances: BTreeMap<FederateHandle, u64>,
 }
 
 impl Federation {
@@ -48,8 +51,8 @@ impl Federation {
             let missing = BTreeSet::from_iter(if open { self.handles() } else { federates });
             let notice = Notice::AnnounceSyncPoint { label: label.clone(), tag: tag.clone() };
             missing.iter().for_each(|&federate| self.tell(federate, &notice));
-            let (achieved, failed) = Default::default();
-            self.sync_points.insert(label, SyncPoint { tag, open, missing, achieved, failed });
+            let (achieved, failed, advances) = Default::default();
+            self.sync_points.insert(label, SyncPoint { tag, open, missing, achieved, failed, advances });
         }
         Ok(())
     }
@@ -68,7 +71,9 @@ impl Federation {
         point.missing.remove(&me);
         point.achieved.insert(me);
         point.failed.extend((!success).then_some(me));
-        self.federates[&me].changed(self.out.now);
+        let federate = &mut self.federates[&me];
+        point.advances.insert(me, federate.counters.grants + u64::from(federate.clock.advance.is_some()));
+        federate.changed(self.out.now);
         self.complete_sync_point(label);
         Ok(())
     }
@@ -87,6 +92,7 @@ impl Federation {
             point.missing.remove(&leaver);
             point.achieved.remove(&leaver);
             point.failed.remove(&leaver);
+            point.advances.remove(&leaver);
         }
         self.complete_sync_points();
     }

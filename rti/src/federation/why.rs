@@ -111,13 +111,15 @@ impl<'a> Inquiry<'a> {
         }
 
         let mut joined = slow.iter().filter_map(|name| federation.names.get(name.as_str()).copied());
-        let waiting = joined.find(|&it| federation.achieved_point(it).is_some());
+        let waiting = joined.find(|&it| self.waits_itself(it));
         let untimed = slow.iter().any(|name| !federation.is_companion(name));
         let mut obstacle = Obstacle::root(text, "missing", slow);
         if let Some(next) = waiting {
             obstacle.text += &format!(", and so for {}", federation.name_of(next));
             obstacle.next = Some(next);
-        } else if let Some((label, point)) = federation.start_up_point().filter(|_| untimed) {
+        } else if let Some((label, point)) =
+            federation.start_up_point().filter(|(_, it)| untimed && !it.missing.is_empty())
+        {
             let text = format!("{}, and the synchronization point `{label}` is open; that waits for", obstacle.text);
             obstacle = self.among(text, &Vec::from_iter(point.missing.iter().copied()), "sync_point");
         }
@@ -144,13 +146,14 @@ impl<'a> Inquiry<'a> {
         self.out.now.saturating_sub(federate.since)
     }
 
+    fn waits_itself(&self, handle: FederateHandle) -> bool {
+        self.federation.federates[&handle].waits_for_time() || self.federation.achieved_point(handle).is_some()
+    }
+
     /// Waiting for `federates`, of whom one that waits itself says most.
     fn among(&self, text: String, federates: &[FederateHandle], cause: &'static str) -> Obstacle {
         let federation = self.federation;
-        let waits = |it: &&FederateHandle| {
-            federation.federates[*it].waits_for_time() || federation.achieved_point(**it).is_some()
-        };
-        let next = federates.iter().take(NAMES_SHOWN).find(waits).or(federates.first()).copied();
+        let next = federates.iter().take(NAMES_SHOWN).find(|&&it| self.waits_itself(it)).or(federates.first()).copied();
         let others = federates.iter().filter(|&&it| Some(it) != next);
         let names: Vec<_> =
             others.take(NAMES_SHOWN - 2).chain(&next).map(|&it| federation.name_of(it).to_owned()).collect();
@@ -320,6 +323,15 @@ impl<'a> Inquiry<'a> {
         behind || !federate.waits_for_time()
     }
 
+    /// The point at which an idle federate seems to wait, if it has advanced after achieving it. Then it may as well
+    /// be about to advance again, and is no link of a deadlock.
+    fn point_left_behind(&self, handle: FederateHandle) -> Option<&String> {
+        let federate = &self.federation.federates[&handle];
+        let is_idle = !federate.waits_for_time() && self.credit_obstacle(handle).is_none();
+        let (label, point) = self.federation.achieved_point(handle).filter(|_| is_idle)?;
+        point.advances.get(&handle).is_some_and(|&then| federate.counters.grants > then).then_some(label)
+    }
+
     /// What a federate that waits for nobody is doing, and the kind of cause that is.
     fn root_cause(&self, handle: FederateHandle, kind: Option<&'static str>) -> (String, &'static str) {
         let federate = &self.federation.federates[&handle];
@@ -373,6 +385,12 @@ impl<'a> Inquiry<'a> {
         let cause = loop {
             only_time &= matches!(obstacle.cause, None | Some("slow_reader"));
             let Some(next) = obstacle.next else { break obstacle.cause.unwrap_or("idle") };
+            if let Some(label) = self.point_left_behind(next).filter(|_| obstacle.cause.is_none()) {
+                let (text, cause) = self.root_cause(next, None);
+                reason += &format!(", which {text} (it has achieved `{label}`, and has advanced since)");
+                chain.push(next);
+                break cause;
+            }
             // The rules for LBTS and for slow readers always let somebody go on, so a circle of such waits alone means
             // a stale report.
             let circle = next == handle || chain.contains(&next);

@@ -190,3 +190,17 @@ fn a_long_chain_of_zero_delays_is_named_while_it_moves() {
     run.wait(5000);
     assert_eq!(run.why("observer").cause, "working");
 }
+
+#[test]
+fn one_that_has_advanced_since_it_achieved_a_point_makes_no_deadlock() {
+    let mut run = Run::new();
+    ["A", "B"].iter().for_each(|name| run.join_both(name, 1));
+    register(&mut run, "A", "end");
+    achieve(&mut run, "A", "end");
+    run.advance("B", Tar, 9);
+    assert_eq!(run.why("B").cause, "deadlock");
+    run.advance("A", Tar, 2);
+    let wait = run.why("B");
+    assert!(wait.reason.ends_with("may still send at 3 (it has achieved `end`, and has advanced since)"), "{wait:?}");
+    assert_eq!((wait.cause.as_str(), wait.chain), ("idle", vec!["A".into()]));
+}

@@ -71,6 +71,11 @@ fn one_may_end_before_the_other() {
         let results = trade(&rti, &format!("--end 20 --sync {sync}"), &format!("--sync {sync}"));
         assert_eq!(answers(&results), answers(&expected), "{sync}");
     }
+    let results = ["sequential", "btb,time-warp"]
+        .map(|sync| trade(&rti, &format!("--sync {sync}"), &format!("--end 20 --sync {sync}")));
+    assert_eq!(results[0][0]["results"]["heard"], 2 * 6 * 20);
+    assert_eq!(answers(&results[1]), answers(&results[0]));
+
     let idle = "--listen --end never --sync btw,conservative";
     assert_eq!(trade(&rti, idle, idle).map(|result| result["end_reason"].clone()), ["no_events", "no_events"]);
 }

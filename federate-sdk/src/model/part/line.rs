@@ -1,5 +1,6 @@
 //! A part's connection to the RTI: joining, the liaison's traffic, and resigning.
 
+use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,7 +9,7 @@ use tidewarp_engine::Event;
 use tidewarp_engine::internal::{Directory, Protocol};
 use tidewarp_protocol::part::Part;
 use tidewarp_protocol::{Answer, Call, ExceptionKind, FederationOptions, Join, Joined, Notice, ResignAction, VERSION};
-use tidewarp_rti::transport::{ConnectOptions, Connection};
+use tidewarp_rti::transport::{ConnectOptions, Connection, LinkError};
 
 use super::{Bridge, Liaison};
 use crate::Tick;
@@ -32,6 +33,7 @@ pub(super) struct RtiLine<E> {
     /// What all parts of this run share, and no other run has.
     pub nonce: u32,
     name: String,
+    unsent: VecDeque<Call>,
     started: Instant,
 }
 
@@ -87,7 +89,14 @@ impl<E: Event> RtiLine<E> {
         connection.queue(|frame| liaison.greeting().write(0, frame))?;
         connection.flush()?;
         early.into_iter().try_for_each(|notice| liaison.notice(notice))?;
-        Ok(Self { connection, liaison, nonce: joined.nonce, name: joined.name, started: Instant::now() })
+        Ok(Self {
+            connection,
+            liaison,
+            nonce: joined.nonce,
+            name: joined.name,
+            unsent: VecDeque::new(),
+            started: Instant::now(),
+        })
     }
 
     /// Waits until everyone is there, and meanwhile answers what needs no worker, such as a synchronization point.
@@ -127,15 +136,21 @@ impl<E: Event> RtiLine<E> {
         Ok(true)
     }
 
+    /// Sends the liaison's calls. It waits while the RTI gives no credit, for the sake of a slow reader.
     pub fn speak(&mut self, now: Instant) -> Result<(), RunError> {
-        let mut calls = self.liaison.speak(now.saturating_duration_since(self.started))?.peekable();
-        while calls.peek().is_some() {
-            self.connection.send_with(|frame| {
+        self.unsent.extend(self.liaison.speak(now.saturating_duration_since(self.started))?);
+        while !self.unsent.is_empty() {
+            let sent = self.connection.send_with(|frame| {
                 let full = frame.len() + FRAME_BYTES;
-                while let Some(call) = calls.next_if(|_| frame.len() < full) {
+                while let Some(call) = self.unsent.pop_front_if(|_| frame.len() < full) {
                     call.write(0, frame);
                 }
-            })?;
+            });
+            match sent {
+                // Nothing was written. So much has come meanwhile that this part is a slow reader itself.
+                Err(LinkError::Congested { .. }) => _ = self.listen(Some(Duration::ZERO))?,
+                sent => sent?,
+            }
             // An RTI on this host is often woken onto this very core, where it would wait out a whole time slice.
             std::thread::yield_now();
         }
