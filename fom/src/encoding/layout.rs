@@ -280,6 +280,9 @@ impl Resolver<'_> {
                     ArrayEncoding::Lengthless if min == max => Length::Known(*min),
                     ArrayEncoding::Variable => Length::Counted,
                     ArrayEncoding::Lengthless => Length::Rest,
+                    ArrayEncoding::Unpadded => Length::Packed,
+                    ArrayEncoding::Bits if self.integer(element)?.bytes == 1 => Length::Bits,
+                    ArrayEncoding::Bits => return Err((format!("its element `{}` is no octet", element.text), false)),
                     ArrayEncoding::NullTerminated => self.integer(element).map(|_| Length::Terminated)?,
                 };
                 Shape::Array { element: self.id(element)?, length, min: *min, max: *max }

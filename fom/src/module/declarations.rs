@@ -124,6 +124,10 @@ pub enum ArrayEncoding {
     Fixed,
     Variable,
     Lengthless,
+    /// Lengthless, with no padding between the elements.
+    Unpadded,
+    /// Octets, after their count in bits.
+    Bits,
     NullTerminated,
     PaddingTo(usize),
 }

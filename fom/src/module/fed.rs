@@ -53,7 +53,7 @@ fn clauses(text: &str) -> Result<Clause<'_>, Mistake> {
             }
             quote if QUOTES.contains(&quote) => {
                 let inner = &rest[quote.len_utf8()..];
-                let (end, closing) = (inner.char_indices().take_while(|(_, c)| *c != '\n'))
+                let (end, closing) = (inner.char_indices().take_while(|(_, c)| !matches!(c, '\n' | '\r')))
                     .find(|(_, c)| QUOTES.contains(c))
                     .ok_or_else(|| Mistake(at, "this quotation is never closed".into()))?;
                 current.words.push((&inner[..end], at));
@@ -78,7 +78,23 @@ fn clauses(text: &str) -> Result<Clause<'_>, Mistake> {
     }
 }
 
+/// Where the first clause is, if it opens an object model in the DIF of HLA 1.3's OMT. Such a file looks like a `.fed`
+/// file, but has no orders or transportations, and no rules for encoding its data types.
+fn omt_header(text: &str) -> Option<usize> {
+    let mut rest = text.trim_start();
+    while rest.starts_with(';') {
+        rest = rest.trim_start_matches(|c| !matches!(c, '\n' | '\r')).trim_start();
+    }
+    let keyword = rest.strip_prefix('(')?.trim_start().split(|c: char| !c.is_alphanumeric()).next()?;
+    ["DIF", "ObjectModel"].iter().any(|word| keyword.eq_ignore_ascii_case(word)).then_some(text.len() - rest.len())
+}
+
 pub fn parse(text: &str) -> Result<Declarations, Mistake> {
+    if let Some(at) = omt_header(text) {
+        let message = "this is an HLA 1.3 OMT file (.omt), which Tidewarp does not read; give the model's .fed file, \
+                       or export it as IEEE 1516 XML";
+        return Err(Mistake(at, message.into()));
+    }
     let file = clauses(text)?;
     let first = file.clauses.first().map_or(0, |clause| clause.at);
     let fed = file.all("FED").next().ok_or_else(|| Mistake(first, "this is no FOM: expected `(FED`".into()))?;

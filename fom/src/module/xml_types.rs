@@ -113,6 +113,14 @@ fn array(element: &Element) -> Result<Definition, Mistake> {
         ("RPRnullTerminatedArray", ArrayEncoding::NullTerminated),
         ("RPRpaddingTo32Array", ArrayEncoding::PaddingTo(4)),
         ("RPRpaddingTo64Array", ArrayEncoding::PaddingTo(8)),
+        // The drafts of the RPR FOM 2.0 up to 18, and the models that are built on them.
+        ("HLAlengthlessVarArray", ArrayEncoding::Lengthless),
+        ("HLAunpaddedLengthlessVarArray", ArrayEncoding::Unpadded),
+        ("HLAnullTerminatedArray", ArrayEncoding::NullTerminated),
+        ("HLAbitArray", ArrayEncoding::Bits),
+        ("HLApaddingTo16Array", ArrayEncoding::PaddingTo(2)),
+        ("HLApaddingTo32Array", ArrayEncoding::PaddingTo(4)),
+        ("HLApaddingTo64Array", ArrayEncoding::PaddingTo(8)),
     ];
     let written = element.string("cardinality");
     let mistake = |what| Mistake(element.at, format!("its cardinality `{written}` is not {what}"));

@@ -114,6 +114,34 @@ fn a_basic_type_lies_on_its_size_rounded_up_to_a_power_of_two() {
 }
 
 #[test]
+fn the_encodings_of_the_rpr_drafts() {
+    let mut tables = vec![
+        record("Mark", &[("kind", "HLAoctet"), ("size", "HLAinteger16BE"), ("end", "HLAoctet")]),
+        array("Marks", "Mark", "HLAlengthlessVarArray"),
+        array("Packed", "Mark", "HLAunpaddedLengthlessVarArray"),
+        array("Name", "HLAASCIIchar", "HLAnullTerminatedArray"),
+        array("Bits", "HLAoctet", "HLAbitArray"),
+        array("WideBits", "HLAinteger32BE", "HLAbitArray"),
+        record("Flagged", &[("kind", "HLAoctet"), ("bits", "Bits")]),
+    ];
+    for bits in [16, 32, 64] {
+        tables.push(array(&format!("To{bits}"), "HLAoctet", &format!("HLApaddingTo{bits}Array")));
+        tables.push(record(&format!("Padded{bits}"), &[("kind", "HLAoctet"), ("fill", &format!("To{bits}"))]));
+    }
+    let fom = with_types(&tables.concat());
+    let marks = json!([{"kind": 1, "size": 2, "end": 3}, {"kind": 4, "size": 5, "end": 6}]);
+    both_ways(&fom, "Marks", marks.clone(), "01 00 0002 03 00 04 00 0005 06");
+    both_ways(&fom, "Packed", marks, "01 00 0002 03 04 00 0005 06");
+    both_ways(&fom, "Name", json!("ab"), "6162 00");
+    both_ways(&fom, "Flagged", json!({"kind": 1, "bits": [7, 9]}), "01 000000 00000010 0709");
+    assert_eq!(fom.decode_as("Bits", &hex("00000009 FF01")).unwrap().to_json(), json!([255, 1]));
+    assert_says(fom.encode_as("WideBits", &Value::Null).unwrap_err(), &["is no octet"]);
+    for (padded, bytes) in [("Padded16", "0100"), ("Padded32", "01000000"), ("Padded64", "0100000000000000")] {
+        both_ways(&fom, padded, json!({"kind": 1}), bytes);
+    }
+}
+
+#[test]
 fn a_value_that_does_not_fit_is_refused_with_the_part_at_fault() {
     let fom = load(HARBOUR);
     for (data_type, value, message) in [

@@ -194,3 +194,11 @@ fn a_model_crosses_the_wire_as_its_modules_and_is_checked_on_arrival() {
     let bad = serde_json::from_str::<Module>(r#"{"name": "peer.xml", "text": "<objectModel>"}"#);
     assert_says(bad.unwrap_err(), &["peer.xml:1:1"]);
 }
+
+#[test]
+fn an_omt_file_is_named_as_one_that_is_not_read() {
+    let model = r#"(ObjectModel (Name "Quay") (Purpose "Cranes of 40\" reach"))"#;
+    for source in [format!("(DIF HLA-OMT v1.3 (TYPE Single))\n{model}"), format!(";; Exported\r( {}", &model[1..])] {
+        assert_says(Module::parse("quay.omt", source).unwrap_err(), &["OMT file", "does not read", ".fed"]);
+    }
+}
