@@ -264,8 +264,8 @@ fn explain(message: &str, line: &str) -> String {
             hint if hint.is_empty() => return message.replacen("field", "key", 1),
             hint => return format!("`{name}` is unknown here{hint}"),
         }
-    } else if line.contains(['\u{201C}', '\u{201D}', '\u{2018}', '\u{2019}']) && !message.starts_with("invalid type") {
-        "use straight quotes"
+    } else if let Some(hint) = text_file::pasting_hint(line).filter(|_| !message.starts_with("invalid type")) {
+        hint
     } else if line.contains('\\') && !message.starts_with("invalid type") {
         "write a path with `/`, or put it in single quotes"
     } else if line.starts_with("[federate]") {

@@ -103,7 +103,9 @@ impl Access {
         // The line itself is not quoted, in case a secret was put there.
         let fail = |at: usize, problem: &str| {
             let line = 1 + text.bytes().take(at).filter(|&byte| byte == b'\n').count();
-            ServerError::Options(format!("{name}:{line}: {problem}"))
+            let hint = text.lines().nth(line - 1).and_then(text_file::pasting_hint);
+            let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();
+            ServerError::Options(format!("{name}:{line}: {problem}{hint}"))
         };
         let file: File = toml::from_str(&text).map_err(|e| fail(e.span().unwrap_or_default().start, e.message()))?;
         if file.version != first_version() {

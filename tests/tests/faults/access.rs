@@ -227,6 +227,7 @@ fn a_mistake_in_the_access_file_is_shown_with_its_line() {
     for (grant, line, words) in [
         ("rights = ['jion']\ntoken_file = 'join.token'", 4, "`join`"),
         ("rights = ['join']\ntoken = 'a-secret-in-the-open'", 5, "token_file"),
+        ("rights =\u{a0}['join']", 4, "no-break"),
         ("rights = ['join']", 2, "exactly one"),
         ("rights = ['join']\ntoken_file = 'absent.token'", 2, "absent.token"),
         ("rights = ['join']\ntoken_file = 'short.token'", 2, "guessed"),
