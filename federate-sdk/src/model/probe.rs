@@ -3,7 +3,7 @@
 //! Each is an ordinary federate that speaks the classes of `steering.xml`, so the RTI's time management alone keeps
 //! it out of the model's past, and its hold on time goes when it does.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -26,6 +26,8 @@ const ONE_TICK: Interval = Interval::from_ticks(1);
 /// How often a wait for a reply looks whether the model is still there.
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 const REPLY_WITHIN: Duration = Duration::from_secs(60);
+/// How many different warnings one probe logs.
+const MAX_WARNINGS: usize = 100;
 
 fn refused(why: impl Into<String>) -> Exception {
     Exception::new(ExceptionKind::ModelRefused, why)
@@ -71,6 +73,8 @@ impl EntityState {
 pub struct Probe {
     federate: Federate,
     model: String,
+    /// The warnings that it has logged, since a module may earn the same one with every answer.
+    warned: BTreeSet<String>,
 }
 
 impl Probe {
@@ -88,7 +92,7 @@ impl Probe {
         federate.subscribe_interaction_class(follows)?;
         federate.subscribe_interaction_class(REPLY)?;
         federate.enable_asynchronous_delivery()?;
-        Ok(Self { federate, model: String::new() })
+        Ok(Self { federate, model: String::new(), warned: BTreeSet::new() })
     }
 
     /// Names the model, where the federation has several.
@@ -165,10 +169,16 @@ impl Probe {
         self.federate.send_interaction(COMMAND, &self.about(entity).set("Event", json).at(time)).map(drop)
     }
 
-    /// Whether this accepts a command of ours. A refusal of ours is the error.
-    fn is_for_me(&self, reply: &Interaction) -> Result<bool> {
+    /// Whether this accepts a command of ours, whose warnings are then logged. A refusal of ours is the error.
+    fn is_for_me(&mut self, reply: &Interaction) -> Result<bool> {
         if !reply.is(REPLY) || reply.get::<String>("Asker")? != self.federate.name() {
             return Ok(false);
+        }
+        // A model of an earlier release sends none.
+        for warning in reply.get::<String>("Warnings").unwrap_or_default().lines() {
+            if self.warned.len() < MAX_WARNINGS && self.warned.insert(warning.into()) {
+                tracing::warn!("{}", warning.replace(char::is_control, " "));
+            }
         }
         Some(reply.get::<String>("Refusal")?).filter(|why| !why.is_empty()).map_or(Ok(true), |why| Err(refused(why)))
     }

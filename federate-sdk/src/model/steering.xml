@@ -36,6 +36,7 @@
           <semantics>Accepts a command, or refuses a command or a query.</semantics>
           <parameter><name>Asker</name><dataType>HLAunicodeString</dataType></parameter>
           <parameter><name>Refusal</name><dataType>HLAunicodeString</dataType><semantics>Empty if accepted.</semantics></parameter>
+          <parameter><name>Warnings</name><dataType>HLAunicodeString</dataType><semantics>On an accepted command, one a line.</semantics></parameter>
         </interactionClass>
         <interactionClass>
           <name>ModuleMessage</name>

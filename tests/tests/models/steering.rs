@@ -106,6 +106,15 @@ fn logs_may_be_joined_and_an_unknown_key_draws_one_warning() {
     assert_eq!(warned.json()["digest"], digest);
 }
 
+#[test]
+fn the_sender_of_a_command_is_warned_of_an_unknown_key() {
+    let rti = Rti::start();
+    let _model = running(&rti, command("predator-prey --size 4 --sync btw,conservative"));
+    let inject = |event: &str| run(&tool(&rti, &format!("command 15 {event}"))).exits(0);
+    inject(r#"{"hares":1,"lynxes":2,"lynx":3}"#).says("the unknown key `lynx` is ignored; did you mean `lynxes`?");
+    assert_eq!(inject(r#"{"hares":1,"lynxes":2}"#).stderr, "");
+}
+
 fn consulting(rti: &Rti, sync: &str) -> Process {
     let model = Process::spawn(&mut specimen_command(&format!(
         "consult --json --with oracle --sync {sync} --rti {}",

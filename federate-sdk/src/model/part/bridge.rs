@@ -28,6 +28,12 @@ pub(super) enum Request<E> {
     Command(i64, String),
 }
 
+/// What has become of a command or a query.
+pub(super) enum Reply {
+    Accepted { warnings: Vec<String> },
+    Refused(String),
+}
+
 /// One part's side of the FOM.
 pub struct Bridge<E> {
     model: String,
@@ -152,15 +158,20 @@ impl<E: Event> Bridge<E> {
         })
     }
 
-    /// Tells `asker` that its command is accepted or, with a `refusal`, why its command or query is not.
+    /// Tells `asker` what has become of its command or query.
     pub(super) fn reply(
         &mut self,
         asker: &str,
         entity: i64,
-        refusal: &str,
+        reply: Reply,
         calls: &mut Vec<Call>,
     ) -> Result<(), RunError> {
-        let values = json!({"Model": self.model, "Entity": entity, "Asker": asker, "Refusal": refusal});
+        let (refusal, warnings) = match reply {
+            Reply::Accepted { warnings } => (String::new(), warnings.join("\n")),
+            Reply::Refused(why) => (why, String::new()),
+        };
+        let values =
+            json!({"Model": self.model, "Entity": entity, "Asker": asker, "Refusal": refusal, "Warnings": warnings});
         self.send(probe::REPLY, &values, None, calls).map_err(failed)
     }
 

@@ -10,11 +10,12 @@ use tidewarp_protocol::part::{Parcel, Progress, Report};
 use tidewarp_protocol::status::{Activity, Wait};
 use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
 
-use super::bridge::{Bridge, Request};
+use super::bridge::{Bridge, Reply, Request};
 use super::imports::{About, Content, Import, Imports, Stage};
 use super::intake::Intake;
 use super::leash::Leash;
 use crate::model::error::RunError;
+use crate::model::unknown_keys;
 use crate::{Interval, Time};
 
 /// How often a report goes out for its figures alone.
@@ -203,15 +204,16 @@ impl<E: Event> Liaison<E> {
                     self.intake.ask(entity);
                     return Ok(());
                 }
-                Err(why) => return self.reply(sender, number, &why),
+                Err(why) => return self.reply(sender, number, Reply::Refused(why)),
             },
             // A command for after the end, such as a module's last answer, is no mistake; it never happens.
             Ok(Request::Command(number, json)) => match self.command(number, &json, time, ordered) {
                 Ok(command) => {
-                    self.reply(sender, number, "")?;
+                    let warnings = unknown_keys::in_event(&json, &command.1);
+                    self.reply(sender, number, Reply::Accepted { warnings })?;
                     (Stage::Command, Content::Events(vec![command]))
                 }
-                Err(why) => return self.reply(sender, number, &why),
+                Err(why) => return self.reply(sender, number, Reply::Refused(why)),
             },
         };
         self.imports.add(Import { time, stage, about, content }, origin);
@@ -240,10 +242,10 @@ impl<E: Event> Liaison<E> {
     }
 
     /// The part that holds the entity replies, or part 0 if there is no such entity.
-    fn reply(&mut self, asker: &str, number: i64, refusal: &str) -> Result<(), RunError> {
+    fn reply(&mut self, asker: &str, number: i64, reply: Reply) -> Result<(), RunError> {
         let first = self.intake.directory.layout().part == 0;
         let mine = self.entity(number).map_or(first, |entity| self.intake.worker_of(entity).is_some());
-        if mine { self.bridge.reply(asker, number, refusal, &mut self.calls) } else { Ok(()) }
+        if mine { self.bridge.reply(asker, number, reply, &mut self.calls) } else { Ok(()) }
     }
 
     /// What comes for the end or later never happens, whether it fits or not.
