@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use tidewarp_protocol::{Exception, LossPolicy, refuse};
 
+use super::outbox::Level;
+
 /// The longest name or label, in bytes.
 pub const MAX_NAME: usize = 256;
 /// The most that the values and the tag of one message may hold together, in bytes.
@@ -20,6 +22,9 @@ pub struct Config {
     pub on_loss: LossPolicy,
     /// After how long a standstill is explained in the log.
     pub explain_after: Duration,
+    /// The level at which the failure of a federation is logged. A host that reports it itself lowers this.
+    #[doc(hidden)]
+    pub failure_level: Level,
     /// Leaves transient messages out of LBTS. That is wrong, and lets a test show that it notices.
     #[doc(hidden)]
     pub ignore_transients: bool,
@@ -31,6 +36,7 @@ impl Default for Config {
             limits: Limits::default(),
             on_loss: LossPolicy::default(),
             explain_after: Duration::from_secs(10),
+            failure_level: Level::Warn,
             ignore_transients: false,
         }
     }

@@ -202,7 +202,7 @@ impl Federation {
     /// Dismisses everyone at once, and leaves the federation empty.
     pub(super) fn abort(&mut self, kind: ExceptionKind, reason: &str) {
         let exception = Exception::new(kind, format!("federation `{}` has stopped, because {reason}", self.name));
-        self.log(Level::Warn, format!("stopped, because {reason}"));
+        self.log(self.config.failure_level, format!("stopped, because {reason}"));
         for federate in std::mem::take(&mut self.federates).into_values() {
             self.part_with(federate.port, Some(exception.clone()));
         }

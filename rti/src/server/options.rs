@@ -9,7 +9,7 @@ use std::{fmt, io};
 use tidewarp_protocol::LossPolicy;
 
 use super::Access;
-use crate::federation::Config;
+use crate::federation::{Config, Level};
 use crate::transport::expiry::{Purpose, Term};
 use crate::transport::{Endpoint, MIN_LIVENESS, parse_seconds, tls};
 
@@ -52,6 +52,10 @@ pub struct ServerOptions {
     /// Grants given in code, used in place of any file.
     #[arg(skip)]
     pub access: Option<Access>,
+    /// Whether the program around the server reports the failure of a federation, so that the log need not warn of it.
+    #[doc(hidden)]
+    #[arg(skip)]
+    pub reports_failures: bool,
 
     /// For how long a federate may be silent before it counts as dead, unless it asks for another limit
     #[arg(long, env = "TIDEWARP_LIVENESS", value_name = "SECONDS", default_value = "20", value_parser = parse_seconds)]
@@ -91,6 +95,7 @@ impl Default for ServerOptions {
             access_file: None,
             insecure: false,
             access: None,
+            reports_failures: false,
             liveness: Duration::from_secs(20),
             max_liveness: Duration::from_secs(86_400),
             handshake_timeout: Duration::from_secs(10),
@@ -168,6 +173,9 @@ impl ServerOptions {
     pub(super) fn config(&self) -> Config {
         let mut config = Config { on_loss: self.on_loss, ..Config::default() };
         config.explain_after = self.explain_after.unwrap_or(config.explain_after);
+        if self.reports_failures {
+            config.failure_level = Level::Info;
+        }
         let limits = &mut config.limits;
         limits.federations = self.max_federations.unwrap_or(limits.federations);
         limits.federates = self.max_federates.unwrap_or(limits.federates);

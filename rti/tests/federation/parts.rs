@@ -276,3 +276,51 @@ fn a_part_is_told_to_stop_speculating_while_too_much_is_held_back() {
     (1..=5).for_each(|seen| run.report("m-1", 20, seen));
     assert_eq!(horizon(&mut run), Some(Tag::INFINITY));
 }
+
+/// The model sends the reader a hundred messages, from 10 on, of which four fill half its queue.
+fn crowd(class: &str) -> Run {
+    let mut config = Config::default();
+    config.limits.queued_bytes = 2000;
+    let mut run = Run::with(config);
+    run.join_constrained("reader");
+    run.join_regulating("A", 5);
+    run.start_model(&[true]);
+    for time in 10..110 {
+        let stamp = Stamp { time: t(time), serial: 0, rank: Some(Rank::default()) };
+        run.ok("m-0", Run::interaction(class, 0, Some(stamp)));
+    }
+    run.advance("A", Tar, 500);
+    run
+}
+
+#[test]
+fn a_full_queue_lets_a_model_pass_its_earliest_message_and_no_further() {
+    let mut run = crowd("Ping");
+    run.hears("m-0", "lbts 10.000000001");
+    run.report("m-0", 200, 0);
+    let wait = run.why("m-0");
+    assert!(
+        wait.reason.contains("is slowed, because 25 KiB of messages are queued for reader, which is at 0"),
+        "{wait:?}"
+    );
+    assert_eq!((wait.cause.as_str(), wait.waits_for), ("slow_reader", vec!["reader".into()]));
+    run.advance("reader", Tar, 49);
+    run.hears("m-0", "lbts 50.000000001");
+    run.advance("reader", Tar, 108);
+    run.hears("m-0", "lbts 505");
+}
+
+#[test]
+fn a_full_queue_in_receive_order_holds_a_model_until_its_reader_advances_or_leaves() {
+    for leaves in [false, true] {
+        let mut run = crowd("Note");
+        run.hears("m-0", "");
+        assert_eq!(run.why("m-0").cause, "slow_reader");
+        if leaves {
+            run.resign("reader")
+        } else {
+            run.advance("reader", Tar, 300)
+        }
+        run.hears("m-0", "lbts 505");
+    }
+}

@@ -1,6 +1,7 @@
 //! A model among plain federates: synchronization points, ties, bad messages, slow readers, and waits.
 
 use serde_json::Value;
+use tidewarp_sdk::Time;
 use tidewarp_sdk::hla::{Callback, Federate};
 use tidewarp_tests::process::{Console, Process, Rti, eventually};
 
@@ -137,6 +138,35 @@ fn a_message_that_it_cannot_take_fails_it_only_at_commit() {
         lines.iter().for_each(|line| _ = pilot.ok(line));
         model.wait().exits(1).says(r#"what "pilot" sent for time 7.5 does not fit the model: there is no entity 6"#);
         assert_eq!(heard(&scratch), "", "{sync}");
+    }
+}
+
+#[test]
+fn a_reader_that_stands_still_slows_it_and_gets_everything() {
+    for sync in ["sequential", "time-warp,time-buckets"] {
+        let rti = Rti::start_with(&["--max-queued", "1"]);
+        let mut model = trader(&rti, &format!("ports --end never --sync {sync} --with reader"));
+        joined(&rti, "ports-0");
+        let mut reader =
+            Federate::builder().rti(&rti.endpoint).federation("trade").name("reader").constrained().join().unwrap();
+        reader.subscribe_interaction_class("Cargo").unwrap();
+        let mut advance = |time: u64| {
+            reader.time_advance_request(Time::from_secs(time)).unwrap();
+            let callbacks = std::iter::from_fn(|| reader.next_before_grant().unwrap());
+            callbacks.filter(|callback| matches!(callback, Callback::ReceiveInteraction(_))).count() as u64
+        };
+        assert_eq!(advance(0), 0);
+        let wait = wait_of(&rti, "ports-0", "slow_reader");
+        assert_eq!(wait["chain"].as_array().unwrap().last().unwrap(), "reader", "{wait}");
+
+        // Six are sent each second, for one to three seconds later.
+        let status = rti.ask(&["status"]);
+        let far = status["federations"][0]["federates"][0]["time"].as_f64().unwrap() as u64 + 2000;
+        let taken = advance(far);
+        assert!((6 * (far - 2)..=6 * far).contains(&taken), "{taken} by {far}");
+        reader.resign().unwrap();
+        rti.ask(&["stop", "--federation", "trade"]);
+        assert_eq!(model.wait().json()["end_reason"], "stopped");
     }
 }
 

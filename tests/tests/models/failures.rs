@@ -77,6 +77,21 @@ fn a_faulty_handler_is_named_with_entity_time_and_event_under_every_protocol() {
 }
 
 #[test]
+fn a_run_of_several_processes_prints_its_error_once() {
+    let scratch = Scratch::new();
+    std::fs::write(scratch.path("at-3600"), "in the way").unwrap();
+    let with_companions = format!("airports --save-at 3600 --save-to {}", scratch.path(""));
+    for (failed, cause) in [
+        (specimen("no-news --sync time-warp,conservative"), "no news"),
+        (specimen("exit --sync btw,conservative"), "specimen-1"),
+        (run(&with_companions), "cannot write the save"),
+    ] {
+        let stderr = failed.exits(1).stderr;
+        assert!(stderr.matches(cause).count() == 1 && !stderr.contains("WARN"), "{stderr}");
+    }
+}
+
+#[test]
 fn f18_a_panic_on_a_speculative_path_is_undone_silently() {
     let run = specimen("late-news --sync conservative,time-warp --json").says("about to panic");
     assert!(!run.stderr.contains("no news"), "{}", run.stderr);

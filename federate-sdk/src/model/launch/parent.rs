@@ -6,7 +6,7 @@ use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use tidewarp_engine::Event;
-use tidewarp_rti::server::Server;
+use tidewarp_rti::server::{Server, ServerOptions};
 
 use super::child::{MARK, Role, VARIABLE, Word};
 use super::progress::Display;
@@ -85,12 +85,7 @@ fn read(output: ChildStdout, mut take: impl FnMut(Word)) {
 
 pub(super) fn run<E: Event, P: 'static>(plan: &Plan<E, P>, display: &mut Display) -> Result<Vec<Account>, RunError> {
     let mut connection = plan.options.connection.clone();
-    let server = connection
-        .rti
-        .is_none()
-        .then(Server::local)
-        .transpose()
-        .map_err(|error| RunError::Failed(error.to_string()))?;
+    let server = connection.rti.is_none().then(own_rti).transpose()?;
     if let Some(server) = &server {
         connection.rti = Some(server.endpoint().clone());
         say(format_args!("federation {} is at {}", plan.federation(), server.endpoint()));
@@ -139,6 +134,13 @@ pub(super) fn run<E: Event, P: 'static>(plan: &Plan<E, P>, display: &mut Display
         (Some(accounts), _) => Ok(accounts),
         (None, failure) => Err(failure.unwrap_or_else(|| RunError::Failed("a federate gave no result".into()))),
     }
+}
+
+/// An RTI on a free loopback port. It shares this process's standard error, where the run's error is to stand once.
+fn own_rti() -> Result<Server, RunError> {
+    let mut options = ServerOptions::default();
+    options.reports_failures = true;
+    Server::start(options).map_err(|error| RunError::Failed(error.to_string()))
 }
 
 /// Asks the RTI to end the federation in order.
