@@ -156,6 +156,17 @@ impl Objects {
         }
     }
 
+    /// Ends the federate's knowledge of the objects whose early removal `over` accepts.
+    pub fn end_early(&mut self, over: impl Fn(&Removal) -> bool) {
+        for (_, handle) in &self.by_time {
+            if let Some(removal) = self.all.get_mut(handle).and_then(|object| object.removal.as_mut())
+                && over(removal)
+            {
+                removal.came = Came::InTimestampOrder;
+            }
+        }
+    }
+
     /// The federate has been granted `time`.
     #[inline]
     pub fn reach(&mut self, time: Time) {

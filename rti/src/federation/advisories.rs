@@ -82,11 +82,7 @@ impl Federation {
                 let advised = published.filter(|&class| self.is_class_relevant(me, class)).collect();
                 self.federates[&me].declared.registration_advised = advised;
             }
-            Advisory::AttributeRelevance => {
-                for object in federate.known.clone() {
-                    self.reassess_updates(object);
-                }
-            }
+            // Scope and the relevance of attributes are followed whatever the switches say.
             _ => {}
         }
     }
@@ -205,32 +201,21 @@ impl Federation {
     }
 
     /// Turns each owner's updates on or off, by whether an active subscription has the attribute in scope.
-    pub(super) fn advise_updates(&mut self, object: ObjectInstanceHandle) {
-        for ((owner, on), attributes) in self.reassess_updates(object) {
-            self.tell(owner, &Notice::UpdatesAdvised { object, attributes, on });
-        }
-    }
-
-    /// Notes which attributes are relevant, and returns those that changed, by their owner and new state.
-    fn reassess_updates(
-        &mut self,
-        handle: ObjectInstanceHandle,
-    ) -> BTreeMap<(FederateHandle, bool), Vec<AttributeHandle>> {
+    pub(super) fn advise_updates(&mut self, handle: ObjectInstanceHandle) {
+        let Some(object) = self.objects.table.get_mut(&handle).filter(|object| object.is_alive()) else { return };
         let mut changes = BTreeMap::<_, Vec<_>>::new();
-        let Some(object) = self.objects.table.get_mut(&handle).filter(|object| object.is_alive()) else {
-            return changes;
-        };
-        let advised = |owner: &FederateHandle| {
-            self.federates.get(owner).is_some_and(|it| it.declared.advisories.contains(&Advisory::AttributeRelevance))
-        };
         for (&attribute, slot) in &mut object.slots {
-            if let Some(owner) = slot.owner.filter(advised) {
-                let on = object.knowers.values().any(|known| known.active.binary_search(&attribute).is_ok());
-                if std::mem::replace(&mut slot.relevant, on) != on {
-                    changes.entry((owner, on)).or_default().push(attribute);
-                }
+            let on = slot.listeners > 0;
+            if let Some(owner) = slot.owner
+                && std::mem::replace(&mut slot.relevant, on) != on
+            {
+                changes.entry((owner, on)).or_default().push(attribute);
             }
         }
-        changes
+        for ((owner, on), attributes) in changes {
+            if self.wants_advisory(owner, Advisory::AttributeRelevance) {
+                self.tell(owner, &Notice::UpdatesAdvised { object: handle, attributes, on });
+            }
+        }
     }
 }

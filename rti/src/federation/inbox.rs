@@ -157,7 +157,8 @@ impl Inbox {
         } else if let Some(delivery) = about(like).and_then(|about| self.aside.remove(&about)) {
             (Place::Aside, delivery)
         } else {
-            (Place::Timed, self.remove_timed(&Delivery::whole(like.clone()))?)
+            let queued = about(like).and_then(|about| self.by_object.get(&about)).unwrap_or(like).clone();
+            (Place::Timed, self.remove_timed(&Delivery::whole(queued))?)
         };
         self.note_taken(&delivery.message);
         Some((place, delivery))

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -44,6 +45,10 @@ pub(super) struct Message {
     pub sequence: u64,
     #[serde(default)]
     pub regions: SentRegions,
+    /// For an update with the timestamp of its sender's earlier deletion, the sequence number of that. It must go
+    /// first to arrive at all (IEEE 1516.1-2010, 6.10 i).
+    #[serde(default)]
+    pub ahead_of: Option<NonZeroU64>,
 }
 
 /// Where a message was sent, as its sender's regions were then. It must still meet a receiver's regions when its turn
@@ -80,7 +85,7 @@ impl SentRegions {
 impl Message {
     #[inline]
     pub fn new(subject: Subject, values: Values, tag: Bytes, origin: Origin, sequence: u64) -> Self {
-        Self { subject, values, tag, origin, sequence, regions: SentRegions::None }
+        Self { subject, values, tag, origin, sequence, regions: SentRegions::None, ahead_of: None }
     }
 
     /// The timestamp, if it was sent in timestamp order.
@@ -102,7 +107,13 @@ impl Message {
         (a.time.cmp(&b.time))
             .then_with(|| if Arc::ptr_eq(&a.sender, &b.sender) { Ordering::Equal } else { a.sender.cmp(&b.sender) })
             .then_with(|| a.rank.cmp(&b.rank))
-            .then_with(|| self.sequence.cmp(&other.sequence))
+            .then_with(|| self.turn().cmp(&other.turn()))
+    }
+
+    /// The order sent, except for what goes ahead of a deletion.
+    #[inline]
+    fn turn(&self) -> (u64, u64) {
+        self.ahead_of.map_or((self.sequence, u64::MAX), |removal| (removal.get(), self.sequence))
     }
 }
 
@@ -175,7 +186,7 @@ impl Renumber for Subject {
 
 impl Renumber for Message {
     fn renumber(&mut self, numbering: &Numbering) {
-        let Self { subject, values, regions, tag: _, origin: _, sequence: _ } = self;
+        let Self { subject, values, regions, tag: _, origin: _, sequence: _, ahead_of: _ } = self;
         subject.renumber(numbering);
         match subject {
             Subject::Interaction(_) => numbering.values::<ParameterHandle>(values),

@@ -100,10 +100,12 @@ fn the_deleter_may_update_until_the_time_of_the_deletion() {
     let (mut run, object) = shared_truck(true);
     run.delete_at("owner", object, 10);
     run.update_at("owner", object, "fuel", 9);
-    let stamp = run.stamp("owner", 10);
+    let [handle, _] = ["fuel"; 2].map(|names| run.update_at("owner", object, names, 10));
+    run.ok("owner", Call::Retract { handle });
+    let stamp = run.stamp("owner", 11);
     run.refused("owner", Run::update(object, "fuel", stamp), Kind::InvalidLogicalTime);
     ["owner", "loader", "watcher"].iter().for_each(|name| run.advance(name, Tar, 20));
-    run.hears("watcher", "reflect fuel @9; remove @10; grant 20");
+    run.hears("watcher", "reflect fuel @9; reflect fuel @10; remove @10; grant 20");
 }
 
 #[test]

@@ -208,3 +208,32 @@ fn a_label_stays_inside_the_folder_and_a_failed_write_keeps_the_last_save() {
     run.ok("A", Call::RequestRestore { label: "up".into() });
     run.hears("A", "RestoreRequested; RestoreBegun; InitiateRestore");
 }
+
+/// IEEE 1516.1-2010, 4.16 d.
+#[test]
+fn a_save_is_timed_where_the_requester_may_send_or_past_its_galt() {
+    let mut run = Run::new();
+    run.join_both("A", 5);
+    run.join("B");
+    for (name, early, earliest) in [("A", "4.9", "5"), ("B", "5", "5.1")] {
+        run.refused(name, save("early", Some(t(early))), Kind::InvalidLogicalTime);
+        run.ok(name, save("late", Some(t(earliest))));
+    }
+}
+
+/// IEEE 1516.1-2010, 4.25.
+#[test]
+fn while_a_save_is_being_read_a_second_request_fails_and_other_services_work() {
+    let mut run = Run::new();
+    ["A", "B"].iter().for_each(|name| run.join(name));
+    let restore = |label: &str| Call::RequestRestore { label: label.into() };
+    let reserve = Call::ReserveNames { names: vec!["one".into()], multiple: false };
+    // Nothing is pumped between the frames, so the file is not read until all three are served.
+    for (name, call) in [("A", restore("absent")), ("B", restore("other")), ("B", reserve)] {
+        let mut frame = Vec::new();
+        call.write(1, &mut frame);
+        run.rti.receive(run.session(name), frame.into());
+    }
+    run.pump();
+    run.hears("B", "failed: a restore of `absent` was requested first; Answer; Answer; reserved true");
+}

@@ -242,3 +242,26 @@ fn a_monitor_is_an_ordinary_federate() {
         matches!(monitor.skip_to("removeObjectInstance"), Callback::RemoveObjectInstance(it) if it.object() == of_a.object())
     );
 }
+
+#[test]
+fn an_object_deleted_ahead_of_time_is_gone_once_a_federate_stops_keeping_time() {
+    let world = World::new();
+    let (mut a, mut b) = (world.timed("a", secs(1)), world.timed("b", secs(1)));
+    a.publish_object_class("Vehicle").unwrap();
+    b.subscribe_object_class("Vehicle").unwrap();
+    let car = a.register_object_instance("Vehicle", None).unwrap();
+    a.delete_object_instance_at(car, "", at(5)).unwrap();
+    a.update_attribute_values(car, &fuel(1).at(at(5))).unwrap();
+    refused(a.update_attribute_values(car, &fuel(2).at(at(6))), InvalidLogicalTime);
+    a.flush().unwrap();
+    b.flush_queue_request(at(9)).unwrap();
+    let names: Vec<_> = b.until_grant().0.iter().map(Callback::name).collect();
+    assert_eq!(names, ["discoverObjectInstance", "reflectAttributeValues", "removeObjectInstance"]);
+
+    a.disable_time_constrained().unwrap();
+    b.disable_time_regulation().unwrap();
+    assert!([&a, &b].iter().all(|federate| federate.get_object_instance_name(car).is_ok()));
+    a.disable_time_regulation().unwrap();
+    b.disable_time_constrained().unwrap();
+    [a, b].iter().for_each(|federate| _ = refused(federate.get_object_instance_name(car), ObjectInstanceNotKnown));
+}

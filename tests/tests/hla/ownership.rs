@@ -169,3 +169,15 @@ fn a_call_that_crosses_the_answer_to_an_acquisition_is_not_refused() {
     refused(b.cancel_attribute_ownership_acquisition(car, FUEL), AttributeAlreadyOwned);
     refused(b.cancel_attribute_ownership_acquisition(car, ["Label"]), AttributeAcquisitionWasNotRequested);
 }
+
+#[test]
+fn advice_to_update_what_has_been_given_up_is_not_handed_out() {
+    let world = World::new();
+    let (mut a, mut b, _) = rivals(&world);
+    a.enable_advisory_switch(tidewarp_sdk::hla::Advisory::AttributeRelevance).unwrap();
+    b.unsubscribe_object_class_attributes("Vehicle", ["Label"]).unwrap();
+    assert_eq!(a.names(), ["turnUpdatesOffForObjectInstance"]);
+    b.subscribe_object_class_attributes("Vehicle", ["Label"]).unwrap();
+    a.unpublish_object_class_attributes("Vehicle", ["Label"]).unwrap();
+    assert_eq!(a.names(), [""; 0]);
+}

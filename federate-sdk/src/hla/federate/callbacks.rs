@@ -210,12 +210,11 @@ impl Federate {
             Notice::RegistrationAdvised { class, .. } => C::StopRegistrationForObjectClass { class },
             Notice::InteractionsAdvised { class, on: true } => C::TurnInteractionsOn { class },
             Notice::InteractionsAdvised { class, .. } => C::TurnInteractionsOff { class },
-            Notice::UpdatesAdvised { object, attributes, on: true } => {
-                C::TurnUpdatesOnForObjectInstance { object, attributes }
-            }
-            Notice::UpdatesAdvised { object, attributes, .. } => {
-                C::TurnUpdatesOffForObjectInstance { object, attributes }
-            }
+            Notice::UpdatesAdvised { object, attributes, on } => match self.still_owned(object, attributes) {
+                Some(attributes) if on => C::TurnUpdatesOnForObjectInstance { object, attributes },
+                Some(attributes) => C::TurnUpdatesOffForObjectInstance { object, attributes },
+                None => return Ok(None),
+            },
             Notice::Scope { object, attributes, in_scope: true } => C::AttributesInScope { object, attributes },
             Notice::Scope { object, attributes, .. } => C::AttributesOutOfScope { object, attributes },
 

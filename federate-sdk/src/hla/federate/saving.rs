@@ -14,13 +14,14 @@ use crate::hla::{Callback, Designator, Result};
 /// Save and restore. The RTI writes its own state and the queued messages to disk; each federate saves its own state
 /// when [`Callback::InitiateFederateSave`] comes, and loads it on [`Callback::InitiateFederateRestore`].
 impl Federate {
-    /// Asks for a save as soon as possible. A constrained federate is told to save while it is advancing.
+    /// Asks for a save, which begins at once: also for a constrained federate that is not advancing.
     #[doc(alias = "requestFederationSave")]
     pub fn request_federation_save(&mut self, label: &str) -> Result<()> {
         self.act(Call::RequestSave { label: label.into(), time: None })
     }
 
-    /// Asks for a save when the constrained federates reach `time`.
+    /// Asks for a save when the constrained federates reach `time`. That must be a time at which this federate may
+    /// send, or one past its GALT.
     ///
     /// # Errors
     /// `InvalidLogicalTime`, `LogicalTimeAlreadyPassed`, `FederateUnableToUseTime`.
@@ -34,7 +35,7 @@ impl Federate {
     /// `SaveNotInitiated`.
     #[doc(alias = "federateSaveBegun")]
     pub fn federate_save_begun(&mut self) -> Result<()> {
-        self.session.call(Call::SaveBegun).map(drop)
+        self.take_part(Phase::Saving, Call::SaveBegun)
     }
 
     /// Tells that the federate's state is saved.
@@ -43,7 +44,7 @@ impl Federate {
     /// `FederateHasNotBegunSave`.
     #[doc(alias = "federateSaveComplete")]
     pub fn federate_save_complete(&mut self) -> Result<()> {
-        self.session.call(Call::SaveComplete { success: true }).map(drop)
+        self.take_part(Phase::Saving, Call::SaveComplete { success: true })
     }
 
     /// Tells that it could not be saved, which fails the whole save.
@@ -52,7 +53,7 @@ impl Federate {
     /// `FederateHasNotBegunSave`.
     #[doc(alias = "federateSaveNotComplete")]
     pub fn federate_save_not_complete(&mut self) -> Result<()> {
-        self.session.call(Call::SaveComplete { success: false }).map(drop)
+        self.take_part(Phase::Saving, Call::SaveComplete { success: false })
     }
 
     /// Gives up the save that is under way.
@@ -61,7 +62,7 @@ impl Federate {
     /// `SaveNotInProgress`.
     #[doc(alias = "abortFederationSave")]
     pub fn abort_federation_save(&mut self) -> Result<()> {
-        self.session.call(Call::AbortSave).map(drop)
+        self.take_part(Phase::Saving, Call::AbortSave)
     }
 
     /// Asks for [`Callback::FederationSaveStatusResponse`].
@@ -82,7 +83,7 @@ impl Federate {
     /// `RestoreNotRequested`.
     #[doc(alias = "federateRestoreComplete")]
     pub fn federate_restore_complete(&mut self) -> Result<()> {
-        self.session.call(Call::RestoreComplete { success: true }).map(drop)
+        self.take_part(Phase::Restoring, Call::RestoreComplete { success: true })
     }
 
     /// Tells that it could not be loaded, which fails the whole restore.
@@ -91,7 +92,7 @@ impl Federate {
     /// `RestoreNotRequested`.
     #[doc(alias = "federateRestoreNotComplete")]
     pub fn federate_restore_not_complete(&mut self) -> Result<()> {
-        self.session.call(Call::RestoreComplete { success: false }).map(drop)
+        self.take_part(Phase::Restoring, Call::RestoreComplete { success: false })
     }
 
     /// Gives up the restore that is under way.
@@ -100,13 +101,25 @@ impl Federate {
     /// `RestoreNotInProgress`.
     #[doc(alias = "abortFederationRestore")]
     pub fn abort_federation_restore(&mut self) -> Result<()> {
-        self.session.call(Call::AbortRestore).map(drop)
+        self.take_part(Phase::Restoring, Call::AbortRestore)
     }
 
     /// Asks for [`Callback::FederationRestoreStatusResponse`].
     #[doc(alias = "queryFederationRestoreStatus")]
     pub fn query_federation_restore_status(&mut self) -> Result<()> {
         self.session.call(Call::QueryRestoreStatus).map(drop)
+    }
+
+    /// Makes a call that belongs to a save or a restore. Another federate may have made that fail already, but for this
+    /// one it lasts until it takes the callback that says so. The call is then legal and has nothing left to do.
+    fn take_part(&mut self, phase: Phase, call: Call) -> Result<()> {
+        let failure =
+            |notice: &Notice| matches!(notice, Notice::Saved { failure: Some(_) } | Notice::NotRestored { .. });
+        let has_failed = |federate: &Self| federate.phase == phase && federate.session.untaken().any(failure);
+        if has_failed(self) {
+            return self.session.check_open();
+        }
+        self.session.call(call).map(drop).or_else(|error| if has_failed(self) { Ok(()) } else { Err(error) })
     }
 
     /// Takes a notice about a save or a restore, and passes over any other.

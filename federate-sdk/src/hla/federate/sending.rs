@@ -78,10 +78,10 @@ impl Federate {
         let order = known.order_of(&self.fom, &self.attributes.members)?;
         let stamp = self.stamp(order, message.time(self.clock.tick)?)?;
         if let Some(deletion) = known.removal.filter(|removal| removal.by.federate == self.handle)
-            && stamp.is_some_and(|stamp| stamp.serial > 0 && stamp.time >= deletion.time)
+            && stamp.is_some_and(|stamp| stamp.serial > 0 && stamp.time > deletion.time)
         {
             let (name, time) = (&known.name, self.clock.tick.format_time(deletion.time));
-            refuse!(InvalidLogicalTime, "the federate has deleted `{name}` at {time}; stamp the update earlier");
+            refuse!(InvalidLogicalTime, "the federate has deleted `{name}` at {time}; stamp the update no later");
         }
         self.attributes.pack(&self.fom, message)?;
         self.session
@@ -103,7 +103,7 @@ impl Federate {
     }
 
     /// Deletes an object at a time. Until the federate reaches that time it knows the object, and may send updates
-    /// that are stamped earlier.
+    /// that are stamped no later.
     ///
     /// # Errors
     /// `DeletePrivilegeNotHeld`.

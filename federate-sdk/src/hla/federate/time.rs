@@ -53,7 +53,10 @@ impl Federate {
     /// `TimeRegulationIsNotEnabled`.
     #[doc(alias = "disableTimeRegulation")]
     pub fn disable_time_regulation(&mut self) -> Result<()> {
-        self.switch(|clock| clock.disable_regulation().map(|()| Call::DisableRegulation))
+        self.switch(|clock| clock.disable_regulation().map(|()| Call::DisableRegulation))?;
+        // What it has deleted at a later time is gone for it at once (6.14 c).
+        self.objects.end_early(|removal| removal.by.federate == self.handle);
+        Ok(())
     }
 
     /// Asks to receive in timestamp order, and never in the federate's past. That holds from the callback
@@ -72,7 +75,10 @@ impl Federate {
     /// `TimeConstrainedIsNotEnabled`.
     #[doc(alias = "disableTimeConstrained")]
     pub fn disable_time_constrained(&mut self) -> Result<()> {
-        self.switch(|clock| clock.disable_constraint().map(|()| Call::DisableConstraint))
+        self.switch(|clock| clock.disable_constraint().map(|()| Call::DisableConstraint))?;
+        // What a flush has removed ahead of time is gone for it at once (6.15 c).
+        self.objects.end_early(|removal| removal.by.federate != self.handle);
+        Ok(())
     }
 
     /// Lets receive-order messages reach a constrained federate between its advances too.

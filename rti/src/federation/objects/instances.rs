@@ -1,6 +1,7 @@
 //! Registering and updating objects (IEEE 1516.1-2010, clause 6).
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -85,9 +86,9 @@ impl Federation {
             && object.knowers.get(&me).is_some_and(|known| known.removed)
             && self.federates[&me].part.is_none()
         {
-            if by == me && stamp.is_some_and(|stamp| stamp.serial > 0 && stamp.time >= time) {
+            if by == me && stamp.is_some_and(|stamp| stamp.serial > 0 && stamp.time > time) {
                 let (name, time) = (&object.name, self.show(time));
-                refuse!(InvalidLogicalTime, "the federate has deleted `{name}` at {time}; stamp the update earlier");
+                refuse!(InvalidLogicalTime, "the federate has deleted `{name}` at {time}; stamp the update no later");
             }
             return Ok(object);
         }
@@ -143,6 +144,8 @@ impl Federation {
     ) -> Outcome<Arc<Message>> {
         let mut message = self.compose(me, Subject::Update(handle), routing, values, tag, stamp)?;
         let object = &self.objects.table[&handle];
+        let tied = |removal: &&Arc<Message>| removal.origin.federate == me && removal.stamp() == message.stamp();
+        message.ahead_of = object.removal.as_ref().filter(tied).and_then(|removal| NonZeroU64::new(removal.sequence));
         let mut footprints = BTreeMap::new();
         for (attribute, _) in values.iter() {
             if object.slots.get(&attribute).is_some_and(|slot| !slot.regions.is_empty()) {

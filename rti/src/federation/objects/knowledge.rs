@@ -147,7 +147,9 @@ impl Federation {
     pub(super) fn forget(&mut self, federate: FederateHandle, handle: ObjectInstanceHandle) {
         self.federates[&federate].known.remove(&handle);
         let Some(object) = self.objects.table.get_mut(&handle) else { return };
-        object.knowers.remove(&federate);
+        if let Some(known) = object.knowers.remove(&federate) {
+            object.count_listener(&known.active, &[]);
+        }
         let name = object.name.clone();
         self.drop_queued(federate, self.federates[&federate].inbox.about(handle).cloned().collect());
         self.withdraw_from(federate, handle);

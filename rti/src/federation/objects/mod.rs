@@ -63,8 +63,11 @@ pub(super) struct Object {
 pub(super) struct Slot {
     pub owner: Option<FederateHandle>,
     pub routing: Routing,
-    /// Whether its owner was last advised to update it.
+    /// Whether its owner was last advised to update it, or would have been with the switch on.
     pub relevant: bool,
+    /// How many federates have it in scope through an active subscription.
+    #[serde(skip)]
+    pub listeners: u32,
     /// The associated regions. Only those that its owner created count.
     regions: Vec<RegionHandle>,
     transfer: Option<Box<Transfer>>,
@@ -76,8 +79,8 @@ pub(super) struct Known {
     pub class: ObjectClassHandle,
     /// The attributes whose updates reach it, in ascending order.
     scope: Vec<AttributeHandle>,
-    /// Those of them that it subscribes to actively.
-    pub active: Vec<AttributeHandle>,
+    /// Those of them that are in scope through an active subscription.
+    active: Vec<AttributeHandle>,
     /// Whether it has deleted the object, or was told to remove it.
     pub removed: bool,
     /// Whether its discovery waits for the removal of an earlier object of the same name.
@@ -108,7 +111,7 @@ impl Known {
 impl Slot {
     fn new(fom: &Fom, attribute: AttributeHandle, owner: Option<FederateHandle>) -> Self {
         let routing = Routing { order: fom[attribute].order, transportation: fom[attribute].transportation };
-        Self { owner, routing, relevant: false, regions: Vec::new(), transfer: None }
+        Self { owner, routing, relevant: false, listeners: 0, regions: Vec::new(), transfer: None }
     }
 }
 
@@ -126,6 +129,26 @@ impl Object {
         match self.slots.get(&attribute) {
             None if self.is_management() && fom[fom.get(attribute)?.class].management => Some(FederateHandle::RTI),
             slot => slot?.owner,
+        }
+    }
+
+    /// One federate's actively subscribed attributes in scope have changed from `before` to `after`.
+    fn count_listener(&mut self, before: &[AttributeHandle], after: &[AttributeHandle]) {
+        for (attributes, change) in [(before, -1), (after, 1)] {
+            for attribute in attributes {
+                if let Some(slot) = self.slots.get_mut(attribute) {
+                    slot.listeners = slot.listeners.saturating_add_signed(change);
+                }
+            }
+        }
+    }
+
+    /// Works out what a save leaves out. One of version 1 has `relevant` only for owners with the switch on.
+    fn recount_listeners(&mut self) {
+        let active: Vec<_> = self.knowers.values().flat_map(|known| &known.active).copied().collect();
+        self.count_listener(&[], &active);
+        if self.is_alive() {
+            self.slots.values_mut().for_each(|slot| slot.relevant = slot.listeners > 0);
         }
     }
 
@@ -161,7 +184,10 @@ impl Objects {
             self.names.reserved_by.entry(holder).or_default().insert(name.clone());
         }
         self.table.sort_keys();
-        std::mem::take(&mut self.table).into_iter().for_each(|(handle, object)| self.insert(handle, object));
+        for (handle, mut object) in std::mem::take(&mut self.table) {
+            object.recount_listeners();
+            self.insert(handle, object);
+        }
     }
 
     /// The instances of `class` and its subclasses.

@@ -127,7 +127,9 @@ impl Federation {
             self.add_knower(handle, to, class);
         }
         let known = self.objects.known_mut(to, handle)?;
-        (known.scope, known.active) = (attributes, active);
+        known.scope = attributes;
+        let was_active = std::mem::replace(&mut known.active, active.clone());
+        self.objects.table[&handle].count_listener(&was_active, &active);
         if new {
             self.introduce(handle, to);
         } else if advised {

@@ -12,7 +12,7 @@ mod snapshot;
 
 use std::collections::BTreeMap;
 
-use tidewarp_protocol::{Call, FederateHandle, Notice, RestoreStatus, SaveStatus, Time, refuse};
+use tidewarp_protocol::{Call, FederateHandle, Notice, RestoreStatus, SaveStatus, Tag, Time, refuse};
 
 use super::config::check_name;
 use super::execution::Federation;
@@ -122,8 +122,10 @@ impl Federation {
     pub(super) fn check_not_frozen(&self, me: FederateHandle, call: &Call, answered: bool) -> Outcome {
         let unaware = match &self.saving.phase {
             Phase::Idle => return Ok(()),
+            // The request may yet fail, and must then have had no effect (4.25). Only a save cannot overlap with it.
+            Phase::Reading { .. } if matches!(call, Call::RequestSave { .. }) => return self.saving.check_idle(),
+            Phase::Reading { .. } => return Ok(()),
             Phase::Saving { statuses, .. } => statuses.get(&me) == Some(&SaveStatus::FederateInstructedToSave),
-            Phase::Reading { .. } => true,
             Phase::Restoring { statuses, .. } => statuses.get(&me) == Some(&RestoreStatus::FederateRestoring),
         };
         match call {
@@ -168,8 +170,22 @@ impl Federation {
             let (name, time) = (&past.name, self.show(time));
             refuse!(LogicalTimeAlreadyPassed, "`{name}` has passed {time} already; ask for a save at a later time");
         }
+        self.check_save_time(me, time)?;
         self.saving.scheduled = Some((label, time));
         self.touch_all();
+        Ok(())
+    }
+
+    /// The time must be one that no constrained federate can have reached, however fast it is: one at which the
+    /// requester may send, or one past its GALT (4.16 d).
+    fn check_save_time(&self, me: FederateHandle, time: Time) -> Outcome {
+        let clock = &self.federates[&me].clock;
+        let floor = clock.is_regulating().then(|| clock.floor());
+        let earliest = floor.into_iter().chain(self.galt(me).map(just_past)).min().unwrap_or_default();
+        if Tag::at(time) < earliest {
+            let (time, earliest) = (self.show(time), self.show(earliest.time));
+            refuse!(InvalidLogicalTime, "others may reach {time} at any moment; ask for a save at {earliest} or later");
+        }
         Ok(())
     }
 

@@ -15,8 +15,9 @@ use crate::federation::{Effect, Level, Outcome};
 impl Federation {
     pub(crate) fn request_restore(&mut self, me: FederateHandle, label: String) -> Outcome {
         check_name("a label", &label)?;
-        if let failure @ Some(_) = self.unsavable() {
-            self.tell(me, &Notice::RestoreRequested { label, failure });
+        let earlier = self.saving.underway().map(|it| format!("a restore of `{}` was requested first", it.label));
+        if let failure @ Some(_) = earlier.or_else(|| self.unsavable()) {
+            self.out.send(self.federates[&me].port, &Notice::RestoreRequested { label, failure });
             return Ok(());
         }
         self.out.jobs += 1;
