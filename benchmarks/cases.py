@@ -26,6 +26,7 @@ WORKS = {
     "stream-4": ("stream", 5),
 }
 CORE_SIZES = (10, 100, 1000, 10_000)
+LOADS = ("objects", "regions", "messages", "federates")
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,8 @@ def growth(seconds: float) -> Iterator[Case]:
         command = (YARDSTICK, "core-step", federates, seconds / 2)
         yield Case(f"growth/core-tar/{federates}", partial(run, *command))
         yield Case(f"growth/core-ner/{federates}", partial(run, *command, "--ner"))
+    for load in LOADS:
+        yield Case(f"growth/services/{load}", partial(run, YARDSTICK, "services", load), True)
     for mode in ("sequential", "btw-2-threads", "btw,btw"):
         command = (*phold(256, 2, 6, 0.1, 0.1), "--grain", 1000, *MODES[mode])
         yield Case(f"growth/grain/{mode}", partial(run, *command), True)

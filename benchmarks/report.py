@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from cases import CORE_SIZES, SETTINGS, SIZES, WORKS
+from cases import CORE_SIZES, LOADS, SETTINGS, SIZES, WORKS
 from programs import Figures
 
 ENGINES = [
@@ -125,6 +125,17 @@ class Report:
         ]
         return table(["Growth (goal)", "measured"], rows)
 
+    def services(self) -> str:
+        def row(load: str) -> list[str]:
+            runs = [sample["nanoseconds"] for sample in self.samples.get(f"growth/services/{load}", [])]
+            ratios = {name: median(run[name][1] / run[name][0] for run in runs) for run in runs[:1] for name in run}
+            if not ratios:
+                return [load, "-"]
+            worst = max(ratios, key=lambda name: ratios[name])
+            return [load, str(len(ratios)), show(median(ratios.values())), f"{show(ratios[worst])} ({worst})"]
+
+        return table(["cost beside 10,000 to 1,000", "services", "median", "greatest"], [row(load) for load in LOADS])
+
     def capacity(self) -> str:
         costs = {
             "a request for time and its grant": self.value("growth/cost/lockstep-32", "micros") / 32,
@@ -135,7 +146,7 @@ class Report:
         return table(["the RTI's work for", "µs of its CPU", "so at most, a second"], rows)
 
     def tables(self) -> dict[str, str]:
-        return {"engines": self.engines(), "rtis": self.rtis(), "growth": self.growth(), "capacity": self.capacity()}
+        return {table.__name__: table() for table in (self.engines, self.rtis, self.growth, self.services, self.capacity)}
 
     def plot(self, path: Path) -> None:
         from matplotlib import rcParams

@@ -33,12 +33,6 @@ pub fn run(load: Load) -> Value {
         }
         least
     });
-    let (mut services, mut ratios) = (Map::new(), Vec::new());
-    for ((service, small), (_, large)) in small.into_iter().zip(large) {
-        services.insert(service.clone(), json!([small.round(), large.round()]));
-        ratios.push((large / small, service));
-    }
-    ratios.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let ((median, _), (worst, service)) = (&ratios[ratios.len() / 2], &ratios[ratios.len() - 1]);
-    json!({"rows": ratios.len(), "median": median, "worst": worst, "worst_service": service, "nanoseconds": services})
+    let pairs = small.into_iter().zip(large).map(|((service, small), (_, large))| (service, json!([small, large])));
+    json!({"nanoseconds": Map::from_iter(pairs)})
 }

@@ -204,3 +204,16 @@ fn a_subscription_to_everything_covers_a_module_that_the_save_does_not_have() {
     run.ok("A", Call::SendInteraction { class, values: Values::default(), tag: NO_TAG, stamp: None, regions: None });
     assert!(matches!(run.take("B")[..], [Notice::Interaction { class: received, .. }] if received == class));
 }
+
+/// In it A has sent `fuel` and `load` for 5 and deleted the truck at 10, and B subscribes to `fuel`.
+#[test]
+fn format_1_keeps_a_share_of_an_update_and_a_deletion_that_can_be_retracted() {
+    let mut run = Run::new();
+    run.files.insert("test/it.save".into(), include_bytes!("format-1-deleted.save").into());
+    ["B", "A"].iter().for_each(|name| run.join(name));
+    let (restored, _) = restore(&mut run, &["A", "B"]).remove(0);
+    assert_eq!(restored.removed[0].time, t(10));
+    run.ok("A", Call::Retract { handle: restored.removed[0].by });
+    ["A", "B"].iter().for_each(|name| run.advance(name, Tar, 20));
+    run.hears("B", "reflect fuel @5; grant 20");
+}

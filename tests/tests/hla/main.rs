@@ -2,6 +2,7 @@
 
 mod api;
 mod console;
+mod deletion;
 mod field_cases;
 mod objects;
 mod ownership;

@@ -95,13 +95,13 @@ fn f23_a_save_outlives_every_process() {
     assert_eq!(rest_of_the_run(&mut all), unbroken);
 }
 
-fn saving_world(saves: &tempfile::TempDir) -> World {
+pub fn saving_world(saves: &tempfile::TempDir) -> World {
     let mut options = ServerOptions::default();
     options.save_dir = saves.path().into();
     World { rti: Rti::embedded_with(options).unwrap(), federation: "test".into() }
 }
 
-fn save(all: &mut [Federate]) {
+pub fn save(all: &mut [Federate]) {
     for federate in all.iter_mut() {
         federate.skip_to("initiateFederateSave");
         federate.federate_save_begun().unwrap();

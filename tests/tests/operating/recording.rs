@@ -148,10 +148,14 @@ fn a_cut_file_is_good_up_to_its_last_whole_event_and_damage_is_named() {
 
 /// Records a replay of the fixture.
 fn replay(options: &[&str]) -> Vec<Value> {
+    replay_of(&fixture(), options)
+}
+
+fn replay_of(recorded: &str, options: &[&str]) -> Vec<Value> {
     let (rti, folder) = (Rti::start(), tempfile::tempdir().unwrap());
     let file = folder.path().join("again.rec");
     let mut recording = recorder(&rti, &file);
-    start(&rti, &[&["play", &fixture()], options].concat()).wait().exits(0);
+    start(&rti, &[&["play", recorded], options].concat()).wait().exits(0);
     recording.wait().exits(0);
     essence(export(file, &[]))
 }
@@ -165,6 +169,20 @@ fn a_replay_repeats_the_traffic_at_any_pace_and_from_any_time() {
     let state = json!([5, "update", "Plane", "TW1", {"Altitude": 200, "Callsign": "Tide"}]);
     assert_eq!(replay(&["--from", "5", "--end", "7"]), [state, flight()[3].clone()]);
     assert_eq!(replay(&["--class", "Mayday"]), flight()[3..4]);
+}
+
+/// In this recording the second `TW1` is discovered before the first is removed.
+#[test]
+fn objects_that_had_one_name_are_replayed_under_it() {
+    let recorded = format!("{FIXTURES}/namesakes-v1.rec");
+    let life = |updated: u32, removed: u32| {
+        [
+            json!([updated, "update", "Plane", "TW1", {"Altitude": updated}]),
+            json!([removed, "remove", "Plane", "TW1", {}]),
+        ]
+    };
+    assert_eq!(replay_of(&recorded, &[]), [life(1, 2), life(5, 5)].concat());
+    assert_eq!(replay_of(&recorded, &["--from", "3"]), life(5, 5));
 }
 
 #[test]
