@@ -130,6 +130,7 @@ pub fn waits_text(federation: &str, waits: &[Wait]) -> String {
 
 #[cfg(test)]
 mod tests {
+    use tidewarp_core::filled;
     use tidewarp_protocol::{Advance, Interval};
 
     use super::*;
