@@ -49,9 +49,11 @@ impl Federation {
         for &reader in model.crowded.iter().filter(|&&reader| self.is_crowded(reader)) {
             let inbox = &self.federates[&reader].inbox;
             let cap = match inbox.earliest() {
-                Some(earliest) if inbox.receive_order_len() == 0 => just_past(earliest),
                 // Any request to advance brings it those in receive order, whatever the model does.
-                _ => Tag::ZERO,
+                _ if inbox.receive_order_len() > 0 => Tag::ZERO,
+                Some(earliest) => just_past(earliest),
+                // What is set aside may wait for the model itself to pass a removal.
+                None => continue,
             };
             if hardest.is_none_or(|hardest| cap < hardest.cap) {
                 hardest = Some(Brake { reader, cap });
