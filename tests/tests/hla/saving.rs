@@ -171,7 +171,8 @@ fn a_save_fails_as_a_whole_and_the_federation_goes_on() {
     b.query_federation_save_status().unwrap();
     assert_eq!(b.names(), ["initiateFederateSave", "federationSaveStatusResponse"]);
     a.federate_save_not_complete().unwrap();
-    let _ = b.federate_save_begun().and_then(|()| b.federate_save_complete());
+    b.federate_save_begun().unwrap();
+    b.federate_save_complete().unwrap();
     assert!(matches!(b.next(), Callback::FederationNotSaved { reason, .. } if reason.contains("`a`")));
     b.publish_interaction_class("Note").unwrap();
 }

@@ -1,19 +1,36 @@
 //! Finds the regions that overlap a given one without looking at the others.
 //!
 //! Regions with the same dimensions form a shape. On each dimension a shape's ranges are sorted by the magnitude of
-//! their length, and then by their lower bound, so the candidates of one magnitude are one stretch of that order. A
-//! search walks the candidates of all shared dimensions in step, and uses the dimension that runs out first.
+//! their length, and then by their lower bound, so the candidates of one magnitude are one stretch of that order. That
+//! alone would find a whole strip of a plane. So a shape also sorts its regions along a Z-order curve through its first
+//! two dimensions, on which a square is a few stretches. A search walks all these in step, and uses the walk that runs
+//! out first.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
 use tidewarp_protocol::{DimensionHandle, Extent, RegionHandle};
 
-/// Magnitude, lower bound, region and upper bound.
-type Ranges = BTreeSet<(u32, u64, RegionHandle, u64)>;
+/// A strip with fewer regions than this is not worth narrowing down.
+const NARROW: usize = 32;
+
+/// Magnitude, lower bound and region.
+type Ranges = BTreeSet<(u32, u64, RegionHandle)>;
+
+/// The magnitudes on two dimensions, the place of the lower corner on the curve in units of those, and the region.
+type Plane = BTreeSet<([u32; 2], u128, RegionHandle)>;
+
+type Walk<'a> = Box<dyn Iterator<Item = RegionHandle> + 'a>;
+
+#[derive(Debug, Default)]
+struct Shape {
+    ranges: Vec<Ranges>,
+    plane: Plane,
+}
 
 #[derive(Debug, Default)]
 pub(super) struct RegionIndex {
-    shapes: BTreeMap<Vec<DimensionHandle>, Vec<Ranges>>,
+    shapes: BTreeMap<Vec<DimensionHandle>, Shape>,
     /// The regions without any dimension.
     shapeless: BTreeSet<RegionHandle>,
     len: usize,
@@ -30,18 +47,59 @@ pub(super) struct Search<'a> {
     pub limit: usize,
 }
 
+fn magnitude(extent: &Extent) -> u32 {
+    (extent.upper - extent.lower).ilog2()
+}
+
+/// The lower bounds with which a range of this magnitude may meet `extent`.
+fn reach(extent: Extent, magnitude: u32) -> RangeInclusive<u64> {
+    let longest = u64::MAX >> (63 - magnitude);
+    extent.lower.saturating_sub(longest - 1)..=extent.upper - 1
+}
+
 /// The ranges that may meet `extent`.
-fn near(ranges: &Ranges, extent: Extent) -> impl Iterator<Item = RegionHandle> {
-    let from = |magnitude: u32| ranges.range((magnitude, 0, RegionHandle(0), 0)..).next().map(|range| range.0);
+fn strip(ranges: &Ranges, extent: Extent) -> impl Iterator<Item = RegionHandle> {
+    let from = |magnitude: u32| ranges.range((magnitude, 0, RegionHandle(0))..).next().map(|range| range.0);
     std::iter::successors(from(0), move |&magnitude| from(magnitude + 1)).flat_map(move |magnitude| {
-        let longest = u64::MAX >> (63 - magnitude);
-        let start = (magnitude, extent.lower.saturating_sub(longest - 1), RegionHandle(0), 0);
-        ranges.range(start..(magnitude, extent.upper, RegionHandle(0), 0)).map(|range| range.2)
+        let (first, last) = reach(extent, magnitude).into_inner();
+        ranges.range((magnitude, first, RegionHandle(0))..=(magnitude, last, RegionHandle(u64::MAX))).map(|it| it.2)
     })
 }
 
-fn members(dimensions: &[Ranges]) -> impl Iterator<Item = RegionHandle> {
-    dimensions.first().into_iter().flatten().map(|range| range.2)
+/// Interleaves the bits of `x` and `y`.
+fn z_order(x: u64, y: u64) -> u128 {
+    let step = |bits: u128, shift: u32| (bits | bits << shift) & (u128::MAX / ((1 << shift) + 1));
+    let spread = |value: u64| [32, 16, 8, 4, 2, 1].into_iter().fold(value.into(), step);
+    spread(x) << 1 | spread(y)
+}
+
+/// At most nine stretches of the curve that cover the corners with which a region may meet `extents`.
+fn stretches(extents: [Extent; 2], magnitudes: [u32; 2]) -> impl Iterator<Item = RangeInclusive<u128>> {
+    let [(left, right), (bottom, top)] = [0, 1].map(|axis| {
+        let (first, last) = reach(extents[axis], magnitudes[axis]).into_inner();
+        (first >> magnitudes[axis], last >> magnitudes[axis])
+    });
+    // An aligned square whose side is a power of two is one stretch.
+    let level = (right - left).max(top - bottom).max(1).ilog2();
+    (left >> level..=right >> level).flat_map(move |x| {
+        (bottom >> level..=top >> level).map(move |y| {
+            let start = z_order(x << level, y << level);
+            start..=start | ((1 << (2 * level)) - 1)
+        })
+    })
+}
+
+/// The regions that may meet both `extents`.
+fn patch(plane: &Plane, extents: [Extent; 2]) -> impl Iterator<Item = RegionHandle> {
+    let from = |magnitudes: [u32; 2]| plane.range((magnitudes, 0, RegionHandle(0))..).next().map(|entry| entry.0);
+    std::iter::successors(from([0, 0]), move |&[x, y]| from([x, y + 1])).flat_map(move |magnitudes| {
+        stretches(extents, magnitudes).flat_map(move |stretch| {
+            let (first, last) = stretch.into_inner();
+            plane
+                .range((magnitudes, first, RegionHandle(0))..=(magnitudes, last, RegionHandle(u64::MAX)))
+                .map(|it| it.2)
+        })
+    })
 }
 
 /// What the shortest of the walks yields, but no more than `most`. Without any walk there is no answer.
@@ -57,6 +115,36 @@ fn shortest(walks: impl Iterator<Item = impl Iterator<Item = RegionHandle>>, mos
     None
 }
 
+impl Shape {
+    fn set(&mut self, region: RegionHandle, extents: &[Extent], present: bool) {
+        self.ranges.resize_with(extents.len(), Ranges::new);
+        for (ranges, extent) in self.ranges.iter_mut().zip(extents) {
+            let range = (magnitude(extent), extent.lower, region);
+            _ = if present { ranges.insert(range) } else { ranges.remove(&range) };
+        }
+        if let [x, y, ..] = extents {
+            let corner = z_order(x.lower >> magnitude(x), y.lower >> magnitude(y));
+            let entry = ([magnitude(x), magnitude(y)], corner, region);
+            _ = if present { self.plane.insert(entry) } else { self.plane.remove(&entry) };
+        }
+    }
+
+    fn members(&self) -> impl Iterator<Item = RegionHandle> {
+        self.ranges.first().into_iter().flatten().map(|range| range.2)
+    }
+
+    /// Up to `most` regions that may overlap `area`; none if that has none of the shape's `dimensions`.
+    fn near(&self, dimensions: &[DimensionHandle], area: &[Extent], most: usize) -> Option<Vec<RegionHandle>> {
+        let on = |axis: usize| area.iter().copied().find(|extent| Some(&extent.dimension) == dimensions.get(axis));
+        let strips = || self.ranges.iter().enumerate().filter_map(|(axis, ranges)| Some(strip(ranges, on(axis)?)));
+        let (Some(x), Some(y)) = (on(0), on(1)) else { return shortest(strips(), most) };
+        shortest(strips(), NARROW).filter(|narrow| narrow.len() < NARROW).or_else(|| {
+            let walks = strips().map(|walk| Box::new(walk) as Walk);
+            shortest(walks.chain([Box::new(patch(&self.plane, [x, y])) as Walk]), most)
+        })
+    }
+}
+
 impl RegionIndex {
     /// Enters a region that is absent, or removes one that is present. Its extents are in the order of their dimensions.
     pub fn set(&mut self, region: RegionHandle, extents: &[Extent], present: bool) {
@@ -65,14 +153,11 @@ impl RegionIndex {
             _ = if present { self.shapeless.insert(region) } else { self.shapeless.remove(&region) };
             return;
         }
-        let shape: Vec<_> = extents.iter().map(|extent| extent.dimension).collect();
-        let dimensions = self.shapes.entry(shape.clone()).or_insert_with(|| vec![Ranges::new(); extents.len()]);
-        for (ranges, extent) in dimensions.iter_mut().zip(extents) {
-            let range = ((extent.upper - extent.lower).ilog2(), extent.lower, region, extent.upper);
-            _ = if present { ranges.insert(range) } else { ranges.remove(&range) };
-        }
-        if dimensions.iter().all(Ranges::is_empty) {
-            self.shapes.remove(&shape);
+        let dimensions: Vec<_> = extents.iter().map(|extent| extent.dimension).collect();
+        let shape = self.shapes.entry(dimensions.clone()).or_default();
+        shape.set(region, extents, present);
+        if shape.members().next().is_none() {
+            self.shapes.remove(&dimensions);
         }
     }
 
@@ -81,7 +166,7 @@ impl RegionIndex {
     }
 
     pub fn all(&self) -> impl Iterator<Item = RegionHandle> {
-        self.shapes.values().flat_map(|dimensions| members(dimensions)).chain(self.shapeless.iter().copied())
+        self.shapes.values().flat_map(Shape::members).chain(self.shapeless.iter().copied())
     }
 
     /// Every region that overlaps the area, and a few that only come near; or none if they are past the limit.
@@ -89,15 +174,13 @@ impl RegionIndex {
         let Search { area, available, defaults, limit } = search;
         let most = limit.saturating_add(1);
         let mut found: Vec<_> = self.shapeless.iter().copied().take(if defaults { most } else { 0 }).collect();
-        for (shape, dimensions) in &self.shapes {
-            if found.len() > limit || !shape.iter().all(|dimension| available.binary_search(dimension).is_ok()) {
+        for (dimensions, shape) in &self.shapes {
+            if found.len() > limit || !dimensions.iter().all(|dimension| available.binary_search(dimension).is_ok()) {
                 continue;
             }
-            let walks =
-                area.iter().filter_map(|it| Some(near(&dimensions[shape.binary_search(&it.dimension).ok()?], *it)));
-            match shortest(walks, most) {
+            match shape.near(dimensions, area, most) {
                 Some(mut near) => found.append(&mut near),
-                None if defaults => found.extend(members(dimensions).take(most)),
+                None if defaults => found.extend(shape.members().take(most)),
                 None => {}
             }
         }
@@ -143,8 +226,29 @@ mod tests {
         }
         let point = [extent(0, 505, 506), extent(1, 505, 506)];
         assert!(candidates(&grid, &point).contains(&RegionHandle(5050)));
-        assert!(candidates(&grid, &point).len() <= 200);
+        assert!(candidates(&grid, &point).len() <= 16);
         assert_eq!(candidates(&stripes, &point), [RegionHandle(505)]);
+    }
+
+    #[test]
+    fn the_curve_misses_no_region_at_any_scale() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for bits in [4, 10, 33, 64] {
+            let mut range = |dimension| {
+                let lower = random.u64(..u64::MAX) >> (64 - bits);
+                let shift = 64 - random.u32(1..=bits);
+                extent(dimension, lower, lower.saturating_add((random.u64(..) >> shift).max(1)))
+            };
+            let (regions, mut shape): (Vec<_>, _) =
+                ((0..120).map(|_| [range(0), range(1)]).collect(), Shape::default());
+            (0..).zip(&regions).for_each(|(n, extents)| shape.set(RegionHandle(n), extents, true));
+            for query in &regions {
+                let found: BTreeSet<_> = patch(&shape.plane, *query).collect();
+                for (n, _) in (0..).zip(&regions).filter(|(_, other)| overlap(query, *other)) {
+                    assert!(found.contains(&RegionHandle(n)), "{query:?} misses region {n}");
+                }
+            }
+        }
     }
 
     #[test]
