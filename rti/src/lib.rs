@@ -11,7 +11,6 @@ pub mod operator;
 #[doc(hidden)]
 pub mod report;
 pub mod server;
-mod text_file;
 pub mod transport;
 
 #[doc(hidden)]

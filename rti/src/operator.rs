@@ -2,8 +2,7 @@
 
 use tidewarp_protocol::status::{Status, Wait};
 use tidewarp_protocol::{Answer, Call, Exception, Notice, Steering, Time, VERSION};
-
-use crate::transport::{ConnectOptions, Connection, LinkError};
+use tidewarp_transport::{ConnectOptions, Connection, LinkError};
 
 /// Why an operator's call failed.
 #[derive(Debug, thiserror::Error)]

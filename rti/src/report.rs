@@ -7,8 +7,7 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tidewarp_protocol::status::{FederateStatus, FederationStatus, Status, Wait};
 use tidewarp_protocol::{Tick, Time};
-
-use crate::transport::printable;
+use tidewarp_transport::text::printable;
 
 /// The fields of a status that count ticks.
 const TIMES: [&str; 7] = ["time", "lookahead", "lbts", "bound", "cap", "gvt", "front"];

@@ -5,8 +5,7 @@ use std::time::SystemTime;
 
 use tidewarp_protocol::Time;
 use tidewarp_protocol::status::{Counters, FederateStatus, FederationStatus, Status};
-
-use crate::transport::expiry::{Purpose, Standing, Term};
+use tidewarp_transport::expiry::{Purpose, Standing, Term};
 
 type Metric<T> = (&'static str, &'static str, T);
 type OfCounters = fn(&Counters) -> u64;

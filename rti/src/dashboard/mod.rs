@@ -11,12 +11,12 @@ use std::time::Duration;
 
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use tidewarp_transport::{Endpoint, tls};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::{Semaphore, oneshot};
 use tokio_rustls::TlsAcceptor;
 
 use crate::server::{Server, ServerError, ServerOptions};
-use crate::transport::{Endpoint, tls};
 
 /// The port beside the RTI's own default.
 const DEFAULT_PORT: u16 = 7517;

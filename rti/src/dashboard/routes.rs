@@ -14,12 +14,12 @@ use serde_json::{Value, json};
 use tidewarp_fom::Fom;
 use tidewarp_protocol::status::Status;
 use tidewarp_protocol::{Answer, Call, ExceptionKind, Steering};
+use tidewarp_transport::expiry::Standing;
 
 use super::guard::{self, Guard};
 use super::metrics;
 use crate::report;
 use crate::server::Handle;
-use crate::transport::expiry::Standing;
 
 /// An RTI that takes longer to answer is not healthy.
 const ANSWER_WITHIN: Duration = Duration::from_secs(5);

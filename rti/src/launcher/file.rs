@@ -8,11 +8,11 @@ use std::time::Duration;
 use serde::Deserialize;
 use tidewarp_fom::{Diagnostic, Fom, FomError, did_you_mean};
 use tidewarp_protocol::{FederationOptions, LossPolicy};
+use tidewarp_transport::parse_seconds;
+use tidewarp_transport::text::{pasting_hint, read_file};
 use toml::Spanned;
 
 use super::Outcome;
-use crate::text_file;
-use crate::transport::parse_seconds;
 
 const VERSION: u32 = 1;
 const MAX_BYTES: usize = 4 << 20;
@@ -94,7 +94,7 @@ impl Plan {
     pub fn read(path: &Path) -> Outcome<Self> {
         let name = path.display().to_string();
         let unreadable = |error| format!("cannot read the federation file {name}: {error}");
-        let text = text_file::read(path, "the federation file", MAX_BYTES)?;
+        let text = read_file(path, "the federation file", MAX_BYTES)?;
         let folder = std::path::absolute(path).map_err(unreadable)?.parent().unwrap_or(Path::new("/")).to_owned();
         Ok(Source { name, text, folder }.plan()?)
     }
@@ -264,7 +264,7 @@ fn explain(message: &str, line: &str) -> String {
             hint if hint.is_empty() => return message.replacen("field", "key", 1),
             hint => return format!("`{name}` is unknown here{hint}"),
         }
-    } else if let Some(hint) = text_file::pasting_hint(line).filter(|_| !message.starts_with("invalid type")) {
+    } else if let Some(hint) = pasting_hint(line).filter(|_| !message.starts_with("invalid type")) {
         hint
     } else if line.contains('\\') && !message.starts_with("invalid type") {
         "write a path with `/`, or put it in single quotes"

@@ -3,13 +3,13 @@
 use std::net::IpAddr;
 
 use tempfile::TempDir;
+use tidewarp_transport::{ConnectOptions, Endpoint};
 
 use super::file::Plan;
 use super::{Outcome, Run};
 use crate::dashboard::Dashboard;
 use crate::operator::Operator;
 use crate::server::{Access, Certs, Right, Server, ServerOptions};
-use crate::transport::{ConnectOptions, Endpoint};
 
 /// The fields drop in order: the server's clients, the server, its credentials.
 pub struct Host {

@@ -14,10 +14,10 @@ use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
 use tidewarp_protocol::{Call, Steering};
+use tidewarp_transport::{Endpoint, parse_seconds};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::dashboard::DashboardOptions;
-use crate::transport::{Endpoint, parse_seconds};
 use file::{Federate, Plan};
 use host::Host;
 use processes::Processes;

@@ -5,10 +5,10 @@ use std::time::Duration;
 use serde::Serialize;
 use serde_json::json;
 use serde_json::value::RawValue;
+use tidewarp_transport::Endpoint;
 
 use super::file::Plan;
 use super::processes::{Exit, Process};
-use crate::transport::Endpoint;
 
 pub fn checked(plan: &Plan, json: bool) -> String {
     let names: Vec<_> = plan.federates.iter().map(|federate| federate.name.as_str()).collect();

@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use tidewarp_protocol::Steering;
 use tidewarp_protocol::status::FederationStatus;
+use tidewarp_transport::text::printable;
 
 use super::POLL;
 use super::file::Plan;
 use super::processes::{Exit, Processes};
 use crate::operator::Operator;
-use crate::transport::printable;
 
 const STATUS_EVERY: Duration = Duration::from_millis(500);
 const PROGRESS_EVERY: Duration = Duration::from_secs(2);

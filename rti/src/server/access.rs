@@ -6,11 +6,11 @@ use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::server::ParsedCertificate;
 use serde::Deserialize;
 use tidewarp_protocol::link::Secret;
+use tidewarp_transport::text::{pasting_hint, read_file};
+use tidewarp_transport::{check_token, read_token, tls};
 
 use super::ServerError;
 use crate::federation::{Permit, Rights};
-use crate::text_file;
-use crate::transport::{check_token, read_token, tls};
 
 /// A token in an access file must be too long to guess.
 const MIN_TOKEN: usize = 16;
@@ -103,7 +103,7 @@ impl Access {
         // The line itself is not quoted, in case a secret was put there.
         let fail = |at: usize, problem: &str| {
             let line = 1 + text.bytes().take(at).filter(|&byte| byte == b'\n').count();
-            let hint = text.lines().nth(line - 1).and_then(text_file::pasting_hint);
+            let hint = text.lines().nth(line - 1).and_then(pasting_hint);
             let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();
             ServerError::Options(format!("{name}:{line}: {problem}{hint}"))
         };
@@ -153,7 +153,7 @@ impl Access {
 
 /// The text of an access file.
 pub(super) fn read_text(path: &Path) -> Result<String, String> {
-    text_file::read(path, "the access file", MAX_FILE)
+    read_file(path, "the access file", MAX_FILE)
 }
 
 impl Entry {

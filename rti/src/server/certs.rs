@@ -11,10 +11,10 @@ use rcgen::{
     KeyUsagePurpose,
 };
 use rustls::pki_types::ServerName;
+use tidewarp_transport::expiry::{Purpose, Standing, Term};
+use tidewarp_transport::{tls, x509};
 
 use super::{Access, ServerError, access};
-use crate::transport::expiry::{Purpose, Standing, Term};
-use crate::transport::{tls, x509};
 
 const DAY: Duration = Duration::from_secs(86_400);
 const CA_DAYS: u16 = 7300;

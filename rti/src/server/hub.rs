@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use tidewarp_transport::gate::{PeerId, Up};
+use tidewarp_transport::text::printable;
 
 use super::links::{Event, LinkId, Links, Order};
 use super::{Access, ServerOptions};
 use crate::federation::{Effect, Level, Rti, SessionId, StoreJob};
-use crate::transport::gate::envelope::{PeerId, Up};
-use crate::transport::printable;
 
 pub(crate) struct Hub {
     links: Links,

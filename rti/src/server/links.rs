@@ -8,11 +8,11 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tidewarp_protocol::link::{self, Hello, Link, Packet, Process, Secret, VERSION, WINDOW, Welcome};
+use tidewarp_transport::gate::{Down, PeerId, Up};
+use tidewarp_transport::{MIN_LIVENESS, process, tls};
 
 use super::{Access, ServerOptions};
 use crate::federation::{Closed, Rights};
-use crate::transport::gate::envelope::{Down, PeerId, Up};
-use crate::transport::{MIN_LIVENESS, process, tls};
 
 /// With this much waiting for a reader, those who add to it get no more credit.
 const SLOW: u64 = 2 * WINDOW;

@@ -23,12 +23,12 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use tidewarp_protocol::link::Secret;
+#[cfg(feature = "dashboard")]
+use tidewarp_transport::expiry::Term;
+use tidewarp_transport::{Birth, Endpoint};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::federation::{Rights, Rti};
-#[cfg(feature = "dashboard")]
-use crate::transport::expiry::Term;
-use crate::transport::{Birth, Endpoint};
 pub use access::{Access, Right};
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -7,11 +7,11 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use tidewarp_protocol::LossPolicy;
+use tidewarp_transport::expiry::{Purpose, Term};
+use tidewarp_transport::{Endpoint, MIN_LIVENESS, parse_seconds, tls};
 
 use super::Access;
 use crate::federation::{Config, Level};
-use crate::transport::expiry::{Purpose, Term};
-use crate::transport::{Endpoint, MIN_LIVENESS, parse_seconds, tls};
 
 /// The settings of a [`Server`](super::Server). By default it listens on a free loopback port and lets everyone in.
 #[derive(Debug, Clone, clap::Args)]

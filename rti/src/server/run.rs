@@ -4,6 +4,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tidewarp_transport::gate::{self, Router, Up};
+use tidewarp_transport::spin::Activity;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
@@ -11,9 +13,6 @@ use super::hub::Hub;
 use super::options::Prepared;
 use super::{Handle, ServerOptions};
 use crate::federation::Rti;
-use crate::transport::gate::envelope::Up;
-use crate::transport::gate::{self, Router};
-use crate::transport::spin::Activity;
 
 /// How long a stopping server waits for its peers to read the reason.
 const FAREWELL: Duration = Duration::from_millis(100);

@@ -11,9 +11,10 @@ const DEFAULT_PORT: u16 = 7516;
 /// The scheme defaults to `tcp` and the port to 7516. An IPv6 address stands in brackets, and `*` means `0.0.0.0`.
 ///
 /// ```
-/// let endpoint: tidewarp_rti::transport::Endpoint = "localhost".parse()?;
+/// # use tidewarp_transport::Endpoint;
+/// let endpoint: Endpoint = "localhost".parse()?;
 /// assert_eq!(endpoint.to_string(), "tcp://localhost:7516");
-/// # Ok::<(), tidewarp_rti::transport::EndpointError>(())
+/// # Ok::<(), tidewarp_transport::EndpointError>(())
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Endpoint {
@@ -46,15 +47,19 @@ impl Endpoint {
         self.tls
     }
 
-    pub(crate) fn any_loopback_port() -> Self {
+    #[doc(hidden)]
+    pub fn any_loopback_port() -> Self {
         Self { port: 0, ..Self::default() }
     }
 
-    pub(crate) fn bound(&self, port: u16, tls: bool) -> Self {
+    /// The same host, as a server has come to listen on it.
+    #[doc(hidden)]
+    pub fn bound(&self, port: u16, tls: bool) -> Self {
         Self { tls, host: self.host.clone(), port }
     }
 
-    pub(crate) fn resolve(&self) -> io::Result<Vec<SocketAddr>> {
+    #[doc(hidden)]
+    pub fn resolve(&self) -> io::Result<Vec<SocketAddr>> {
         Ok((self.host.as_str(), self.port).to_socket_addrs()?.collect())
     }
 }

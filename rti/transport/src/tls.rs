@@ -11,7 +11,7 @@ use rustls::version::TLS13;
 use rustls::{AlertDescription, CertificateError, ClientConfig, Error, RootCertStore, ServerConfig};
 use tidewarp_protocol::link::Secret;
 
-use crate::text_file;
+use crate::text;
 
 /// The first byte that a TLS client sends.
 pub(crate) const HANDSHAKE: u8 = 0x16;
@@ -23,22 +23,22 @@ fn provider() -> Arc<CryptoProvider> {
 }
 
 /// 256 random bits from the operating system, in hexadecimal.
-pub(crate) fn random_secret() -> Secret {
+pub fn random_secret() -> Secret {
     let mut bytes = [0; 32];
     provider().secure_random.fill(&mut bytes).expect("the operating system has random numbers");
     Secret::new(bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>())
 }
 
 /// A PEM file's text. What is pasted from a mail or a manifest comes indented, which the parser does not allow.
-pub(crate) fn read_pem(path: &Path) -> Result<String, String> {
-    let text = text_file::read(path, "the PEM file", MAX_FILE)?;
+pub fn read_pem(path: &Path) -> Result<String, String> {
+    let text = text::read_file(path, "the PEM file", MAX_FILE)?;
     // Files that were joined with `cat` may lack the line end between them.
     let text = text.replace("----------BEGIN", "-----\n-----BEGIN");
     Ok(text.lines().flat_map(|line| [line.trim(), "\n"]).collect())
 }
 
-// The parser's messages are left out, since they may quote a line of a key.
-pub(crate) fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+/// The certificates in a PEM file. An error leaves out the parser's message, which may quote a line of a key.
+pub fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     let found = CertificateDer::pem_slice_iter(read_pem(path)?.as_bytes()).collect::<Result<Vec<_>, _>>();
     let found = found.ok().filter(|found| !found.is_empty());
     found.ok_or_else(|| format!("{} holds no certificate in PEM form; `rti certs` makes one", path.display()))
@@ -73,7 +73,7 @@ pub(crate) fn client(ca: &Path, identity: Option<(&Path, &Path)>) -> Result<Arc<
 }
 
 /// With `client_ca`, a peer may show a certificate, which must then be valid. Whether it needs one is up to its rights.
-pub(crate) fn server(cert: &Path, key: &Path, client_ca: Option<&Path>) -> Result<Arc<ServerConfig>, String> {
+pub fn server(cert: &Path, key: &Path, client_ca: Option<&Path>) -> Result<Arc<ServerConfig>, String> {
     let verifier = match client_ca {
         None => WebPkiClientVerifier::no_client_auth(),
         Some(ca) => WebPkiClientVerifier::builder_with_provider(roots(ca)?.into(), provider())

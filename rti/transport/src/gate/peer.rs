@@ -10,17 +10,19 @@ use tidewarp_protocol::link::{MAX_PACKET, Packet, WINDOW};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
+use super::common::Common;
 use super::envelope::{PeerId, Up};
-use super::{Common, MAX_UNFINISHED};
-use crate::transport::channel::{Channel, ChannelError};
-use crate::transport::fork::Unshared;
-use crate::transport::tls;
-use crate::transport::zmtp::{Role, SIGNATURE};
+use crate::channel::{Channel, ChannelError};
+use crate::fork::Unshared;
+use crate::tls;
+use crate::zmtp::{Role, SIGNATURE};
 
 /// How long a dropped peer gets to read the reason.
 const FAREWELL: Duration = Duration::from_secs(2);
 /// More than this can wait only for a peer that acknowledges what it has not read.
 const MAX_UNWRITTEN: usize = MAX_PACKET + 2 * WINDOW as usize;
+/// The most bytes of unfinished packets, over all peers.
+const MAX_UNFINISHED: usize = 1 << 30;
 /// What a peer may send before it is admitted.
 const MAX_HANDSHAKE: usize = 128 << 10;
 
@@ -54,7 +56,9 @@ impl Peer {
 
     pub(super) fn admit(&mut self) {
         self.stage = Stage::Admitted;
-        self.channel.iter_mut().for_each(Channel::admit);
+        if let Some(channel) = &mut self.channel {
+            channel.admit();
+        }
     }
 
     pub(super) fn leave(&mut self) {
@@ -81,10 +85,9 @@ impl Peer {
 
     /// Adds a packet to the output, and says whether the peer can be kept.
     pub(super) fn put(&mut self, head: &[u8], body: &[u8]) -> bool {
-        self.channel.as_mut().is_some_and(|channel| {
-            channel.put(head, body);
-            channel.unwritten() <= MAX_UNWRITTEN
-        })
+        let Some(channel) = &mut self.channel else { return false };
+        channel.put(head, body);
+        channel.unwritten() <= MAX_UNWRITTEN
     }
 
     /// Writes what the socket takes now, and leaves the rest, or a failure, to the peer's task.
@@ -200,7 +203,9 @@ impl Peer {
         }
         self.put(&Packet::Close(reason.to_owned()).to_bytes(), &[]);
         common.unfinished -= std::mem::take(&mut self.unfinished);
-        self.channel.iter_mut().for_each(Channel::discard_input);
+        if let Some(channel) = &mut self.channel {
+            channel.discard_input();
+        }
         self.leave();
     }
 }

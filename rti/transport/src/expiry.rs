@@ -4,8 +4,9 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::x509::{self, Validity};
-use super::{printable, tls};
+use crate::text::printable;
+use crate::tls;
+use crate::x509::{self, Validity};
 
 const DAY: Duration = Duration::from_secs(86_400);
 /// How long before an expiry the warnings begin.
@@ -15,34 +16,42 @@ const LOOK_EVERY: Duration = Duration::from_secs(60);
 
 /// What a file of certificates is used as.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
+pub enum Purpose {
+    /// What the RTI shows.
     Rti,
+    /// What a federate shows.
     Client,
+    /// What the other end is checked against.
     Ca,
 }
 
 /// Where a certificate stands at some time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Standing {
+pub enum Standing {
+    /// Not valid yet.
     Early,
+    /// Valid for more than 30 days.
     Valid,
-    /// Valid for [`NOTICE`] or less.
+    /// Valid for 30 days or less.
     Expiring,
+    /// Valid no more.
     Expired,
 }
 
 /// The life of a file of certificates, as it was when it was read.
 #[derive(Debug, Clone)]
-pub(crate) struct Term {
-    pub(crate) purpose: Purpose,
-    pub(crate) validity: Validity,
+pub struct Term {
+    /// What the file is used as.
+    pub purpose: Purpose,
+    /// When it is accepted.
+    pub validity: Validity,
     path: PathBuf,
 }
 
 impl Term {
     /// A chain lasts as long as all its links do. A file of CAs lasts as long as any does, since an old one stays in it
     /// beside its successor. `None` if the file gives no dates; whoever uses it says what is wrong with it.
-    pub(crate) fn read(path: &Path, purpose: Purpose) -> Option<Self> {
+    pub fn read(path: &Path, purpose: Purpose) -> Option<Self> {
         let certificates = tls::certificates(path).ok()?;
         let all = certificates.iter().filter_map(|certificate| x509::validity(certificate));
         let validity = all.reduce(|a, b| match purpose {
@@ -52,7 +61,8 @@ impl Term {
         Some(Self { purpose, validity, path: path.into() })
     }
 
-    pub(crate) fn standing(&self, now: SystemTime) -> Standing {
+    /// Where it stands at `now`.
+    pub fn standing(&self, now: SystemTime) -> Standing {
         match self.validity.until.duration_since(now) {
             Err(_) => Standing::Expired,
             Ok(_) if now < self.validity.from => Standing::Early,
@@ -62,7 +72,7 @@ impl Term {
     }
 
     /// What is amiss, if anything is. It names no file, so anyone may be told.
-    pub(crate) fn trouble(&self, now: SystemTime) -> Option<String> {
+    pub fn trouble(&self, now: SystemTime) -> Option<String> {
         let Self { purpose, validity: Validity { from, until }, .. } = *self;
         Some(match self.standing(now) {
             Standing::Valid => return None,
@@ -73,7 +83,7 @@ impl Term {
     }
 
     /// Logs its [trouble](Self::trouble), with the remedy.
-    pub(crate) fn log(&self, now: SystemTime) {
+    pub fn log(&self, now: SystemTime) {
         let Some(trouble) = self.trouble(now) else { return };
         let remedy = match (self.standing(now), self.purpose) {
             (Standing::Early, _) => "check the clocks of this host and of the one that issued it",
@@ -85,7 +95,7 @@ impl Term {
     }
 
     /// Logs its trouble at once, whenever its standing changes, and once a day.
-    pub(crate) async fn watch(self) {
+    pub async fn watch(self) {
         let mut logged: Option<(Standing, SystemTime)> = None;
         loop {
             let now = SystemTime::now();

@@ -10,16 +10,21 @@ use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
 use rustls::pki_types::ServerName;
-use tidewarp_protocol::link::{self, Hello, Link, Packet, Process, Secret, Welcome};
+use tidewarp_protocol::link::{self, Hello, Link, MAX_FRAME, Packet, Process, Secret, Welcome};
 
-use super::BATCH;
+use super::bell::Bells;
 use super::dial::{self, Socket};
-use super::keeper::Shared;
-use crate::transport::channel::{Channel, ChannelError, READ};
-use crate::transport::expiry::{Purpose, Term};
-use crate::transport::zmtp::Role;
-use crate::transport::{ConnectOptions, Endpoint, LinkError, MIN_LIVENESS, printable, process, tls};
+use crate::channel::{Channel, ChannelError, READ};
+use crate::endpoint::Endpoint;
+use crate::error::LinkError;
+use crate::expiry::{Purpose, Term};
+use crate::options::{ConnectOptions, MIN_LIVENESS};
+use crate::text::printable;
+use crate::zmtp::Role;
+use crate::{process, tls};
 
+/// The open frame leaves when it has this many bytes.
+pub(super) const BATCH: usize = 32 << 10;
 const FIRST_RETRY: Duration = Duration::from_millis(5);
 const LAST_RETRY: Duration = Duration::from_millis(200);
 /// Stands for the liveness limit until the RTI has named it.
@@ -33,24 +38,27 @@ const FAREWELL: Duration = Duration::from_millis(500);
 /// Reads in one go, so that a flood cannot keep the caller from sending.
 const READS: usize = 8;
 
-enum Wire {
+/// What carries the link at present.
+enum Carrier {
     Down { retry: Instant },
     Dialling(Receiver<io::Result<Socket>>),
     Up { socket: Arc<Socket>, channel: Channel, heard: Instant },
 }
 
 pub(super) struct State {
-    pub(super) endpoint: Endpoint,
+    endpoint: Endpoint,
+    bells: Arc<Bells>,
     tls: Option<(Arc<rustls::ClientConfig>, ServerName<'static>)>,
     token: Option<Secret>,
     liveness: Option<Duration>,
+    /// For how long to try before the first welcome.
     patience: Duration,
 
     pub(super) link: Link,
     /// The link's number and secret, once the RTI has welcomed it.
     identity: Option<(u64, Secret)>,
     rti: Option<Process>,
-    wire: Wire,
+    carrier: Carrier,
     retry: Duration,
     /// Why the last socket or attempt failed.
     cause: String,
@@ -60,7 +68,7 @@ pub(super) struct State {
     pub(super) doubtful: bool,
 
     /// Messages that are not yet a frame.
-    pub(super) open: Vec<u8>,
+    open: Vec<u8>,
     inbox: VecDeque<Bytes>,
     /// The cost of the inbox.
     pub(super) unread: u64,
@@ -72,7 +80,7 @@ pub(super) struct State {
 }
 
 impl State {
-    pub(super) fn new(options: &ConnectOptions, patience: Duration) -> Result<Self, LinkError> {
+    pub(super) fn new(options: &ConnectOptions, patience: Duration, bells: Arc<Bells>) -> Result<Self, LinkError> {
         let (endpoint, now) = (options.endpoint(), Instant::now());
         if endpoint.port() == 0 {
             return Err(LinkError::Options(format!("{endpoint} has port 0; give the port that `rti serve` printed")));
@@ -80,13 +88,14 @@ impl State {
         Ok(Self {
             tls: endpoint.is_tls().then(|| tls_settings(options)).transpose().map_err(LinkError::Options)?,
             endpoint,
+            bells,
             token: options.token().map_err(LinkError::Options)?,
             liveness: options.liveness,
             patience,
             link: Link::new(FIRST_LIVENESS, Duration::ZERO),
             identity: None,
             rti: None,
-            wire: Wire::Down { retry: now },
+            carrier: Carrier::Down { retry: now },
             retry: FIRST_RETRY,
             cause: "no answer".into(),
             failure: None,
@@ -134,6 +143,35 @@ impl State {
         }
     }
 
+    #[inline]
+    pub(super) fn has_open_frame(&self) -> bool {
+        !self.open.is_empty()
+    }
+
+    /// Lets `write` append whole messages to the open frame, and sends that if it then has `full` bytes.
+    #[inline]
+    pub(super) fn append(&mut self, write: impl FnOnce(&mut Vec<u8>), full: usize) -> Result<(), LinkError> {
+        let before = self.open.len();
+        write(&mut self.open);
+        let size = self.open.len() - before;
+        if size > MAX_FRAME {
+            self.open.truncate(before);
+            self.open.shrink_to(2 * BATCH);
+            return Err(LinkError::FrameTooLarge { size });
+        } else if self.open.len() > MAX_FRAME {
+            // What was written fits a frame only by itself.
+            let long = self.open.split_off(before);
+            self.push(long.into());
+        } else if self.open.len() < full {
+            if before == 0 {
+                self.bells.expect_flush();
+            }
+            return Ok(());
+        }
+        self.flush()
+    }
+
+    /// Hands the open frame to the link. A short one is copied, so that its buffer serves again.
     fn seal(&mut self) {
         if self.open.len() > 2 * BATCH {
             self.link.send(std::mem::take(&mut self.open).into());
@@ -147,34 +185,34 @@ impl State {
         self.now.elapsed() >= UNREAD_FOR
     }
 
-    pub(super) fn flush(&mut self, shared: &Shared) -> Result<(), LinkError> {
+    pub(super) fn flush(&mut self) -> Result<(), LinkError> {
         if self.link.backlog() > 0 {
-            self.pump(shared);
+            self.pump();
         } else {
             self.seal();
             self.transmit();
         }
-        self.hand_over(shared);
+        self.hand_over();
         self.check()
     }
 
     /// Leaves to the keeper what could not be finished now.
-    pub(super) fn hand_over(&self, shared: &Shared) {
-        if self.is_stuck() || !matches!(self.wire, Wire::Up { .. }) {
-            shared.expect_flush();
+    pub(super) fn hand_over(&self) {
+        if self.is_stuck() || !matches!(self.carrier, Carrier::Up { .. }) {
+            self.bells.expect_flush();
         }
     }
 
     fn is_stuck(&self) -> bool {
         self.link.backlog() > 0
             || !self.link.is_attached()
-            || matches!(&self.wire, Wire::Up { channel, .. } if channel.unwritten() > 0)
+            || matches!(&self.carrier, Carrier::Up { channel, .. } if channel.unwritten() > 0)
     }
 
     /// The socket, if progress hangs on it, and whether there is something to write.
     pub(super) fn stuck(&self) -> Option<(Arc<Socket>, bool)> {
-        match &self.wire {
-            Wire::Up { socket, channel, .. } if self.is_stuck() => Some((socket.clone(), channel.unwritten() > 0)),
+        match &self.carrier {
+            Carrier::Up { socket, channel, .. } if self.is_stuck() => Some((socket.clone(), channel.unwritten() > 0)),
             _ => None,
         }
     }
@@ -182,24 +220,24 @@ impl State {
     /// For how long `pump` need not run if nothing happens.
     pub(super) fn pause(&self) -> Duration {
         let tick = self.link.heartbeat() / 4;
-        match self.wire {
-            Wire::Down { retry } => tick.min(retry.saturating_duration_since(self.now)),
+        match self.carrier {
+            Carrier::Down { retry } => tick.min(retry.saturating_duration_since(self.now)),
             _ => tick,
         }
     }
 
     /// Sleeps until `pump` has something to do, or until `deadline`.
-    pub(super) fn wait(&self, shared: &Shared, deadline: Option<Instant>) {
+    pub(super) fn wait(&self, deadline: Option<Instant>) {
         let left = deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
-        let socket = match &self.wire {
-            Wire::Up { socket, channel, .. } => Some((&**socket, channel.unwritten() > 0)),
+        let socket = match &self.carrier {
+            Carrier::Up { socket, channel, .. } => Some((&***socket, channel.unwritten() > 0)),
             _ => None,
         };
-        shared.caller.wait(socket, self.pause().min(left));
+        self.bells.caller.wait(socket, self.pause().min(left));
     }
 
     /// Does all that can be done without waiting.
-    pub(super) fn pump(&mut self, shared: &Shared) {
+    pub(super) fn pump(&mut self) {
         if self.failure.is_some() || self.closed {
             return;
         }
@@ -216,16 +254,18 @@ impl State {
         self.read();
         self.link.tick(self.now - self.epoch);
         if self.failure.is_none() {
-            self.mend(shared);
+            self.mend();
             self.transmit();
         }
     }
 
     /// Writes what the link has to say, as far as the socket takes it.
     pub(super) fn transmit(&mut self) {
-        let Wire::Up { socket, channel, .. } = &mut self.wire else { return };
+        let Carrier::Up { socket, channel, .. } = &mut self.carrier else { return };
         // With a full socket, packets wait in the link, so that a peer which never reads cannot fill the channel.
-        while let Some(packet) = (channel.unwritten() < link::WINDOW as usize).then(|| self.link.transmit()).flatten() {
+        while channel.unwritten() < link::WINDOW as usize
+            && let Some(packet) = self.link.transmit()
+        {
             self.head.clear();
             let frame = packet.encode(&mut self.head);
             channel.put(&self.head, &frame);
@@ -239,7 +279,7 @@ impl State {
 
     fn read(&mut self) {
         for _ in 0..READS {
-            let Wire::Up { socket, channel, heard } = &mut self.wire else { return };
+            let Carrier::Up { socket, channel, heard } = &mut self.carrier else { return };
             let length = match (&***socket).read(&mut self.scratch) {
                 Ok(0) => return self.cut("the connection was closed".into()),
                 Ok(length) => length,
@@ -260,7 +300,7 @@ impl State {
     }
 
     fn take_packets(&mut self) -> Result<(), ChannelError> {
-        while let Wire::Up { channel, .. } = &mut self.wire
+        while let Carrier::Up { channel, .. } = &mut self.carrier
             && let Some(bytes) = channel.packet()?
         {
             if let Err(violation) = Packet::decode(bytes).and_then(|packet| self.take_packet(packet)) {
@@ -301,7 +341,7 @@ impl State {
             self.identity = Some((welcome.link, welcome.secret));
             self.rti = process::watch(welcome.process);
         }
-        if let Wire::Up { channel, .. } = &mut self.wire {
+        if let Carrier::Up { channel, .. } = &mut self.carrier {
             channel.admit();
         }
         (self.retry, self.doubtful) = (FIRST_RETRY, false);
@@ -309,30 +349,35 @@ impl State {
     }
 
     /// Keeps a socket under the link, or finds that the RTI is gone.
-    fn mend(&mut self, shared: &Shared) {
+    fn mend(&mut self) {
         if self.is_open() && self.link.is_expired() {
             let cause = if self.link.is_attached() { String::new() } else { format!(" ({})", self.cause) };
             let limit = self.link.liveness();
             return self.lost(format!("nothing came from it for {limit:?}, the liveness limit{cause}"));
         }
-        let tried = matches!(self.wire, Wire::Down { .. }) && self.retry > FIRST_RETRY;
-        if !self.is_open() && self.now - self.epoch >= self.patience + if tried { Duration::ZERO } else { ONE_ATTEMPT }
-        {
-            let cause =
-                if matches!(self.wire, Wire::Up { .. }) { "something listens, but is silent" } else { &self.cause };
+        let tried = matches!(self.carrier, Carrier::Down { .. }) && self.retry > FIRST_RETRY;
+        let patience = if tried { self.patience } else { self.patience + ONE_ATTEMPT };
+        if !self.is_open() && self.now - self.epoch >= patience {
+            let cause = if matches!(self.carrier, Carrier::Up { .. }) {
+                "something listens, but is silent"
+            } else {
+                &self.cause
+            };
             let (endpoint, cause) = (self.endpoint.clone(), cause.to_owned());
             return self.fail(LinkError::Unreachable { endpoint, waited: self.patience, cause });
         }
         let stale = self.link.stale_after();
-        match &self.wire {
-            Wire::Up { heard, .. } if self.now - *heard >= stale => self.cut("the connection went silent".into()),
-            Wire::Up { .. } => {}
-            Wire::Down { retry } if self.now < *retry => {}
-            Wire::Down { .. } if self.rti.as_ref().is_some_and(process::is_gone) => {
+        match &self.carrier {
+            Carrier::Up { heard, .. } if self.now - *heard >= stale => self.cut("the connection went silent".into()),
+            Carrier::Up { .. } => {}
+            Carrier::Down { retry } if self.now < *retry => {}
+            Carrier::Down { .. } if self.rti.as_ref().is_some_and(process::is_gone) => {
                 self.lost("its process has ended".into());
             }
-            Wire::Down { .. } => self.wire = Wire::Dialling(dial::start(shared, stale)),
-            Wire::Dialling(attempt) => match attempt.try_recv() {
+            Carrier::Down { .. } => {
+                self.carrier = Carrier::Dialling(dial::start(self.endpoint.clone(), self.bells.clone(), stale))
+            }
+            Carrier::Dialling(attempt) => match attempt.try_recv() {
                 Ok(Ok(socket)) => self.greet(socket),
                 Ok(Err(error)) => self.cut(error.to_string()),
                 Err(_) => {}
@@ -355,11 +400,11 @@ impl State {
             process: process::this(),
         };
         channel.put(&Packet::Hello(Box::new(hello)).to_bytes(), &[]);
-        self.wire = Wire::Up { socket: Arc::new(socket), channel, heard: self.now };
+        self.carrier = Carrier::Up { socket: Arc::new(socket), channel, heard: self.now };
     }
 
     fn cut(&mut self, cause: String) {
-        if self.failure.is_some() || matches!(self.wire, Wire::Down { .. }) {
+        if self.failure.is_some() || matches!(self.carrier, Carrier::Down { .. }) {
             return;
         }
         if self.link.is_attached() && !self.closed {
@@ -367,7 +412,7 @@ impl State {
         }
         self.link.detach();
         self.cause = cause;
-        self.wire = Wire::Down { retry: self.now + self.retry };
+        self.carrier = Carrier::Down { retry: self.now + self.retry };
         self.retry = (2 * self.retry).min(LAST_RETRY).min(self.link.heartbeat());
     }
 
@@ -381,7 +426,7 @@ impl State {
 
     /// Ends the link at once, whatever is still unsent, and tells the RTI so if the socket takes it.
     pub(super) fn abandon(&mut self) {
-        if let Wire::Up { socket, channel, .. } = &mut self.wire
+        if let Carrier::Up { socket, channel, .. } = &mut self.carrier
             && self.link.is_attached()
         {
             channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
@@ -393,11 +438,11 @@ impl State {
     fn fail(&mut self, error: LinkError) {
         self.failure.get_or_insert(error);
         self.link.detach();
-        self.wire = Wire::Down { retry: self.now };
+        self.carrier = Carrier::Down { retry: self.now };
     }
 
     /// Waits until all is acknowledged, or until `deadline`, and then says farewell.
-    pub(super) fn close(&mut self, shared: &Shared, deadline: Option<Instant>) -> Result<(), LinkError> {
+    pub(super) fn close(&mut self, deadline: Option<Instant>) -> Result<(), LinkError> {
         if self.closed || !self.is_open() {
             self.closed = true;
             return Ok(());
@@ -408,32 +453,32 @@ impl State {
             self.inbox.clear();
             self.unread = 0;
             self.link.grant(0);
-            self.pump(shared);
+            self.pump();
             let done = self.link.unacknowledged() == 0;
             if done && self.link.is_attached() {
                 break;
             } else if self.failure.is_some() || deadline.is_some_and(|deadline| self.now >= deadline) {
                 self.closed = true;
-                self.wire = Wire::Down { retry: self.now };
+                self.carrier = Carrier::Down { retry: self.now };
                 return if done { Ok(()) } else { self.check() };
             }
-            self.wait(shared, deadline);
+            self.wait(deadline);
         }
         self.closed = true;
         self.link.detach();
-        if let Wire::Up { channel, .. } = &mut self.wire {
+        if let Carrier::Up { channel, .. } = &mut self.carrier {
             channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
         }
         // Closing a socket with unread bytes resets it, which could overtake the farewell; so the RTI closes first.
         let end = Instant::now() + FAREWELL;
-        while let Wire::Up { socket, channel, .. } = &mut self.wire
+        while let Carrier::Up { socket, channel, .. } = &mut self.carrier
             && channel.flush(|bytes| (&***socket).write(bytes)).is_ok()
             && (&***socket).read(&mut self.scratch).map_or_else(|e| e.kind() == ErrorKind::WouldBlock, |n| n > 0)
             && Instant::now() < end
         {
-            self.wait(shared, Some(end));
+            self.wait(Some(end));
         }
-        self.wire = Wire::Down { retry: self.now };
+        self.carrier = Carrier::Down { retry: self.now };
         Ok(())
     }
 }

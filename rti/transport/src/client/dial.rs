@@ -6,20 +6,20 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
-use super::keeper::Shared;
-use crate::transport::Endpoint;
-use crate::transport::fork::Unshared;
+use super::bell::Bells;
+use crate::endpoint::Endpoint;
+use crate::fork::Unshared;
 
 pub(super) type Socket = Unshared<TcpStream>;
 
 /// Starts an attempt, and rings both threads when it has ended.
-pub(super) fn start(shared: &Shared, timeout: Duration) -> Receiver<io::Result<Socket>> {
+pub(super) fn start(endpoint: Endpoint, bells: Arc<Bells>, timeout: Duration) -> Receiver<io::Result<Socket>> {
     let (sender, receiver) = mpsc::channel();
-    let (endpoint, bells) = (shared.endpoint.clone(), [&shared.caller, &shared.keeper].map(Arc::clone));
     let failed = sender.clone();
     let started = std::thread::Builder::new().name("tidewarp-dial".into()).spawn(move || {
         let _ = sender.send(connect(&endpoint, timeout));
-        bells.iter().for_each(|bell| bell.ring());
+        bells.caller.ring();
+        bells.keeper.ring();
     });
     if let Err(error) = started {
         let _ = failed.send(Err(error));

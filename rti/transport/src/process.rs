@@ -38,19 +38,20 @@ fn started(id: u32) -> std::io::Result<Option<u64>> {
     }
 }
 
-pub(crate) fn this() -> Option<Process> {
+/// This process, as a peer can recognize it.
+pub fn this() -> Option<Process> {
     let id = std::process::id();
     Some(Process { host: host()?.to_owned(), id, started: started(id).ok()?? })
 }
 
 /// Keeps a peer's process only if it can be seen from here while it lives, so that its absence will mean something.
-pub(crate) fn watch(process: Option<Process>) -> Option<Process> {
+pub fn watch(process: Option<Process>) -> Option<Process> {
     process.filter(|process| {
         host() == Some(&process.host) && started(process.id).is_ok_and(|started| started == Some(process.started))
     })
 }
 
 /// Whether a [watched](watch) process has ended.
-pub(crate) fn is_gone(process: &Process) -> bool {
+pub fn is_gone(process: &Process) -> bool {
     started(process.id).is_ok_and(|started| started != Some(process.started))
 }

@@ -7,10 +7,11 @@ use std::time::Duration;
 use tidewarp_protocol::link::Secret;
 use tidewarp_protocol::{Exception, ExceptionKind};
 
-use super::Endpoint;
-use crate::text_file;
+use crate::endpoint::Endpoint;
+use crate::text;
 
-pub(crate) const MIN_LIVENESS: Duration = Duration::from_millis(500);
+/// The shortest liveness limit that either end accepts.
+pub const MIN_LIVENESS: Duration = Duration::from_millis(500);
 const MAX_TOKEN: usize = 1024;
 /// Leaves room for the widest encoding, and for blank lines.
 const MAX_TOKEN_FILE: usize = 8 * MAX_TOKEN;
@@ -121,12 +122,14 @@ impl ConnectOptions {
     }
 }
 
-pub(crate) fn read_token(path: &Path) -> Result<Secret, String> {
-    let text = text_file::read(path, "the token file", MAX_TOKEN_FILE)?;
+/// The token in a file.
+pub fn read_token(path: &Path) -> Result<Secret, String> {
+    let text = text::read_file(path, "the token file", MAX_TOKEN_FILE)?;
     check_token(&text, &format!("the token file {}", path.display()))
 }
 
-pub(crate) fn check_token(text: &str, source: &str) -> Result<Secret, String> {
+/// The token in `text`, without the space around it. An error names its `source`.
+pub fn check_token(text: &str, source: &str) -> Result<Secret, String> {
     match text.trim_start_matches('\u{feff}').trim() {
         token if (1..=MAX_TOKEN).contains(&token.len()) => Ok(Secret::new(token)),
         _ => Err(format!("{source} must hold one token of 1 to {MAX_TOKEN} bytes")),

@@ -2,6 +2,7 @@
 //!
 //! Nothing here verifies anything; rustls does that, but does not tell these.
 
+use std::net::IpAddr;
 use std::time::SystemTime;
 
 use yasna::tags::TAG_UTCTIME;
@@ -9,26 +10,26 @@ use yasna::{ASN1Result, BERReader, BERReaderSeq, Tag};
 
 /// The span in which a certificate is accepted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Validity {
-    pub(crate) from: SystemTime,
-    pub(crate) until: SystemTime,
+pub struct Validity {
+    /// Its first moment.
+    pub from: SystemTime,
+    /// Its last moment.
+    pub until: SystemTime,
 }
 
 struct Fields {
     validity: Validity,
     /// In DER.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `rti certs` asks for names"))]
     extensions: Option<Vec<u8>>,
 }
 
-pub(crate) fn validity(certificate: &[u8]) -> Option<Validity> {
+/// When a certificate in DER is valid.
+pub fn validity(certificate: &[u8]) -> Option<Validity> {
     Some(fields(certificate).ok()?.validity)
 }
 
 /// The host names and addresses among its subject's alternative names.
-#[cfg(feature = "cli")]
-pub(crate) fn names(certificate: &[u8]) -> Option<Vec<String>> {
-    use std::net::IpAddr;
+pub fn names(certificate: &[u8]) -> Option<Vec<String>> {
     const SUBJECT_ALT_NAME: [u64; 4] = [2, 5, 29, 17];
     const DNS_NAME: u64 = 2;
     const IP_ADDRESS: u64 = 7;

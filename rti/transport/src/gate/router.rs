@@ -10,11 +10,12 @@ use tokio::net::{UnixListener, UnixStream};
 use zeromq::{RouterSocket, Socket, SocketOptions, SocketRecv, SocketSend, ZmqMessage};
 
 use super::envelope::{self, Down, PeerId, Up};
-use crate::transport::channel::READ;
-use crate::transport::tls::random_secret;
-use crate::transport::zmtp::{self, Role};
+use crate::channel::READ;
+use crate::tls::random_secret;
+use crate::zmtp::{self, Role};
 
-pub(crate) struct Router {
+/// The server's end of the gate: news of all peers comes out of it, and orders for them go in.
+pub struct Router {
     socket: RouterSocket,
     /// The identity under which the ROUTER knows the gate.
     gate: Bytes,
@@ -57,7 +58,7 @@ impl Router {
     }
 
     /// The next news from the gate. It is safe to cancel.
-    pub(crate) async fn receive(&mut self) -> io::Result<(Up, PeerId, Bytes)> {
+    pub async fn receive(&mut self) -> io::Result<(Up, PeerId, Bytes)> {
         let mut parts = self.socket.recv().await.map_err(io::Error::other)?.into_vecdeque();
         let news = parts.pop_back().and_then(envelope::open);
         self.gate = parts.pop_back().unwrap_or_default();
@@ -65,7 +66,7 @@ impl Router {
     }
 
     /// Hands an order to the gate, which always reads, so this never waits for long. It must not be cancelled.
-    pub(crate) async fn send(&mut self, kind: Down, peer: PeerId, packet: Option<Packet>) -> io::Result<()> {
+    pub async fn send(&mut self, kind: Down, peer: PeerId, packet: Option<Packet>) -> io::Result<()> {
         let mut head = Vec::with_capacity(40);
         head.extend_from_slice(&envelope::seal(kind as u8, peer));
         let body = packet.map(|packet| packet.encode(&mut head)).unwrap_or_default();

@@ -1,12 +1,13 @@
 //! The gate: all that stands between the network and the ZeroMQ ROUTER.
 //!
 //! It accepts sockets, speaks TLS, checks every length, limits handshakes, and can drop one peer. The packets that pass
-//! go to the ROUTER over one private connection, each in an [envelope](envelope) that names its peer, and come back the
+//! go to the ROUTER over one private connection, each in an envelope that names its peer, and come back the
 //! same way. So the packets of many peers share a system call there, and a full socket holds up only its own peer.
 //!
-//! All state is one [`Gate`] on the server's thread. A task exists for each socket only to be woken by it.
+//! All state is one `Gate` on the server's thread. A task exists for each socket only to be woken by it.
 
-pub(crate) mod envelope;
+mod common;
+mod envelope;
 mod peer;
 mod router;
 
@@ -21,34 +22,25 @@ use bytes::{Bytes, BytesMut};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::net::{TcpListener, TcpStream, UnixStream};
 
-use super::channel::{Output, READ, release};
-use super::fork::Unshared;
-use super::spin::Activity;
-use super::zmtp::{self, Decoder, Role};
-use envelope::{Down, PeerId};
+use crate::channel::release;
+use crate::fork::Unshared;
+use crate::spin::Activity;
+use crate::zmtp::{Decoder, Role};
+use common::Common;
+pub use envelope::{Down, PeerId, Up};
 use peer::Peer;
-pub(crate) use router::Router;
+pub use router::Router;
 
 /// Sockets whose peer is not admitted. One more pushes out the oldest, so idle sockets cannot lock others out.
-pub(crate) const MAX_STRANGERS: usize = 512;
-/// The bytes of unfinished packets, over all peers.
-pub(crate) const MAX_UNFINISHED: usize = 1 << 30;
+const MAX_STRANGERS: usize = 512;
 /// Peers are not read while this much waits for the ROUTER.
 const MAX_UPWARD: usize = 4 << 20;
 const SWEEP: Duration = Duration::from_millis(250);
 
-/// What the gate's peers share.
-struct Common {
-    tls: Option<Arc<rustls::ServerConfig>>,
-    /// On its way to the ROUTER.
-    upward: Output,
-    scratch: Box<[u8]>,
-    unfinished: usize,
-}
-
 struct Gate {
     common: Common,
     peers: HashMap<PeerId, Peer>,
+    /// The peers that are not admitted yet, or are leaving: those with a deadline.
     strangers: BTreeSet<PeerId>,
     handshake: Duration,
     /// Peers that wait for room in `upward`.
@@ -56,6 +48,7 @@ struct Gate {
     /// Peers with new output.
     touched: Vec<PeerId>,
 
+    /// The private connection to the ROUTER.
     pipe: UnixStream,
     pipe_task: Waker,
     decoder: Decoder,
@@ -70,7 +63,7 @@ fn lock(gate: &Mutex<Gate>) -> MutexGuard<'_, Gate> {
 }
 
 /// Starts the gate on the present runtime, and returns the ROUTER behind it and the task whose end is its failure.
-pub(crate) async fn start(
+pub async fn start(
     listener: std::net::TcpListener,
     tls: Option<Arc<rustls::ServerConfig>>,
     handshake: Duration,
@@ -80,7 +73,7 @@ pub(crate) async fn start(
     let listener = Unshared::new(TcpListener::from_std(listener)?);
     let (router, pipe) = Router::connect().await?;
     let gate = Arc::new(Mutex::new(Gate {
-        common: Common { tls, upward: Output::default(), scratch: vec![0; READ].into(), unfinished: 0 },
+        common: Common::new(tls),
         peers: HashMap::new(),
         strangers: BTreeSet::new(),
         handshake,
@@ -145,7 +138,9 @@ impl Gate {
     fn sweep(&mut self) {
         let now = Instant::now();
         let late: Vec<_> = self.strangers.iter().copied().filter(|id| self.peers[id].is_late(now)).collect();
-        late.into_iter().for_each(|id| self.remove(id));
+        for id in late {
+            self.remove(id);
+        }
     }
 
     fn poll_peer(&mut self, id: PeerId, cx: &mut Context<'_>) -> Poll<()> {
@@ -163,7 +158,10 @@ impl Gate {
         if self.common.upward.bytes.len() > upward {
             self.pipe_task.wake_by_ref();
         }
-        outcome.map(|()| self.remove(id))
+        if outcome.is_ready() {
+            self.remove(id);
+        }
+        outcome
     }
 
     fn poll_pipe(&mut self, cx: &mut Context<'_>) -> Poll<io::Error> {
@@ -230,11 +228,5 @@ impl Gate {
         if self.touched.last() != Some(&id) {
             self.touched.push(id);
         }
-    }
-}
-
-impl Common {
-    fn report(&mut self, kind: envelope::Up, id: PeerId, body: &[u8]) {
-        zmtp::put(&mut self.upward.bytes, &envelope::seal(kind as u8, id), body);
     }
 }

@@ -2,8 +2,9 @@
 //!
 //! The calling thread does its own socket I/O, so a round trip passes through no other thread. While the caller is
 //! busy elsewhere, the keeper thread sends what was left, takes in what comes, and keeps up heartbeats. Both work on one
-//! [`State`] under a lock, which the caller holds for as long as it is inside a call.
+//! `State` under a lock, which the caller holds for as long as it is inside a call.
 
+mod bell;
 mod dial;
 mod interrupt;
 mod keeper;
@@ -15,17 +16,18 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use tidewarp_protocol::link::{MAX_FRAME, WINDOW};
 
-use super::spin::Spinner;
-use super::{ConnectOptions, Endpoint, LinkError};
+use crate::endpoint::Endpoint;
+use crate::error::LinkError;
+use crate::fork::Birth;
+use crate::options::ConnectOptions;
+use crate::spin::Spinner;
+use bell::Bells;
 pub use interrupt::interrupt_waits_with;
-use keeper::{Bell, Shared};
-use state::State;
+use state::{BATCH, State};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 /// After this long, people are told what the federate is waiting for.
 const NOTICE: Duration = Duration::from_secs(2);
-/// The open frame leaves when it has this many bytes.
-const BATCH: usize = 32 << 10;
 /// A sender waits while this much is held up by credit.
 const MAX_BACKLOG: u64 = WINDOW / 4;
 /// How much a waiting sender takes in, so that two federates which only send cannot block each other.
@@ -38,18 +40,26 @@ const LINGER: Duration = Duration::from_secs(5);
 /// After a [fatal](LinkError::is_fatal) error every call returns that error again, though `receive` first hands out
 /// the frames that had arrived. In a forked child every call fails, and dropping it does nothing.
 pub struct Connection {
-    shared: Arc<Shared>,
+    shared: Shared,
+    endpoint: Endpoint,
     spinner: Spinner,
+}
+
+/// What the caller shares with the keeper.
+struct Shared {
+    state: Arc<Mutex<State>>,
+    bells: Arc<Bells>,
+    birth: Birth,
 }
 
 /// Interrupts [`Connection::receive`] from another thread.
 #[derive(Debug, Clone)]
-pub struct Waker(Arc<Bell>);
+pub struct Waker(Arc<Bells>);
 
 impl Waker {
     /// Makes the present or the next `receive` that would wait return `None`.
     pub fn wake(&self) {
-        self.0.wake();
+        self.0.caller.wake();
     }
 }
 
@@ -60,17 +70,20 @@ impl Connection {
     /// If an option cannot be used, no RTI answers in time, or the RTI refuses.
     pub fn open(options: &ConnectOptions) -> Result<Self, LinkError> {
         let patience = options.connect_timeout.unwrap_or(CONNECT_TIMEOUT);
-        let state = State::new(options, patience)?;
-        let shared = keeper::start(state).map_err(|error| LinkError::Refused {
+        let out_of_means = |error| LinkError::Refused {
             endpoint: options.endpoint(),
             reason: format!("this process is out of threads or file descriptors: {error}"),
-        })?;
-        let connection = Self { shared, spinner: Spinner::new() };
-        let mut state = lock(&connection.shared.state);
+        };
+        let bells = Arc::new(Bells::new().map_err(out_of_means)?);
+        let state = Arc::new(Mutex::new(State::new(options, patience, bells.clone())?));
+        keeper::start(state.clone(), bells.clone()).map_err(out_of_means)?;
+        let shared = Shared { state, bells, birth: Birth::here() };
+        let connection = Self { shared, endpoint: options.endpoint(), spinner: Spinner::new() };
+        let mut state = connection.shared.lock();
         let start = Instant::now();
         let mut notice = Some(start + NOTICE).filter(|_| patience > 2 * NOTICE);
         loop {
-            state.pump(&connection.shared);
+            state.pump();
             if state.is_open() {
                 break;
             }
@@ -86,7 +99,7 @@ impl Connection {
 
     /// Where the RTI is.
     pub fn endpoint(&self) -> &Endpoint {
-        &self.shared.endpoint
+        &self.endpoint
     }
 
     /// Checks that this is the process which opened it.
@@ -100,7 +113,7 @@ impl Connection {
 
     /// A handle that interrupts [`receive`](Self::receive).
     pub fn waker(&self) -> Waker {
-        Waker(self.shared.caller.clone())
+        Waker(self.shared.bells.clone())
     }
 
     /// Sends a frame now, after all that was queued. Waits only if the link is out of credit.
@@ -114,7 +127,7 @@ impl Connection {
         }
         let mut state = self.shared.with_room()?;
         state.push(frame);
-        state.flush(&self.shared)
+        state.flush()
     }
 
     /// Lets `write` append whole messages to the open frame. That frame leaves when it is full, before this end waits,
@@ -123,7 +136,7 @@ impl Connection {
     /// # Errors
     /// As [`send`](Self::send).
     pub fn queue(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), LinkError> {
-        self.append(write, BATCH)
+        self.shared.with_room()?.append(write, BATCH)
     }
 
     /// As [`queue`](Self::queue) and then [`flush`](Self::flush), but without rousing the keeper thread in between.
@@ -131,29 +144,7 @@ impl Connection {
     /// # Errors
     /// As [`send`](Self::send).
     pub fn send_with(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), LinkError> {
-        self.append(write, 0)
-    }
-
-    #[inline]
-    fn append(&mut self, write: impl FnOnce(&mut Vec<u8>), full: usize) -> Result<(), LinkError> {
-        let mut state = self.shared.with_room()?;
-        let before = state.open.len();
-        write(&mut state.open);
-        let size = state.open.len() - before;
-        if size > MAX_FRAME {
-            state.open.truncate(before);
-            state.open.shrink_to(2 * BATCH);
-            return Err(LinkError::FrameTooLarge { size });
-        } else if state.open.len() > MAX_FRAME {
-            let long = state.open.split_off(before);
-            state.push(long.into());
-        } else if state.open.len() < full {
-            if before == 0 {
-                self.shared.expect_flush();
-            }
-            return Ok(());
-        }
-        state.flush(&self.shared)
+        self.shared.with_room()?.append(write, 0)
     }
 
     /// Sends what was queued.
@@ -161,7 +152,7 @@ impl Connection {
     /// # Errors
     /// If the link is gone.
     pub fn flush(&mut self) -> Result<(), LinkError> {
-        self.shared.enter()?.flush(&self.shared)
+        self.shared.enter()?.flush()
     }
 
     /// The next frame, or `None` after `timeout` or a [wake](Waker::wake). A zero timeout costs one system call.
@@ -169,7 +160,7 @@ impl Connection {
     /// # Errors
     /// If the link is gone.
     pub fn receive(&mut self, timeout: Option<Duration>) -> Result<Option<Bytes>, LinkError> {
-        let shared = &*self.shared;
+        let shared = &self.shared;
         let mut state = shared.enter()?;
         if let Some(frame) = state.take() {
             return Ok(Some(frame));
@@ -178,12 +169,15 @@ impl Connection {
         let deadline = timeout.and_then(|timeout| start.checked_add(timeout));
         let mut waiting = false;
         let frame = loop {
-            state.pump(shared);
+            state.pump();
             if let Some(frame) = state.take() {
                 break Some(frame);
             }
             state.check()?;
-            if timeout == Some(Duration::ZERO) || deadline.is_some_and(|at| state.now >= at) || shared.caller.woken() {
+            if timeout == Some(Duration::ZERO)
+                || deadline.is_some_and(|at| state.now >= at)
+                || shared.bells.caller.woken()
+            {
                 break None;
             }
             if !std::mem::replace(&mut waiting, true) {
@@ -191,11 +185,11 @@ impl Connection {
             }
             match deadline {
                 _ if self.spinner.turn() => {}
-                Some(_) => state.wait(shared, deadline),
+                Some(_) => state.wait(deadline),
                 None => state = shared.block(state, start),
             }
         };
-        state.hand_over(shared);
+        state.hand_over();
         Ok(frame)
     }
 
@@ -204,11 +198,31 @@ impl Connection {
     /// # Errors
     /// If the link went before that, so that the last frames may not have arrived.
     pub fn close(self) -> Result<(), LinkError> {
-        self.shared.enter()?.close(&self.shared, None)
+        self.shared.enter()?.close(None)
     }
 }
 
 impl Shared {
+    /// A caller's panic inside `queue` must not keep the connection from closing.
+    #[inline]
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// One turn of a wait that has no deadline, and began at `since`.
+    fn block<'a>(&'a self, state: MutexGuard<'a, State>, since: Instant) -> MutexGuard<'a, State> {
+        state.wait(None);
+        let Some(is_interrupted) = interrupt::check_due(since) else { return state };
+        // The answer may take long, and meanwhile the keeper must keep the link alive.
+        drop(state);
+        let interrupted = is_interrupted();
+        let mut state = self.lock();
+        if interrupted {
+            state.abandon();
+        }
+        state
+    }
+
     #[inline]
     fn check_own(&self) -> Result<(), LinkError> {
         if self.birth.is_inherited() { Err(LinkError::Inherited) } else { Ok(()) }
@@ -217,7 +231,7 @@ impl Shared {
     /// Locks the state for a call. In a forked child, the lock may be held by a thread that is not there.
     #[inline]
     fn enter(&self) -> Result<MutexGuard<'_, State>, LinkError> {
-        self.check_own().map(|()| lock(&self.state))
+        self.check_own().map(|()| self.lock())
     }
 
     /// Locks the state, once the link can take another frame.
@@ -225,13 +239,13 @@ impl Shared {
     fn with_room(&self) -> Result<MutexGuard<'_, State>, LinkError> {
         let state = self.enter()?;
         // A frame is open only after room was found for it.
-        if state.open.is_empty() || state.has_failed() { self.find_room(state) } else { Ok(state) }
+        if !state.has_open_frame() || state.has_failed() { self.find_room(state) } else { Ok(state) }
     }
 
     fn find_room<'a>(&'a self, mut state: MutexGuard<'a, State>) -> Result<MutexGuard<'a, State>, LinkError> {
         let (mut blocked_since, mut full_since) = (None, None);
         if state.is_overdue() {
-            state.pump(self);
+            state.pump();
         }
         while state.link.backlog() >= MAX_BACKLOG || state.doubtful {
             state.check()?;
@@ -242,7 +256,7 @@ impl Shared {
             }
             state.transmit();
             state = self.block(state, *blocked_since.get_or_insert_with(Instant::now));
-            state.pump(self);
+            state.pump();
         }
         state.check()?;
         Ok(state)
@@ -253,9 +267,9 @@ impl Drop for Connection {
     fn drop(&mut self) {
         let Ok(mut state) = self.shared.enter() else { return };
         // If this fails, the RTI names the federate as lost.
-        let _ = state.close(&self.shared, Some(Instant::now() + LINGER));
+        let _ = state.close(Some(Instant::now() + LINGER));
         drop(state);
-        self.shared.stop();
+        self.shared.bells.stop();
     }
 }
 
@@ -263,9 +277,4 @@ impl std::fmt::Debug for Connection {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Connection").field("endpoint", self.endpoint()).finish_non_exhaustive()
     }
-}
-
-/// A caller's panic inside `queue` must not keep the connection from closing.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,8 +5,8 @@ use std::io::{self, BufRead, ErrorKind, Write};
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use tidewarp_protocol::link::{MAX_CONTROL, MAX_PACKET};
 
-use super::tls;
-use super::zmtp::{self, Decoder, Role, ZmtpError};
+use crate::tls;
+use crate::zmtp::{self, Decoder, Role, ZmtpError};
 
 /// A buffer that grew beyond this gives its memory back once it is empty.
 const KEEP: usize = 1 << 20;

@@ -63,20 +63,21 @@ impl Spinner {
 
 /// Lets the tasks of the server's one thread say that they have had work, so that the thread spins after the last.
 #[derive(Debug, Default)]
-pub(crate) struct Activity {
+pub struct Activity {
     noted: AtomicBool,
     bell: tokio::sync::Notify,
 }
 
 impl Activity {
-    pub(crate) fn note(&self) {
+    /// Says that there was work.
+    pub fn note(&self) {
         if !self.noted.swap(true, Relaxed) {
             self.bell.notify_one();
         }
     }
 
     /// Keeps the runtime polling its sockets instead of sleeping, for a moment after any work.
-    pub(crate) async fn spin(&self) {
+    pub async fn spin(&self) {
         let mut spinner = Spinner::new();
         loop {
             self.bell.notified().await;

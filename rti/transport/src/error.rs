@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tidewarp_protocol::link::MAX_FRAME;
 
-use super::Endpoint;
+use crate::endpoint::Endpoint;
 
 /// A failure of the link between a federate and the RTI.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -5,13 +5,14 @@
 use bytes::{Buf, Bytes};
 
 /// Counts the sockets that the gate has accepted.
-pub(crate) type PeerId = u64;
+pub type PeerId = u64;
 
 /// From the gate to the server.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Up {
+pub enum Up {
     /// A packet follows for the first time. The body is the peer's address, a zero byte, and its certificate if any.
     Opened,
+    /// The body is a packet from the peer.
     Packet,
     /// A long packet is on its way.
     Alive,
@@ -23,7 +24,8 @@ pub(crate) enum Up {
 
 /// From the server to the gate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Down {
+pub enum Down {
+    /// Pass this packet on to the peer.
     Packet,
     /// The handshake is done.
     Admit,
@@ -31,7 +33,7 @@ pub(crate) enum Down {
     Drop,
 }
 
-pub(crate) trait Kind: Copy + 'static {
+pub(super) trait Kind: Copy + 'static {
     /// In the order of their numbers.
     const ALL: &[Self];
 }
@@ -44,13 +46,13 @@ impl Kind for Down {
     const ALL: &[Self] = &[Self::Packet, Self::Admit, Self::Drop];
 }
 
-pub(crate) fn seal(kind: u8, peer: PeerId) -> [u8; 9] {
+pub(super) fn seal(kind: u8, peer: PeerId) -> [u8; 9] {
     let mut envelope = [kind; 9];
     envelope[1..].copy_from_slice(&peer.to_be_bytes());
     envelope
 }
 
-pub(crate) fn open<K: Kind>(mut message: Bytes) -> Option<(K, PeerId, Bytes)> {
+pub(super) fn open<K: Kind>(mut message: Bytes) -> Option<(K, PeerId, Bytes)> {
     let kind = *K::ALL.get(usize::from(message.try_get_u8().ok()?))?;
     Some((kind, message.try_get_u64().ok()?, message))
 }
