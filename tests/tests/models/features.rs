@@ -1,8 +1,9 @@
 //! Hooks, output, the memory budget, and models among plain federates.
 
+use tidewarp_sdk::hla::{Federate, Message};
 use tidewarp_tests::process::{Process, Rti, eventually};
 
-use crate::{Scratch, answer, specimen, specimen_command};
+use crate::{Scratch, answer, joined, specimen, specimen_command, trader};
 
 #[test]
 fn output_and_side_effects_happen_once_and_in_order() {
@@ -56,4 +57,31 @@ fn a_model_takes_interactions_and_reflections_and_retractions_from_a_plain_feder
         pilot.ok("resign");
         assert_eq!(model.wait().json()["results"]["sum"], 7 + 20_000 + 40 + 1_000_000, "{sync}");
     }
+}
+
+#[test]
+fn a_model_outlasts_a_flood_while_it_is_held_for_a_reader_that_does_not_read() {
+    let rti = Rti::start_with(&["--liveness", "6"]);
+    let mut model = trader(&rti, "ports --listen --with flood");
+    joined(&rti, "ports-0");
+    let builder = |name: &str| Federate::builder().rti(&rti.endpoint).federation("trade").name(name);
+    let (mut reader, mut flood) = (builder("reader").join().unwrap(), builder("flood").regulating("1").join().unwrap());
+    reader.subscribe_interaction_class("Tidewarp.EntityReply").unwrap();
+    reader.query_galt().unwrap();
+    flood.publish_interaction_class("Tidewarp.EntityCommand").unwrap();
+
+    // Each refusal quotes the event. They use up the reader's credit, and then the model's.
+    let command = |model: &str| Message::new().set("Model", model).set("Entity", 0);
+    let nonsense = command("ports").set("Event", format!("{:?}", "x".repeat(1 << 20))).at("1");
+    (0..16).for_each(|_| _ = flood.send_interaction("Tidewarp.EntityCommand", &nonsense).unwrap());
+    flood.time_advance_request("0").unwrap();
+    eventually("the model to be held", || {
+        rti.ask(&["why", "--federation", "trade"]).to_string().contains("reader has left").then_some(())
+    });
+    // More than the 256 MiB that a blocked sender takes in.
+    let ballast = command("another").tag(vec![0; 4 << 20]);
+    (0..80).for_each(|_| _ = flood.send_interaction("Tidewarp.EntityCommand", &ballast).unwrap());
+    reader.resign().unwrap();
+    flood.resign().unwrap();
+    model.wait().exits(0);
 }
