@@ -227,3 +227,21 @@ fn a_restored_model_is_at_the_time_of_its_save_while_others_catch_up() {
     let stopped = model.wait().json();
     assert_eq!((&stopped["end"], &stopped["digest"]), (&"30".into(), &at_30["digest"]));
 }
+
+#[test]
+fn a_restored_model_keeps_an_object_whose_removal_before_the_save_is_retracted() {
+    for sync in SYNCS {
+        let (rti, scratch) = (Rti::start(), Scratch::new());
+        let (saves, heard_in) = (scratch.path("saves"), scratch.path("heard"));
+        trader(&rti, &format!("ports --listen --save-at 30 --save-to {saves}")).wait().exits(0);
+
+        let mut model = listener(&rti, &format!("--restore {saves} --sync {sync} --output {heard_in} --with pilot"));
+        let mut pilot = sender(&rti, "pilot");
+        pilot.skip_to("timeAdvanceGrant");
+        let removal = send(&rti, &mut pilot, &["reserve d", "register Depot d", "delete d @10"]);
+        send(&rti, &mut pilot, &[&retraction(&removal), "update d @35 n=1", "delete d @40"]);
+        pilot.ok("tar 100");
+        model.wait().exits(0);
+        assert_eq!(heard(&scratch), "1@35 closed@40", "{sync}");
+    }
+}

@@ -258,9 +258,9 @@ impl<E: Event> Liaison<E> {
         self.imports.review(|envelope| self.intake.add_own(envelope));
         self.intake.hand_over(exchange);
         if let Some(progress) = self.progress {
-            // Nothing that comes for before the start reaches a worker.
+            self.imports.settle_below(progress.lbts, |object| self.bridge.forget(object));
+            // Nothing that comes for before the start reaches a worker, though a removal there may yet be retracted.
             let lbts = progress.lbts.max(Tag::at(self.span.start));
-            self.imports.settle_below(lbts, |object| self.bridge.forget(object));
             if let Some((time, why)) =
                 self.first_unfit().filter(|&(time, _)| Tag::at(time) < lbts && self.doom.is_none())
             {
