@@ -391,6 +391,12 @@ impl<'a> Inquiry<'a> {
                 chain.push(next);
                 break cause;
             }
+            // A part achieves a point as soon as it reads of it, whatever else it waits for.
+            if obstacle.cause == Some("sync_point") && federation.federates[&next].part.is_some() {
+                reason += ", which has yet to take in its announcement";
+                chain.extend(Some(next).filter(|next| *next != handle && !chain.contains(next)));
+                break "sync_point";
+            }
             // The rules for LBTS and for slow readers always let somebody go on, so a circle of such waits alone means
             // a stale report.
             let circle = next == handle || chain.contains(&next);

@@ -120,6 +120,20 @@ fn a_point_for_the_end_does_not_hold_the_start_and_one_that_does_is_named() {
 }
 
 #[test]
+fn a_part_that_has_yet_to_read_of_a_point_makes_no_deadlock() {
+    let mut run = Run::new();
+    run.join_both("A", 1);
+    run.start_model(&[true]);
+    run.report("m-0", 5, 0);
+    register(&mut run, "A", "halfway");
+    achieve(&mut run, "A", "halfway");
+    let wait = run.why("A");
+    assert!(wait.reason.ends_with("waits for m-0, which has yet to take in its announcement"), "{wait:?}");
+    assert_eq!((wait.cause.as_str(), wait.chain), ("sync_point", vec!["m-0".into()]));
+    assert_eq!(run.why("m-0").cause, "sync_point");
+}
+
+#[test]
 fn a_part_waits_at_no_synchronization_point() {
     let mut run = Run::new();
     run.join_both("A", 1);
