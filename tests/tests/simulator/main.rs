@@ -1,18 +1,43 @@
-//! The seeded simulator: the real RTI core, links, liaisons and engines in one thread, over a network with random
-//! delays and cuts, with federates that stall and die. Each trial must end as the sequential run does.
+//! The seeded simulator: the real RTI core, links, liaisons and engines in one thread, on virtual time.
 //!
-//! `TIDEWARP_SEEDS=0..1000` chooses the seeds; a failure prints its own.
+//! A seed draws a federation of one or two models and up to four plain federates. It runs over a network with random
+//! delays and cuts, with federates that stall, sleep and die, and must keep the four promises that [`oracles`] checks.
+//! Start reading at [`trial`].
+//!
+//! `TIDEWARP_SEEDS=0..1000` chooses the seeds; a failure prints its own, and a single seed its scenario.
 
-mod medley;
+mod coverage;
+mod draw;
+mod members;
+mod models;
 mod network;
-mod part;
-mod pilot;
+mod oracles;
+mod outcome;
+mod run;
 mod trial;
 
 use std::ops::Range;
 
-use tidewarp_engine::internal::Counts;
-use trial::{Coverage, Rules, trial};
+use coverage::Coverage;
+use draw::scenario::Scenario;
+use trial::{Rules, trial};
+
+/// A broken promise, in words.
+type Checked<T = ()> = Result<T, String>;
+
+/// What any hundred seeds exercise: in the engine, the network, the start, time, objects and `why`.
+const FEATURES: [&[&str]; 6] = [
+    &["rolled back", "antimessages", "rolled forward", "restores"],
+    &["cuts", "kills"],
+    &["Expected for 2 models", "WithFirstPart for 2 models", "WithModel for 2 models", "Synchronized"],
+    &["Tar", "Tara", "Ner", "Nera", "Fqr", "RequestRetraction", "Refused"],
+    &["Acquired", "Remove", "Reflect after Remove", "reused names"],
+    &["waits: idle", "waits: transient", "waits: missing", "waits: sync_point", "waits: slow_reader"],
+];
+
+fn text(error: impl ToString) -> String {
+    error.to_string()
+}
 
 fn seeds(default: Range<u64>) -> Range<u64> {
     let Ok(text) = std::env::var("TIDEWARP_SEEDS") else { return default };
@@ -21,24 +46,25 @@ fn seeds(default: Range<u64>) -> Range<u64> {
 }
 
 #[test]
-fn every_mix_of_protocols_options_and_faults_gives_the_sequential_result() {
-    let (seeds, mut coverage) = (seeds(0..120), Coverage::default());
+fn every_mix_of_federates_protocols_and_faults_keeps_the_four_promises() {
+    let (seeds, mut coverage, mut failed) = (seeds(0..100), Coverage::default(), Vec::new());
     println!("seeds {seeds:?}");
+    if seeds.end == seeds.start + 1 {
+        println!("{}", Scenario::draw(seeds.start));
+    }
     for seed in seeds.clone() {
-        let replay =
-            format!("TIDEWARP_SEEDS={seed}..{} cargo test -p tidewarp-tests --test simulator every_mix", seed + 1);
         let outcome =
             std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| trial(seed, Rules::Sound, &mut coverage)));
         if let Err(violation) = outcome.unwrap_or_else(|_| Err("a panic".into())) {
-            panic!("seed {seed}: {violation}\nreplay with {replay}");
+            let replay = format!("TIDEWARP_SEEDS={seed}..{} cargo test -p tidewarp-tests --test simulator", seed + 1);
+            println!("\nseed {seed}: {violation}\nreplay with {replay} every_mix");
+            failed.push(seed);
         }
     }
     println!("{coverage:?}");
+    assert!(failed.is_empty(), "seeds {failed:?} fail");
     if seeds.count() >= 100 {
-        let Coverage {
-            counts: Counts { rolled_back, antimessages, rolled_forward, .. }, cuts, kills, restores, ..
-        } = coverage;
-        assert!([rolled_back, antimessages, rolled_forward, cuts, kills, restores].iter().all(|&count| count > 0));
+        assert_eq!(coverage.missing(&FEATURES.concat()), [""; 0], "no trial had these");
     }
 }
 

@@ -4,21 +4,22 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tidewarp_engine::Random;
+use tidewarp_engine::{Random, Time};
 use tidewarp_protocol::link::{Link, Packet};
-use tidewarp_protocol::{Call, VERSION};
+use tidewarp_protocol::status::Wait;
+use tidewarp_protocol::{Call, Notice, VERSION};
 use tidewarp_rti::federation::{Closed, Config, Effect, Rights, Rti, SessionId};
 
-/// A broken promise, in words.
-pub type Checked<T = ()> = Result<T, String>;
+use crate::{Checked, text};
 
+pub const FEDERATION: &str = "trial";
 const STEP: Duration = Duration::from_micros(200);
 const LIVENESS: Duration = Duration::from_secs(1_000_000);
 
 /// What a federate has received and has yet to send.
 #[derive(Default)]
 pub struct Mail {
-    pub inbox: VecDeque<Bytes>,
+    inbox: VecDeque<Bytes>,
     outgoing: Vec<u8>,
 }
 
@@ -26,12 +27,47 @@ impl Mail {
     pub fn call(&mut self, ticket: u32, call: &Call) {
         call.write(ticket, &mut self.outgoing);
     }
+
+    /// The notices of up to this many frames.
+    pub fn take(&mut self, frames: usize) -> Checked<Vec<Notice>> {
+        let frames = self.inbox.drain(..frames.min(self.inbox.len()));
+        frames.flat_map(Notice::read_all).collect::<Result<_, _>>().map_err(text)
+    }
+}
+
+/// Whether the federation has stopped because of [`Network::kill`].
+pub fn is_dismissal_for_a_kill(notice: &Notice) -> bool {
+    matches!(notice, Notice::Dismissed { exception } if exception.message.contains("without resigning"))
+}
+
+/// What a federate would do if nothing more reached it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Posture {
+    Busy,
+    /// It waits until nothing more can come at this time.
+    WaitsToPass(Time),
+    /// It waits for the RTI to do something else.
+    Waits,
+    /// It waits for nothing that the RTI could know of.
+    Rests,
+    Over,
 }
 
 /// A federate that can be stepped.
 pub trait Member {
+    fn name(&self) -> &str;
+
+    /// The model of which it is a part.
+    fn model(&self) -> Option<&str> {
+        None
+    }
+
     fn step(&mut self, mail: &mut Mail, dice: &mut Random, now: Duration) -> Checked;
-    fn is_over(&self) -> bool;
+
+    fn posture(&self) -> Posture;
+
+    /// A time before which it has promised to send nothing.
+    fn floor(&self) -> Time;
 }
 
 /// A federate's connection. Index 0 of each pair is the federate's end, or what travels towards it.
@@ -54,6 +90,12 @@ impl Seat {
         self.ends[1].attach(positions[0]).unwrap();
     }
 
+    /// Whether no frame is on its way, in either direction.
+    fn is_quiet(&self) -> bool {
+        let carries = |wire: &VecDeque<Packet>| wire.iter().any(|packet| matches!(packet, Packet::Data { .. }));
+        self.ends.iter().all(|end| end.backlog() == 0) && !self.wires.iter().any(carries)
+    }
+
     /// Moves some of the packets that travel towards one end, and returns their frames.
     fn carry(&mut self, to: usize, dice: &mut Random) -> Checked<Vec<Bytes>> {
         let sender = &mut self.ends[1 - to];
@@ -62,7 +104,7 @@ impl Seat {
         let packets = self.wires[to].drain(..count as usize);
         let frames = packets.filter_map(|packet| self.ends[to].receive(packet).transpose()).collect::<Result<_, _>>();
         self.ends[to].grant(0);
-        frames.map_err(|violation| violation.to_string())
+        frames.map_err(text)
     }
 }
 
@@ -72,12 +114,15 @@ pub struct Network {
     pub steps: u64,
     pub cuts: u64,
     /// The chance of a cut, and of a stall, in each step.
-    pub fault_rate: f64,
+    fault_rate: f64,
+    /// The federate that neither acts nor reads for now.
+    pub sleeper: Option<usize>,
 }
 
 impl Network {
-    pub fn new(members: usize, ignore_transients: bool, dice: &mut Random) -> Self {
-        let config = Config { ignore_transients, ..Config::default() };
+    pub fn new(members: usize, config: Config, fault_rate: f64, dice: &mut Random) -> Self {
+        // They join in random order: all at once, or far enough apart for one to set up before the next comes.
+        let last_start = *dice.choose(&[1, 60, 200 * members as u64]).unwrap();
         let mut rti = Rti::new(config);
         let seat = |index| {
             rti.open(SessionId(index as u64), Rights::all());
@@ -88,7 +133,7 @@ impl Network {
                 ends,
                 wires: Default::default(),
                 speeds,
-                stalled_until: dice.below(60),
+                stalled_until: dice.below(last_start),
                 dead: false,
             };
             seat.reconnect();
@@ -96,7 +141,7 @@ impl Network {
             seat
         };
         let seats = (0..members).map(seat).collect();
-        Self { rti, seats, steps: 0, cuts: 0, fault_rate: 0.0 }
+        Self { rti, seats, steps: 0, cuts: 0, fault_rate, sleeper: None }
     }
 
     /// Lets one federate act, or one wire carry.
@@ -115,9 +160,11 @@ impl Network {
             return Ok(());
         }
         match action {
-            0 if self.steps < seat.stalled_until || members[index].is_over() => {}
+            0 if self.steps < seat.stalled_until || self.sleeper == Some(index) => {}
+            0 if members[index].posture() == Posture::Over => {}
             0 => {
-                members[index].step(&mut seat.mail, dice, now)?;
+                let member = &mut members[index];
+                member.step(&mut seat.mail, dice, now).map_err(|why| format!("{}: {why}", member.name()))?;
                 if !seat.mail.outgoing.is_empty() {
                     seat.ends[0].send(std::mem::take(&mut seat.mail.outgoing).into());
                 }
@@ -143,20 +190,35 @@ impl Network {
         self.flush()
     }
 
-    pub fn is_dead(&self, index: usize) -> bool {
-        self.seats[index].dead
+    /// Whether everyone has left or is dead.
+    pub fn is_deserted(&self, members: &[&mut dyn Member]) -> bool {
+        self.seats.iter().zip(members).all(|(seat, member)| seat.dead || member.posture() == Posture::Over)
     }
 
-    /// The RTI's own account of a standstill.
-    pub fn why(&self, federation: &str) -> String {
-        format!("{:#?}", self.rti.why(federation))
+    /// Whether nothing more can happen unless the sleeper wakes.
+    pub fn stands_still(&self, members: &[&mut dyn Member]) -> bool {
+        self.seats.iter().zip(members).enumerate().all(|(index, (seat, member))| {
+            let would_act = match member.posture() {
+                Posture::Over => false,
+                posture => posture == Posture::Busy || !seat.mail.inbox.is_empty(),
+            };
+            seat.dead || (seat.is_quiet() && (!would_act || self.sleeper == Some(index)))
+        })
+    }
+
+    /// The RTI's own account of a standstill. Before the first join and after the last resignation there is none.
+    pub fn why(&self) -> Vec<Wait> {
+        self.rti.why(FEDERATION).unwrap_or_default()
     }
 
     fn flush(&mut self) -> Checked {
         self.rti.drain(|session, bytes| self.seats[session.0 as usize].ends[1].send(Bytes::copy_from_slice(bytes)));
         while let Some(effect) = self.rti.next_effect() {
-            if let Effect::Drop { reason, .. } = effect {
-                return Err(format!("the RTI dropped a federate: {reason}"));
+            match effect {
+                Effect::Drop { reason, .. } => return Err(format!("the RTI dropped a federate: {reason}")),
+                // The core contains its own panics.
+                Effect::Log { text, .. } if text.contains("internal error") => return Err(text),
+                _ => {}
             }
         }
         Ok(())

@@ -9,20 +9,9 @@ use tidewarp_sdk::model::{
 };
 use tidewarp_sdk::{Interval, Time};
 
-const FOM: &str = "<objectModel>
-  <objects><objectClass><name>Player</name>
-    <attribute><name>value</name><dataType>HLAinteger64BE</dataType></attribute>
-  </objectClass></objects>
-  <interactions>
-    <interactionClass><name>Nudge</name>
-      <parameter><name>entity</name><dataType>HLAinteger32BE</dataType></parameter>
-      <parameter><name>value</name><dataType>HLAinteger64BE</dataType></parameter>
-    </interactionClass>
-    <interactionClass><name>Beat</name>
-      <parameter><name>value</name><dataType>HLAinteger64BE</dataType></parameter>
-    </interactionClass>
-  </interactions>
-</objectModel>";
+use super::classes::{self, Class};
+
+pub const SUBSCRIPTIONS: [Class; 4] = [Class::Nudge, Class::Order, Class::Tank, Class::Depot];
 
 const SECOND: Interval = Interval::from_secs(1);
 
@@ -32,6 +21,8 @@ pub enum Signal {
     Token(usize, u64),
     /// Stirs one word.
     Echo(usize, u64),
+    /// A message from another federate. It stirs the first word, and may draw a reply.
+    News(u64),
     /// Asks the receiver to cancel an event.
     Spoil(CancelHandle),
     /// Asks for an `Answer`, and changes nothing.
@@ -46,17 +37,11 @@ impl Signal {
     fn word(&self) -> Option<usize> {
         match self {
             Self::Token(word, _) | Self::Echo(word, _) => Some(*word),
+            Self::News(_) => Some(0),
             Self::Spoil(_) | Self::Question(_) => None,
             Self::Answer | Self::Deadline => Some(2),
         }
     }
-}
-
-#[derive(Serialize, Deserialize)]
-struct Figure {
-    #[serde(skip_serializing)]
-    entity: EntityId,
-    value: u64,
 }
 
 fn somewhere(dice: u64, cx: &Context<Signal>) -> (EntityId, Interval) {
@@ -78,6 +63,7 @@ fn delay_to(to: EntityId, cx: &Context<Signal>) -> Interval {
 fn play(signal: &Signal, old: u64, cx: &mut Context<Signal>, store: impl FnOnce(u64)) {
     let (word, value) = match *signal {
         Signal::Token(word, value) | Signal::Echo(word, value) => (word, value),
+        Signal::News(mark) => (0, mark),
         Signal::Spoil(victim) => {
             cx.cancel(victim);
             return;
@@ -94,14 +80,15 @@ fn play(signal: &Signal, old: u64, cx: &mut Context<Signal>, store: impl FnOnce(
     };
     let x = mix(mix(old ^ cx.now().ticks()) ^ value ^ if value.is_multiple_of(4) { cx.random().next_u64() } else { 0 });
     store(x);
-    if let Signal::Echo(..) = signal {
-        return;
+    match signal {
+        Signal::Token(..) => {}
+        Signal::News(_) if x.is_multiple_of(5) => return classes::send(cx, Class::Beat, Interval::ZERO, x),
+        _ => return,
     }
     // Half of all tokens move on whatever the state, which gives lazy cancellation something to keep.
     let next = if value.is_multiple_of(2) { mix(value) } else { x };
     let (to, least) = somewhere(next >> 32, cx);
     cx.schedule(to, least + SECOND * ((next >> 8) % 3), Signal::Token((next >> 4) as usize % 2, next));
-    let (figure, outward) = (Figure { entity: cx.id(), value: x >> 1 }, cx.lookahead().max(SECOND));
     match x % 12 {
         0 | 1 => {
             let victim = cx.schedule(to, least + SECOND * 2, Signal::Echo(word, x));
@@ -118,8 +105,8 @@ fn play(signal: &Signal, old: u64, cx: &mut Context<Signal>, store: impl FnOnce(
             cx.schedule(cx.id(), least + SECOND * 4, Signal::Deadline);
         }
         4 => cx.emit(x),
-        5 => cx.send_interaction("Beat", outward, &figure),
-        6 => cx.update_attributes(outward, &figure),
+        5 => classes::send(cx, Class::Beat, SECOND * (x >> 63), x),
+        6 => classes::send(cx, Class::Player, Interval::ZERO, x),
         _ => {}
     }
 }
@@ -207,7 +194,7 @@ pub fn simulation(seed: u64) -> Simulation<Signal> {
     let ballast = if dice.chance(0.5) { 0 } else { 64 };
     let plain = move |_| Plain { words: [0; 3], ballast: vec![0; ballast] };
     let counts = [(); 6].map(|()| 1 + dice.below(3) as u32);
-    let lookahead = SECOND * dice.below(3);
+    let (entities, lookahead) = (counts.iter().sum::<u32>() - 1, SECOND * dice.below(3));
     let mut model = Model::new("medley")
         .group(Group::copied(counts[0], plain))
         .group(Group::incremental(counts[1], |_| Logged::default()))
@@ -226,10 +213,10 @@ pub fn simulation(seed: u64) -> Simulation<Signal> {
             .lookahead_from(Time::from_secs(16), SECOND * dice.below(2));
     }
     if dice.chance(0.3) {
-        model = model.topology(Topology::ring(counts.iter().sum::<u32>() - 1).lookahead(link_delay));
+        model = model.topology(Topology::ring(entities).lookahead(link_delay));
     }
-    Simulation::from(model)
-        .fom_text("medley.xml", FOM)
-        .objects("Player", |id| Some(format!("player-{id}")))
-        .on_interaction("Nudge", |nudge: Figure| [(nudge.entity, Signal::Echo(0, nudge.value))])
+    let simulation = Simulation::from(model)
+        .fom_text("medley.xml", classes::module(&[&[Class::Beat, Class::Player], &SUBSCRIPTIONS[..]].concat()))
+        .objects("Player", |id| Some(Class::Player.object_of(id)));
+    classes::subscribe(simulation, &SUBSCRIPTIONS, entities, Signal::News)
 }

@@ -1,0 +1,6 @@
+//! The federates of a run.
+
+mod calls;
+pub mod model;
+pub mod part;
+pub mod plain;
