@@ -222,7 +222,7 @@ impl Wire for Request {
 
     #[inline]
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        let ticket = if matches!(reader.peek(), Some(0..0x80 | 0xcc..=0xcf)) { u32::take(reader)? } else { 0 };
+        let ticket = if reader.is_at_number() { u32::take(reader)? } else { 0 };
         Ok(Self { ticket, call: Call::take(reader)? })
     }
 }

@@ -60,3 +60,22 @@ fn cut_deep_or_oversized_input_is_refused() {
         assert!(requests(frame)[0].as_ref().unwrap_err().to_string().contains(limit));
     }
 }
+
+#[test]
+fn a_number_has_the_width_of_version_1_and_a_signed_one_is_refused() {
+    let widths: [(u32, &[u8]); 4] =
+        [(127, b"\x7f"), (128, b"\xcd\x00\x80"), (65_535, b"\xcd\xff\xff"), (65_536, b"\xce\x00\x01\x00\x00")];
+    for (version, bytes) in widths {
+        let mut frame = Vec::new();
+        Call::Hello { version }.write(0, &mut frame);
+        assert_eq!(&frame[2..], bytes);
+    }
+    assert_eq!(requests(b"\x92\x00\xcc\x80"), [Ok(Request { ticket: 0, call: Call::Hello { version: 128 } })]);
+    assert!(requests(b"\x92\x00\xd0\x01")[0].as_ref().unwrap_err().to_string().contains("unsigned"));
+}
+
+#[test]
+fn a_surplus_field_of_an_extension_type_is_passed_over() {
+    let hello = Request { ticket: 0, call: Call::Hello { version: 1 } };
+    assert_eq!(requests(b"\x94\x00\x01\xd4\x05x\xc7\x02\x05xy\x92\x00\x01"), [Ok(hello.clone()), Ok(hello)]);
+}

@@ -3,29 +3,26 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use rmp::{Marker, decode, encode};
 
-use super::{MAX_LIST, Malformed, Reader, TOO_LONG, Wire, put_array, put_binary, put_text, wire_struct};
-use crate::{Interval, Tag, Time};
+use super::{MAX_LIST, Malformed, Reader, TOO_LONG, Wire, put_array, put_binary, put_text, wire_struct, written};
+use crate::time::{Interval, Tag, Time};
 
 impl Wire for u64 {
     #[inline]
     fn put(&self, out: &mut Vec<u8>) {
-        let [a, b, c, d, e, f, g, h] = self.to_be_bytes();
-        match self {
-            0..0x80 => out.push(h),
-            0x80..0x1_0000 => out.extend_from_slice(&[0xcd, g, h]),
-            0x1_0000..0x1_0000_0000 => out.extend_from_slice(&[0xce, e, f, g, h]),
-            _ => out.extend_from_slice(&[0xcf, a, b, c, d, e, f, g, h]),
+        match *self {
+            small @ 0..0x80 => out.push(Marker::FixPos(small as u8).to_u8()),
+            // Version 1 has no 8-bit form, which `write_uint` would choose for the least of these.
+            short @ 0x80..0x1_0000 => written(encode::write_u16(out, short as u16)),
+            long @ 0x1_0000..0x1_0000_0000 => written(encode::write_u32(out, long as u32)),
+            longest => written(encode::write_u64(out, longest)),
         }
     }
 
     #[inline]
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        match reader.marker()? {
-            small @ 0..0x80 => Ok(small.into()),
-            marker @ 0xcc..=0xcf => reader.number(marker - 0xcc),
-            _ => Err(Malformed("an unsigned number was expected")),
-        }
+        reader.number()
     }
 }
 
@@ -44,20 +41,13 @@ impl Wire for u32 {
 impl Wire for bool {
     #[inline]
     fn put(&self, out: &mut Vec<u8>) {
-        out.push(0xc2 + u8::from(*self));
+        written(encode::write_bool(out, *self));
     }
 
     #[inline]
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        match reader.marker()? {
-            marker @ 0xc2..=0xc3 => Ok(marker == 0xc3),
-            _ => Err(Malformed("a boolean was expected")),
-        }
+        reader.read(decode::read_bool, "a boolean was expected")
     }
-}
-
-fn utf8(bytes: &[u8]) -> Result<&str, Malformed> {
-    std::str::from_utf8(bytes).map_err(|_| Malformed("a string is not UTF-8"))
 }
 
 impl Wire for String {
@@ -66,8 +56,7 @@ impl Wire for String {
     }
 
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        let span = reader.text()?;
-        utf8(&reader.frame[span]).map(Into::into)
+        reader.string()
     }
 }
 
@@ -79,12 +68,7 @@ impl Wire for Arc<str> {
 
     #[inline]
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        let span = reader.text()?;
-        let bytes = &reader.frame[span];
-        match &reader.name {
-            Some(name) if name.as_bytes() == bytes => Ok(name.clone()),
-            _ => Ok(reader.name.insert(utf8(bytes)?.into()).clone()),
-        }
+        reader.name()
     }
 }
 
@@ -96,10 +80,7 @@ impl Wire for Bytes {
 
     #[inline]
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        let marker @ 0xc4..=0xc6 = reader.marker()? else { return Err(Malformed("bytes were expected")) };
-        let length = reader.number(marker - 0xc4)?;
-        let span = reader.span(length)?;
-        Ok(if span.is_empty() { Self::new() } else { reader.frame.slice(span) })
+        reader.binary()
     }
 }
 
@@ -108,13 +89,13 @@ impl<T: Wire> Wire for Option<T> {
     fn put(&self, out: &mut Vec<u8>) {
         match self {
             Some(value) => value.put(out),
-            None => out.push(0xc0),
+            None => out.push(Marker::Null.to_u8()),
         }
     }
 
     #[inline]
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        if reader.peek() == Some(0xc0) { reader.marker().map(|_| None) } else { T::take(reader).map(Some) }
+        if reader.nil() { Ok(None) } else { T::take(reader).map(Some) }
     }
 
     fn absent() -> Result<Self, Malformed> {
@@ -126,7 +107,9 @@ impl<T: Wire> Wire for Vec<T> {
     #[inline]
     fn put(&self, out: &mut Vec<u8>) {
         put_array(out, self.len());
-        self.iter().for_each(|item| item.put(out));
+        for item in self {
+            item.put(out);
+        }
     }
 
     #[inline]

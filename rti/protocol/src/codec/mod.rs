@@ -4,14 +4,20 @@
 //! of its fields. A reader skips surplus fields, takes absent trailing `Option`s and lists as empty, and reports an
 //! unknown code without losing its place, so both may grow at the end. Rare, large values are MessagePack maps
 //! written by serde, which grow by fields with defaults. Byte strings are slices of the frame, never copies.
+//!
+//! The format itself is the work of `rmp`. This module adds the limits, and the rules by which messages grow.
+//! The shortest forms, which are most of a frame, go by its `Marker` alone: a call of `rmp` would cost more than they do.
 
 mod basic;
 mod derive;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
 pub(crate) use derive::{messages, wire_choice, wire_serde, wire_struct};
+use rmp::decode::{self, ValueReadError, bytes::BytesReadError};
+use rmp::{Marker, encode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -26,6 +32,7 @@ pub const MAX_LIST: usize = 1 << 20;
 pub struct Malformed(pub(crate) &'static str);
 
 const CUT_SHORT: Malformed = Malformed("it ends inside a value");
+const TOO_LONG: Malformed = Malformed("a list is longer than the limit of 1,048,576");
 
 /// A value with an encoding on the wire.
 pub trait Wire: Sized {
@@ -55,15 +62,10 @@ impl Reader {
         Self { frame, at: 0, name: None }
     }
 
-    #[inline]
-    pub(crate) fn peek(&self) -> Option<u8> {
-        self.frame.get(self.at).copied()
-    }
-
     /// The next item of the frame, if any. Nothing follows an error.
     #[inline]
     pub(crate) fn next<T: Wire>(&mut self) -> Option<Result<T, Malformed>> {
-        self.peek()?;
+        self.peek().ok()?;
         let item = T::take(self);
         if item.is_err() {
             self.at = self.frame.len();
@@ -71,34 +73,37 @@ impl Reader {
         Some(item)
     }
 
+    /// What kind of value comes next.
     #[inline]
-    fn fixed<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
-        let bytes = *self.frame[self.at..].first_chunk().ok_or(CUT_SHORT)?;
-        self.at += N;
-        Ok(bytes)
+    fn peek(&self) -> Result<Marker, Malformed> {
+        self.frame.get(self.at).map(|&byte| Marker::from_u8(byte)).ok_or(CUT_SHORT)
     }
 
+    /// Whether an unsigned number comes next.
     #[inline]
-    fn marker(&mut self) -> Result<u8, Malformed> {
-        let marker = self.peek().ok_or(CUT_SHORT)?;
-        self.at += 1;
-        Ok(marker)
+    pub(crate) fn is_at_number(&self) -> bool {
+        matches!(self.peek(), Ok(Marker::FixPos(_) | Marker::U8 | Marker::U16 | Marker::U32 | Marker::U64))
     }
 
-    /// A big-endian number of `1 << size` bytes.
+    /// Runs one of `rmp`'s readers. `mismatch` is the complaint if another kind of value stands here.
     #[inline]
-    fn number(&mut self, size: u8) -> Result<u64, Malformed> {
-        Ok(match size {
-            0 => self.marker()?.into(),
-            1 => u16::from_be_bytes(self.fixed()?).into(),
-            2 => u32::from_be_bytes(self.fixed()?).into(),
-            _ => u64::from_be_bytes(self.fixed()?),
-        })
+    fn read<'a, T>(
+        &'a mut self,
+        read: impl FnOnce(&mut decode::Bytes<'a>) -> Result<T, ValueReadError<BytesReadError>>,
+        mismatch: &'static str,
+    ) -> Result<T, Malformed> {
+        let mut rest = decode::Bytes::new(&self.frame[self.at..]);
+        let value = read(&mut rest);
+        self.at += rest.position() as usize;
+        value.map_err(
+            |error| if matches!(error, ValueReadError::TypeMismatch(_)) { Malformed(mismatch) } else { CUT_SHORT },
+        )
     }
 
+    /// Passes over `length` bytes, and says where they lie.
     #[inline]
-    fn span(&mut self, length: u64) -> Result<std::ops::Range<usize>, Malformed> {
-        if length > (self.frame.len() - self.at) as u64 {
+    fn span(&mut self, length: u32) -> Result<Range<usize>, Malformed> {
+        if length as usize > self.frame.len() - self.at {
             return Err(CUT_SHORT);
         }
         let start = self.at;
@@ -106,23 +111,70 @@ impl Reader {
         Ok(start..self.at)
     }
 
-    fn text(&mut self) -> Result<std::ops::Range<usize>, Malformed> {
-        let length = match self.marker()? {
-            marker @ 0xa0..=0xbf => (marker & 0x1f).into(),
-            marker @ 0xd9..=0xdb => self.number(marker - 0xd9)?,
-            _ => return Err(Malformed("a string was expected")),
-        };
+    /// An unsigned number of any width. A signed one is refused whatever its value, which `rmp`'s `read_int` would take.
+    #[inline]
+    fn number(&mut self) -> Result<u64, Malformed> {
+        const MISMATCH: &str = "an unsigned number was expected";
+        match self.peek()? {
+            Marker::FixPos(small) => {
+                self.at += 1;
+                Ok(small.into())
+            }
+            Marker::U8 => self.read(decode::read_u8, MISMATCH).map(u64::from),
+            Marker::U16 => self.read(decode::read_u16, MISMATCH).map(u64::from),
+            Marker::U32 => self.read(decode::read_u32, MISMATCH).map(u64::from),
+            _ => self.read(decode::read_u64, MISMATCH),
+        }
+    }
+
+    /// Takes a nil, if that comes next.
+    #[inline]
+    fn nil(&mut self) -> bool {
+        let is_nil = self.peek() == Ok(Marker::Null);
+        self.at += usize::from(is_nil);
+        is_nil
+    }
+
+    fn text(&mut self) -> Result<Range<usize>, Malformed> {
+        let length = self.read(decode::read_str_len, "a string was expected")?;
         self.span(length)
+    }
+
+    fn string(&mut self) -> Result<String, Malformed> {
+        let span = self.text()?;
+        utf8(&self.frame[span]).map(String::from)
+    }
+
+    /// A string that is likely to be the same as the last such one.
+    #[inline]
+    fn name(&mut self) -> Result<Arc<str>, Malformed> {
+        let span = self.text()?;
+        let bytes = &self.frame[span];
+        match &self.name {
+            Some(name) if name.as_bytes() == bytes => Ok(name.clone()),
+            _ => Ok(self.name.insert(utf8(bytes)?.into()).clone()),
+        }
+    }
+
+    /// A byte string, as a slice of the frame. An empty one does not keep the frame alive.
+    #[inline]
+    fn binary(&mut self) -> Result<Bytes, Malformed> {
+        let length = match self.frame[self.at..] {
+            [marker, length, ..] if marker == Marker::Bin8.to_u8() => self.span(2).map(|_| length.into())?,
+            _ => self.read(decode::read_bin_len, "bytes were expected")?,
+        };
+        let span = self.span(length)?;
+        Ok(if span.is_empty() { Bytes::new() } else { self.frame.slice(span) })
     }
 
     /// Opens an array, and returns its length.
     #[inline]
     pub(crate) fn array(&mut self) -> Result<usize, Malformed> {
-        match self.marker()? {
-            marker @ 0x90..=0x9f => Ok((marker & 0x0f).into()),
-            marker @ 0xdc..=0xdd => Ok(self.number(marker - 0xdb)? as usize),
-            _ => Err(Malformed("an array was expected")),
+        if let Marker::FixArray(length) = self.peek()? {
+            self.at += 1;
+            return Ok(length.into());
         }
+        self.read(decode::read_array_len, "an array was expected").map(|length| length as usize)
     }
 
     /// The next of the `left` fields of an open array.
@@ -136,36 +188,43 @@ impl Reader {
     /// Passes over the fields that this version does not know.
     #[inline]
     pub(crate) fn close(&mut self, left: usize) -> Result<(), Malformed> {
-        if left == 0 { Ok(()) } else { self.skip(left as u64, 0) }
+        if left == 0 { Ok(()) } else { self.skip(left, 0) }
     }
 
-    fn skip(&mut self, count: u64, depth: usize) -> Result<(), Malformed> {
+    /// Passes over `count` values within the limits. `rmp`'s `MessageLen` cannot: it panics at an extension type.
+    fn skip(&mut self, count: usize, depth: usize) -> Result<(), Malformed> {
         if depth > MAX_NESTING {
             return Err(Malformed("values nest deeper than the limit of 32"));
         }
         for _ in 0..count {
-            let (bytes, values) = match self.marker()? {
-                marker @ 0x80..=0x8f => (0, 2 * u64::from(marker & 0x0f)),
-                marker @ 0x90..=0x9f => (0, (marker & 0x0f).into()),
-                marker @ 0xa0..=0xbf => ((marker & 0x1f).into(), 0),
-                marker @ 0xc4..=0xc6 => (self.number(marker - 0xc4)?, 0),
-                marker @ 0xc7..=0xc9 => (self.number(marker - 0xc7)? + 1, 0),
-                marker @ 0xca..=0xcb => (4 << (marker - 0xca), 0),
-                marker @ 0xcc..=0xd3 => (1 << (marker & 3), 0),
-                marker @ 0xd4..=0xd8 => (1 + (1 << (marker - 0xd4)), 0),
-                marker @ 0xd9..=0xdb => (self.number(marker - 0xd9)?, 0),
-                marker @ 0xdc..=0xdd => (0, self.number(marker - 0xdb)?),
-                marker @ 0xde..=0xdf => (0, 2 * self.number(marker - 0xdd)?),
-                _ => (0, 0),
-            };
-            self.span(bytes)?;
-            if values > MAX_LIST as u64 {
-                return Err(TOO_LONG);
-            } else if values > 0 {
-                self.skip(values, depth + 1)?;
+            match self.enter()? {
+                0 => {}
+                inside @ ..=MAX_LIST => self.skip(inside, depth + 1)?,
+                _ => return Err(TOO_LONG),
             }
         }
         Ok(())
+    }
+
+    /// Passes over a plain value or the start of an array or map, and says how many values lie inside.
+    fn enter(&mut self) -> Result<usize, Malformed> {
+        use Marker::*;
+        let length = match self.peek()? {
+            FixArray(_) | Array16 | Array32 => return self.array(),
+            FixMap(_) | Map16 | Map32 => return Ok((self.read(decode::read_map_len, "")? as usize).saturating_mul(2)),
+            FixStr(_) | Str8 | Str16 | Str32 => self.read(decode::read_str_len, "")?,
+            Bin8 | Bin16 | Bin32 => self.read(decode::read_bin_len, "")?,
+            FixExt1 | FixExt2 | FixExt4 | FixExt8 | FixExt16 | Ext8 | Ext16 | Ext32 => {
+                self.read(decode::read_ext_meta, "")?.size
+            }
+            // The marker's byte, and the number's.
+            FixPos(_) | FixNeg(_) | Null | True | False | Reserved => 1,
+            U8 | I8 => 1 + 1,
+            U16 | I16 => 1 + 2,
+            U32 | I32 | F32 => 1 + 4,
+            U64 | I64 | F64 => 1 + 8,
+        };
+        self.span(length).map(|_| 0)
     }
 
     /// Reads a value through serde, after its size and nesting have passed the limits.
@@ -176,43 +235,44 @@ impl Reader {
     }
 }
 
-const TOO_LONG: Malformed = Malformed("a list is longer than the limit of 1,048,576");
-
-pub(crate) fn serialize(value: &impl Serialize, out: &mut Vec<u8>) {
-    rmp_serde::encode::write_named(out, value).expect("plain data can be written to memory");
+fn utf8(bytes: &[u8]) -> Result<&str, Malformed> {
+    std::str::from_utf8(bytes).map_err(|_| Malformed("a string is not UTF-8"))
 }
 
-/// Writes a length after the marker for 8 (if the type has one), 16 or 32 bits.
-#[inline]
-fn put_length(out: &mut Vec<u8>, length: usize, marker8: Option<u8>, marker16: u8) {
-    if let (Some(marker), Ok(length)) = (marker8, u8::try_from(length)) {
-        out.extend_from_slice(&[marker, length]);
-    } else if let Ok(length) = u16::try_from(length) {
-        out.push(marker16);
-        out.extend_from_slice(&length.to_be_bytes());
-    } else {
-        out.push(marker16 + 1);
-        out.extend_from_slice(&(length as u32).to_be_bytes());
-    }
+/// Memory takes every write, and the messages hold only plain data.
+#[inline(always)]
+fn written<T, E>(result: Result<T, E>) {
+    assert!(result.is_ok(), "plain data can be written to memory");
+    // Dropping it would be a call, to look for an error.
+    std::mem::forget(result);
+}
+
+pub(crate) fn serialize(value: &impl Serialize, out: &mut Vec<u8>) {
+    written(rmp_serde::encode::write_named(out, value));
 }
 
 #[inline]
 pub(crate) fn put_array(out: &mut Vec<u8>, length: usize) {
-    if length < 16 { out.push(0x90 | length as u8) } else { put_length(out, length, None, 0xdc) }
+    match length {
+        0..16 => out.push(Marker::FixArray(length as u8).to_u8()),
+        _ => written(encode::write_array_len(out, length as u32)),
+    }
 }
 
 #[inline]
 pub(crate) fn put_text(out: &mut Vec<u8>, text: &str) {
-    if text.len() < 32 {
-        out.push(0xa0 | text.len() as u8);
-    } else {
-        put_length(out, text.len(), Some(0xd9), 0xda);
+    match text.len() {
+        length @ 0..32 => out.push(Marker::FixStr(length as u8).to_u8()),
+        length => written(encode::write_str_len(out, length as u32)),
     }
     out.extend_from_slice(text.as_bytes());
 }
 
 #[inline]
 pub(crate) fn put_binary(out: &mut Vec<u8>, bytes: &[u8]) {
-    put_length(out, bytes.len(), Some(0xc4), 0xc5);
+    match bytes.len() {
+        length @ 0..256 => out.extend_from_slice(&[Marker::Bin8.to_u8(), length as u8]),
+        length => written(encode::write_bin_len(out, length as u32)),
+    }
     out.extend_from_slice(bytes);
 }
