@@ -1,4 +1,4 @@
-//! What goes wrong in reading a model or in looking up a name, and how that is shown.
+//! What goes wrong in reading a model, looking up a name or encoding a value, and how that is shown.
 
 use std::fmt;
 
@@ -107,6 +107,40 @@ impl From<Diagnostic> for FomError {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}", printable(.0))]
 pub struct NameError(pub(crate) String);
+
+/// A value does not fit its data type, or bytes do not. It names the part at fault, such as `Spatial.Position[2]`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct CodecError(Box<Misfit>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Misfit {
+    path: String,
+    message: String,
+}
+
+impl CodecError {
+    #[doc(hidden)]
+    #[cold]
+    pub fn new(message: impl Into<String>) -> Self {
+        Self(Box::new(Misfit { path: String::new(), message: message.into() }))
+    }
+
+    /// The same error, seen from the record or member that has the faulty part under this name.
+    #[doc(hidden)]
+    #[cold]
+    pub fn inside(mut self, name: &str) -> Self {
+        let path = &mut self.0.path;
+        *path = format!("{name}{}{path}", if path.is_empty() || path.starts_with('[') { "" } else { "." });
+        self
+    }
+}
+
+impl fmt::Display for CodecError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Misfit { path, message } = &*self.0;
+        write!(f, "{}{}{}", printable(path), if path.is_empty() { "" } else { ": " }, printable(message))
+    }
+}
 
 /// "; did you mean `x`?" for the candidate nearest to `name`, or nothing if none is near.
 pub fn did_you_mean<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {

@@ -2,27 +2,30 @@
 
 mod encoding;
 mod error;
+mod fom;
 mod generate;
 pub mod limits;
+mod member_values;
 mod model;
 mod module;
+mod settings;
 #[doc(hidden)]
 pub mod text;
 mod typed;
 mod value;
 
-pub use encoding::CodecError;
 #[doc(hidden)]
 pub use encoding::wire;
 #[doc(hidden)]
 pub use error::did_you_mean;
-pub use error::{Diagnostic, FomError, NameError};
+pub use error::{CodecError, Diagnostic, FomError, NameError};
+pub use fom::{ClassHandle, Counts, Fom, Handle, MemberHandle};
 pub use generate::Generator;
-pub use model::{
-    Attribute, AttributeHandle, ClassHandle, Counts, Dimension, DimensionHandle, Fom, Handle, InteractionClass,
-    InteractionClassHandle, MemberHandle, ObjectClass, ObjectClassHandle, Order, Parameter, ParameterHandle,
-    ResignAction, Switches, Transportation,
+pub use model::items::{
+    Attribute, AttributeHandle, Dimension, DimensionHandle, InteractionClass, InteractionClassHandle, ObjectClass,
+    ObjectClassHandle, Parameter, ParameterHandle,
 };
 pub use module::{Format, Module};
+pub use settings::{Order, ResignAction, Switches, Transportation};
 pub use typed::{Interaction, Members, Object};
 pub use value::Value;

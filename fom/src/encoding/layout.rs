@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::wire::{Array, Length, boundary_of};
 use crate::error::did_you_mean;
-use crate::model::DataTypes;
+use crate::model::data_types::DataTypes;
 use crate::module::declarations::{self as decl, ArrayEncoding, Basic, BasicKind, Definition, Name};
 use crate::{CodecError, limits};
 
@@ -149,9 +149,11 @@ impl Layouts {
         }
         // Boundaries and flaws spread from parts to wholes. Each only rises, so recursive types settle too.
         let mut wholes = vec![Vec::new(); list.len()];
-        list.iter()
-            .enumerate()
-            .for_each(|(id, it)| it.shape.parts().into_iter().for_each(|part| wholes[part].push(id)));
+        for (id, layout) in list.iter().enumerate() {
+            for part in layout.shape.parts() {
+                wholes[part].push(id);
+            }
+        }
         let mut changed: Vec<TypeId> = (0..list.len()).collect();
         while let Some(part) = changed.pop() {
             let (boundary, flawed_by) = (list[part].boundary, list[part].flawed_by);

@@ -3,11 +3,19 @@
 use std::collections::{BTreeSet, HashMap};
 use std::fmt::Debug;
 
-use super::merge::Context;
-use super::{DimensionHandle, Order, Transportation};
-use crate::module::Place;
+use super::dimensions::Dimensions;
+use super::items::DimensionHandle;
 use crate::module::declarations::{self as decl, keyword};
+use crate::module::{Module, Place};
+use crate::settings::{Order, Transportation};
 use crate::{FomError, Format, limits};
+
+/// What merging one module's classes needs from the rest of the model.
+pub struct Context<'a> {
+    pub module: &'a Module,
+    pub dimensions: &'a mut Dimensions,
+    pub remarks: &'a mut Vec<(Place, String)>,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

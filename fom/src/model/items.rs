@@ -4,25 +4,17 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Fom;
-
-/// One of the five kinds of handle. [`Fom::get`] and indexing give what it stands for.
-pub trait Handle: Copy {
-    /// What the handle stands for.
-    type Item;
-    #[doc(hidden)]
-    fn find(self, fom: &Fom) -> Option<&Self::Item>;
-}
+use crate::settings::{Order, Transportation};
 
 macro_rules! handles {
     ($($handle:ident $item:ident $table:ident,)*) => {$(
-        #[doc = concat!("Stands for one [`", stringify!($item), "`] of a [`Fom`]. Handles count from 0, without gaps.")]
+        #[doc = concat!("Stands for one [`", stringify!($item), "`] of a [`Fom`](crate::Fom). Handles count from 0, without gaps.")]
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         #[serde(transparent)]
         pub struct $handle(#[doc(hidden)] pub u32);
 
         impl $handle {
-            #[doc = concat!("The position in [`Fom::", stringify!($table), "`].")]
+            #[doc = concat!("The position in [`Fom::", stringify!($table), "`](crate::Fom::", stringify!($table), ").")]
             pub const fn index(self) -> usize {
                 self.0 as usize
             }
@@ -31,20 +23,6 @@ macro_rules! handles {
         impl fmt::Display for $handle {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 self.0.fmt(f)
-            }
-        }
-
-        impl Handle for $handle {
-            type Item = $item;
-            fn find(self, fom: &Fom) -> Option<&$item> {
-                fom.$table().get(self.index())
-            }
-        }
-
-        impl Fom {
-            #[doc = concat!("Every [`", stringify!($item), "`], in the order of their handles.")]
-            pub fn $table(&self) -> &[$item] {
-                &self.0.tables.$table
             }
         }
     )*};
@@ -71,43 +49,6 @@ impl InteractionClassHandle {
 impl AttributeHandle {
     /// `HLAprivilegeToDeleteObject`, which every object class inherits.
     pub const PRIVILEGE_TO_DELETE: Self = Self(0);
-}
-
-/// The handle of an object class or of an interaction class.
-pub trait ClassHandle: Handle + Eq {
-    #[doc(hidden)]
-    fn parent(self, fom: &Fom) -> Option<Self>;
-}
-
-impl ClassHandle for ObjectClassHandle {
-    fn parent(self, fom: &Fom) -> Option<Self> {
-        fom.get(self)?.parent
-    }
-}
-
-impl ClassHandle for InteractionClassHandle {
-    fn parent(self, fom: &Fom) -> Option<Self> {
-        fom.get(self)?.parent
-    }
-}
-
-/// The handle of an attribute or of a parameter.
-pub trait MemberHandle: Handle {
-    /// The member's name and data type.
-    #[doc(hidden)]
-    fn describe(self, fom: &Fom) -> Option<(&str, Option<&str>)>;
-}
-
-impl MemberHandle for AttributeHandle {
-    fn describe(self, fom: &Fom) -> Option<(&str, Option<&str>)> {
-        fom.get(self).map(|member| (member.name.as_str(), member.data_type.as_deref()))
-    }
-}
-
-impl MemberHandle for ParameterHandle {
-    fn describe(self, fom: &Fom) -> Option<(&str, Option<&str>)> {
-        fom.get(self).map(|member| (member.name.as_str(), member.data_type.as_deref()))
-    }
 }
 
 /// A class of object instances.
@@ -206,89 +147,4 @@ pub struct Dimension {
     pub upper_bound: Option<u64>,
     /// The range that a region has on it if the region leaves it out. With none, such a region ignores it.
     pub default_range: Option<std::ops::Range<u64>>,
-}
-
-/// The order in which messages are delivered.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Order {
-    /// As they arrive.
-    Receive,
-    /// By their timestamps. This holds where a module names no order.
-    #[default]
-    Timestamp,
-}
-
-/// Whether a message may be dropped.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Transportation {
-    /// `HLAbestEffort`: it may.
-    BestEffort,
-    /// `HLAreliable`: it may not. This holds where a module names no transportation.
-    #[default]
-    Reliable,
-}
-
-/// What becomes of a federate's objects and attributes when it resigns.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum ResignAction {
-    /// Its attributes become unowned.
-    UnconditionallyDivestAttributes,
-    /// The objects that it may delete are deleted.
-    DeleteObjects,
-    /// Its pending acquisitions are cancelled.
-    CancelPendingOwnershipAcquisitions,
-    /// Its objects are deleted, and its other attributes become unowned.
-    DeleteObjectsThenDivest,
-    /// Its acquisitions are cancelled, its objects deleted, and its other attributes become unowned.
-    CancelThenDeleteThenDivest,
-    /// Nothing is done, so it must own nothing.
-    NoAction,
-}
-
-impl ResignAction {
-    pub(crate) const NAMES: [(&str, Self); 6] = [
-        ("UnconditionallyDivestAttributes", Self::UnconditionallyDivestAttributes),
-        ("DeleteObjects", Self::DeleteObjects),
-        ("CancelPendingOwnershipAcquisitions", Self::CancelPendingOwnershipAcquisitions),
-        ("DeleteObjectsThenDivest", Self::DeleteObjectsThenDivest),
-        ("CancelThenDeleteThenDivest", Self::CancelThenDeleteThenDivest),
-        ("NoAction", Self::NoAction),
-    ];
-}
-
-macro_rules! switches {
-    ($($field:ident $name:literal,)*) => {
-        /// The initial settings that the modules ask for. A switch is on if any module turns it on.
-        #[derive(Clone, Debug, Default, PartialEq, Eq)]
-        #[non_exhaustive]
-        pub struct Switches {
-            $(#[doc = concat!("`", $name, "`.")] pub $field: bool,)*
-            /// What happens when a federate is lost.
-            pub automatic_resign_action: Option<ResignAction>,
-        }
-
-        impl Switches {
-            pub(crate) const NAMES: &[&str] = &[$($name),*];
-
-            pub(crate) fn turn_on(&mut self, name: &str) {
-                $(self.$field |= name == $name;)*
-            }
-        }
-    };
-}
-
-switches! {
-    auto_provide "autoProvide",
-    convey_region_designator_sets "conveyRegionDesignatorSets",
-    convey_producing_federate "conveyProducingFederate",
-    attribute_scope_advisory "attributeScopeAdvisory",
-    attribute_relevance_advisory "attributeRelevanceAdvisory",
-    object_class_relevance_advisory "objectClassRelevanceAdvisory",
-    interaction_relevance_advisory "interactionRelevanceAdvisory",
-    service_reporting "serviceReporting",
-    exception_reporting "exceptionReporting",
-    delay_subscription_evaluation "delaySubscriptionEvaluation",
 }

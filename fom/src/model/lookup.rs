@@ -1,59 +1,14 @@
-//! From names to handles.
+//! From names to the numbers of handles. An exact name wins; else an end of a name must leave no doubt.
 
 use super::classes::Tree;
-use super::{AttributeHandle, DimensionHandle, Fom, InteractionClassHandle, ObjectClassHandle, ParameterHandle};
-use crate::NameError;
-use crate::error::did_you_mean;
+use super::items::Dimension;
+use crate::error::{NameError, did_you_mean};
 
-impl Fom {
-    /// Finds an object class by its dotted name, with or without the root, or by an end of that name which no other
-    /// class has: `Aircraft` finds `BaseEntity.Platform.Aircraft`.
-    ///
-    /// # Errors
-    /// There is no such class, or more than one.
-    #[doc(alias = "getObjectClassHandle")]
-    pub fn object_class_handle(&self, name: &str) -> Result<ObjectClassHandle, NameError> {
-        class(&self.0.merged.objects, name).map(ObjectClassHandle)
-    }
-
-    /// Finds an interaction class, by the same rules as [`Fom::object_class_handle`].
-    ///
-    /// # Errors
-    /// There is no such class, or more than one.
-    #[doc(alias = "getInteractionClassHandle")]
-    pub fn interaction_class_handle(&self, name: &str) -> Result<InteractionClassHandle, NameError> {
-        class(&self.0.merged.interactions, name).map(InteractionClassHandle)
-    }
-
-    /// Finds an attribute that the class declares or inherits.
-    ///
-    /// # Errors
-    /// The class has no such attribute.
-    #[doc(alias = "getAttributeHandle")]
-    pub fn attribute_handle(&self, class: ObjectClassHandle, name: &str) -> Result<AttributeHandle, NameError> {
-        member(&self.0.merged.objects, class.index(), name).map(AttributeHandle)
-    }
-
-    /// Finds a parameter that the class declares or inherits.
-    ///
-    /// # Errors
-    /// The class has no such parameter.
-    #[doc(alias = "getParameterHandle")]
-    pub fn parameter_handle(&self, class: InteractionClassHandle, name: &str) -> Result<ParameterHandle, NameError> {
-        member(&self.0.merged.interactions, class.index(), name).map(ParameterHandle)
-    }
-
-    /// Finds a dimension. The space of a `.fed` file's dimension may be left out if that leaves no doubt.
-    ///
-    /// # Errors
-    /// There is no such dimension, or more than one.
-    #[doc(alias = "getDimensionHandle")]
-    pub fn dimension_handle(&self, name: &str) -> Result<DimensionHandle, NameError> {
-        let names = || self.dimensions().iter().map(|dimension| dimension.name.as_str());
-        let exact = names().position(|known| known == name);
-        let found = exact.map_or_else(|| by_ending("dimension", name, names().enumerate()), |index| Ok(Some(index)))?;
-        found.map(|index| DimensionHandle(index as u32)).ok_or_else(|| missing("dimension", name, names()))
-    }
+pub fn dimension(dimensions: &[Dimension], name: &str) -> Result<u32, NameError> {
+    let names = || dimensions.iter().map(|dimension| dimension.name.as_str());
+    let exact = names().position(|known| known == name);
+    let found = exact.map_or_else(|| by_ending("dimension", name, names().enumerate()), |index| Ok(Some(index)))?;
+    found.map(|index| index as u32).ok_or_else(|| missing("dimension", name, names()))
 }
 
 fn missing<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> NameError {
@@ -74,7 +29,7 @@ fn by_ending<'a>(
     }
 }
 
-fn class(tree: &Tree, name: &str) -> Result<u32, NameError> {
+pub fn class(tree: &Tree, name: &str) -> Result<u32, NameError> {
     if tree.kind.is_root(name) {
         return Ok(0);
     }
@@ -93,7 +48,7 @@ fn class(tree: &Tree, name: &str) -> Result<u32, NameError> {
     Err(missing(tree.kind.class(), name, tree.classes.iter().map(|class| class.name.as_str())))
 }
 
-fn member(tree: &Tree, class: usize, name: &str) -> Result<u32, NameError> {
+pub fn member(tree: &Tree, class: usize, name: &str) -> Result<u32, NameError> {
     let kind = tree.kind;
     let owner = tree.classes.get(class).ok_or_else(|| NameError(format!("the FOM has no {} {class}", kind.class())))?;
     let found = tree.find(class, name).or_else(|| tree.find(0, kind.root_member(name)));

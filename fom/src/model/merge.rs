@@ -1,15 +1,14 @@
-//! Merges modules: everything but the class trees and the data types, which have files of their own.
+//! Merges modules: everything but the class trees, the dimensions and the data types, which have files of their own.
 
-use std::collections::{BTreeSet, HashMap};
-use std::ops::Range;
+use std::collections::HashMap;
 
-use super::classes::{Kind, Tree};
-use super::{DataTypes, DimensionHandle, Switches};
-use crate::encoding::layout::Layouts;
-use crate::error::did_you_mean;
-use crate::module::Place;
-use crate::module::declarations::Name;
-use crate::{Diagnostic, FomError, Module, limits};
+use super::classes::{Context, Kind, Tree};
+use super::data_types::DataTypes;
+use super::dimensions::Dimensions;
+use crate::error::{Diagnostic, FomError, did_you_mean};
+use crate::limits;
+use crate::module::{Module, Place};
+use crate::settings::Switches;
 
 #[derive(Clone)]
 pub struct Merged {
@@ -21,13 +20,6 @@ pub struct Merged {
     pub switches: Switches,
     pub update_rates: HashMap<String, (f64, Place)>,
     remarks: Vec<(Place, String)>,
-}
-
-/// What merging one module's classes needs from the rest of the model.
-pub struct Context<'a> {
-    pub module: &'a Module,
-    pub dimensions: &'a mut Dimensions,
-    pub remarks: &'a mut Vec<(Place, String)>,
 }
 
 impl Merged {
@@ -94,7 +86,9 @@ impl Merged {
             }
         }
         // Real modules disagree on switches as a matter of course, so the rule is one that no order of merging changes.
-        declared.switches.iter().filter(|switch| switch.1).for_each(|switch| self.switches.turn_on(switch.0));
+        for (name, ..) in declared.switches.iter().filter(|(_, on, _)| *on) {
+            self.switches.turn_on(name);
+        }
         if let Some((action, at)) = declared.resign_action {
             let known = self.switches.automatic_resign_action.get_or_insert(action);
             if *known != action {
@@ -107,7 +101,8 @@ impl Merged {
         Ok(())
     }
 
-    pub fn warnings(&self, layouts: &Layouts) -> Vec<Diagnostic> {
+    /// `flaws` tells for each data type what keeps it from being encoded.
+    pub fn warnings<'a>(&self, flaws: impl Iterator<Item = Option<&'a str>>) -> Vec<Diagnostic> {
         let encodings = self.modules.iter().filter_map(|module| module.encoding_warning().cloned());
         let remarks = self.remarks.iter().map(|(place, message)| place.says(message));
         let uses = self.objects.type_uses().chain(self.interactions.type_uses()).chain(self.types.uses());
@@ -115,8 +110,8 @@ impl Merged {
             let hint = did_you_mean(name, self.types.iter().map(|known| known.declared.name.text.as_str()));
             place.says(format!("no module defines the data type `{name}`, so {user} cannot be encoded{hint}"))
         });
-        let unusable = self.types.iter().zip(layouts.iter()).filter_map(|(known, layout)| {
-            let (name, why) = (&layout.name, layout.own_flaw()?);
+        let unusable = self.types.iter().zip(flaws).filter_map(|(known, flaw)| {
+            let (name, why) = (&known.declared.name.text, flaw?);
             Some(known.place().says(format!("the data type `{name}` cannot be encoded: {why}")))
         });
         let declared = || self.dimensions.list.iter().filter(|known| known.declared).map(|known| known.name.as_str());
@@ -125,73 +120,5 @@ impl Merged {
             known.place.says(format!("no module defines the dimension `{name}`, so it has no upper bound{hint}"))
         });
         encodings.chain(remarks).chain(undefined).chain(unusable).chain(dimensions).take(limits::WARNINGS).collect()
-    }
-}
-
-/// A dimension gets its handle when it is first named, since its definition may come in a later module.
-#[derive(Clone, Default)]
-pub struct Dimensions {
-    pub list: Vec<KnownDimension>,
-    by_name: HashMap<String, usize>,
-}
-
-#[derive(Clone)]
-pub struct KnownDimension {
-    pub name: String,
-    pub upper_bound: Option<u64>,
-    pub default_range: Option<Range<u64>>,
-    declared: bool,
-    place: Place,
-}
-
-impl Dimensions {
-    fn index(&mut self, module: &Module, name: &Name) -> Result<usize, FomError> {
-        if let Some(index) = self.by_name.get(&name.text) {
-            return Ok(*index);
-        }
-        let place = module.place(name.at);
-        if self.list.len() == limits::DIMENSIONS {
-            return Err(place.says(format!("a model may have at most {} dimensions", limits::DIMENSIONS)).into());
-        }
-        self.by_name.insert(name.text.clone(), self.list.len());
-        let name = name.text.clone();
-        self.list.push(KnownDimension { name, upper_bound: None, default_range: None, declared: false, place });
-        Ok(self.list.len() - 1)
-    }
-
-    pub fn handles(&mut self, module: &Module, names: &[Name]) -> Result<BTreeSet<DimensionHandle>, FomError> {
-        names.iter().map(|name| Ok(DimensionHandle(self.index(module, name)? as u32))).collect()
-    }
-
-    /// Of two default ranges the lower holds, whatever the order of merging, and a remark says so.
-    fn declare_default(
-        &mut self,
-        module: &Module,
-        name: &Name,
-        range: &Range<u64>,
-    ) -> Result<Option<(Place, String)>, FomError> {
-        let index = self.index(module, name)?;
-        let known = self.list[index].default_range.get_or_insert_with(|| range.clone());
-        if known == range {
-            return Ok(None);
-        }
-        *known = std::cmp::min_by_key(known.clone(), range.clone(), |range| (range.start, range.end));
-        let message = format!("the modules differ on the default range of `{}`; [{known:?}) is used", name.text);
-        Ok(Some((module.place(name.at), message)))
-    }
-
-    fn declare(&mut self, module: &Module, name: &Name, upper_bound: Option<u64>) -> Result<(), FomError> {
-        let (index, here) = (self.index(module, name)?, module.place(name.at));
-        let known = &mut self.list[index];
-        known.declared = true;
-        match (known.upper_bound, upper_bound) {
-            (None, _) => (known.upper_bound, known.place) = (upper_bound, here),
-            (Some(old), Some(new)) if old != new && !name.text.starts_with("HLA") => {
-                let what = format!("the dimension `{}` has the upper bound {new}", name.text);
-                return Err(here.contradicts(what, &known.place, format!("it has {old}")));
-            }
-            _ => {}
-        }
-        Ok(())
     }
 }

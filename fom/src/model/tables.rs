@@ -38,8 +38,12 @@ impl Tables {
         // 1516-2025 gives dimensions to an object class, not to its attributes.
         let mut available: Vec<_> = objects.members.iter().map(|member| member.delivery.dimensions.clone()).collect();
         for (class, (members, dimensions)) in objects.classes.iter().zip(&object_members) {
-            class.own.values().for_each(|member| available[*member].extend(dimensions));
-            members.iter().for_each(|member| available[*member].extend(&class.delivery.dimensions));
+            for &member in class.own.values() {
+                available[member].extend(dimensions);
+            }
+            for &member in members {
+                available[member].extend(&class.delivery.dimensions);
+            }
         }
         let object_classes =
             (0..).zip(&objects.classes).zip(&object_members).map(|((index, class), all)| ObjectClass {

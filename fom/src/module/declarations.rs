@@ -1,8 +1,37 @@
 //! What a module declares, in one shape for all formats. `at` is a byte offset into the module's text.
 
-use super::Mistake;
+use std::fmt;
+
 use crate::error::did_you_mean;
 use crate::{Order, ResignAction, Transportation, limits};
+
+/// The edition of the standard that a module is written for. Later editions compare greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// An HLA 1.3 `.fed` file.
+    Hla13,
+    /// IEEE 1516-2000 XML.
+    Ieee2000,
+    /// IEEE 1516-2010 XML, "HLA Evolved".
+    Ieee2010,
+    /// IEEE 1516-2025 XML, "HLA 4".
+    Ieee2025,
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Hla13 => "1.3",
+            Self::Ieee2000 => "1516-2000",
+            Self::Ieee2010 => "1516-2010",
+            Self::Ieee2025 => "1516-2025",
+        })
+    }
+}
+
+/// A mistake at a byte offset of the module being read.
+pub struct Mistake(pub usize, pub String);
 
 #[derive(Default)]
 pub struct Declarations {

@@ -1,7 +1,6 @@
 //! Reads HLA 1.3 `.fed` files: nested clauses in parentheses.
 
-use super::Mistake;
-use super::declarations::{self as decl, Class, Declarations, Delivery, Dimension, Member, Name};
+use super::declarations::{self as decl, Class, Declarations, Delivery, Dimension, Member, Mistake, Name};
 use crate::error::did_you_mean;
 use crate::limits;
 

@@ -13,32 +13,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Diagnostic, FomError, limits, text};
-use declarations::Declarations;
-
-/// The edition of the standard that a module is written for. Later editions compare greater.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Format {
-    /// An HLA 1.3 `.fed` file.
-    Hla13,
-    /// IEEE 1516-2000 XML.
-    Ieee2000,
-    /// IEEE 1516-2010 XML, "HLA Evolved".
-    Ieee2010,
-    /// IEEE 1516-2025 XML, "HLA 4".
-    Ieee2025,
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Hla13 => "1.3",
-            Self::Ieee2000 => "1516-2000",
-            Self::Ieee2010 => "1516-2010",
-            Self::Ieee2025 => "1516-2025",
-        })
-    }
-}
+pub use declarations::Format;
+use declarations::{Declarations, Mistake};
 
 /// A FOM module that has been read and found well formed. Clones share their data.
 ///
@@ -54,9 +30,6 @@ struct Parsed {
     declarations: Declarations,
     encoding_warning: Option<Diagnostic>,
 }
-
-/// A mistake at a byte offset of the module being read.
-pub(crate) struct Mistake(pub usize, pub String);
 
 impl Module {
     /// Reads a file in any of the [`Format`]s, which is recognised by its content.

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::declarations::{self as decl, Class, Declarations, Delivery, Dimension, Member, Name, keyword};
+use super::declarations::{
+    self as decl, Class, Declarations, Delivery, Dimension, Format, Member, Mistake, Name, keyword,
+};
 use super::xml_tree::{self, Element};
-use super::{Format, Mistake, xml_types};
+use super::xml_types;
 use crate::error::did_you_mean;
 use crate::{ResignAction, Switches, Transportation};
 

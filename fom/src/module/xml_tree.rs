@@ -5,8 +5,7 @@ use std::collections::HashSet;
 
 use xmlparser::{ElementEnd, Token, Tokenizer};
 
-use super::Mistake;
-use super::declarations::Name;
+use super::declarations::{Mistake, Name};
 use crate::limits;
 
 #[derive(Default)]

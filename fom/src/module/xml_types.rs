@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::Mistake;
-use super::declarations::{Alternative, ArrayEncoding, Basic, BasicKind, DataType, Definition, Field, Name, keyword};
+use super::declarations::{
+    Alternative, ArrayEncoding, Basic, BasicKind, DataType, Definition, Field, Mistake, Name, keyword,
+};
 use super::xml_tree::Element;
 use crate::error::did_you_mean;
 

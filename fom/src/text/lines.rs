@@ -4,7 +4,7 @@
 
 use std::io::{self, BufRead, Chain, Cursor, ErrorKind, Read};
 
-use super::{Form, Text, brief};
+use super::form::{Form, Text, brief};
 
 /// The lines of a stream without their ends, or what is wrong with one. A bad line does not end the stream.
 pub struct Lines<R> {

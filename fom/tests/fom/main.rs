@@ -5,6 +5,7 @@ mod generated;
 mod merging;
 mod reading;
 mod text;
+mod through_serde;
 
 use tidewarp_fom::{Fom, Module};
 

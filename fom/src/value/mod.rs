@@ -1,7 +1,11 @@
 //! A value of any data type, for programs that learn the model at run time.
 
+mod deserializer;
+mod serializer;
+
 use std::fmt;
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value as Json;
 
@@ -134,6 +138,16 @@ impl Value {
         let short = &shown[..shown.floor_char_boundary(60)];
         CodecError::new(format!("expected {what}, found {short}{}", if short.len() < shown.len() { "..." } else { "" }))
     }
+}
+
+/// One field for each name, as in a JSON object: in the place of the first, with the value of the last.
+fn unique(fields: Vec<(String, Value)>) -> impl Iterator<Item = (String, Value)> {
+    fields.into_iter().collect::<IndexMap<_, _>>().into_iter()
+}
+
+/// Whether serde_json uses this name to speak to itself, as it does for a `RawValue`.
+fn is_json_token(name: &str) -> bool {
+    name.starts_with("$serde_json")
 }
 
 /// Compact JSON.
