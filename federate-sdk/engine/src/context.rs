@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use serde::{Deserialize, Serialize};
+use tidewarp_fom::Value;
 use tidewarp_protocol::part::Rank;
 use tidewarp_protocol::{Interval, Tag, Time};
 
@@ -35,16 +36,16 @@ impl Cursor {
 }
 
 /// What an entity tells other federates.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Export {
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Export<V = Value> {
     /// Its timestamp.
     pub time: Time,
     /// Its sender, and its place among equal timestamps.
     pub rank: Rank,
     /// What it is.
     pub subject: Subject,
-    /// Its values, as JSON.
-    pub values: String,
+    /// A record of the FOM's members by name. A state or a module's message has no class there, and is a text of JSON.
+    pub values: V,
 }
 
 /// What an [`Export`] is.
@@ -68,10 +69,48 @@ impl Export {
     pub fn is_ordered(&self) -> bool {
         !matches!(self.subject, Subject::State { .. })
     }
+
+    /// Roughly, the bytes of memory that it takes.
+    pub(crate) fn weight(&self) -> usize {
+        size_of::<Self>() + weight(&self.values)
+    }
+
+    /// As a save holds it: with all values as JSON.
+    pub(crate) fn to_saved(&self) -> Export<String> {
+        let values = match &self.values {
+            Value::Text(json) if self.subject.is_json() => json.clone(),
+            members => members.to_string(),
+        };
+        Export { time: self.time, rank: self.rank, subject: self.subject.clone(), values }
+    }
+
+    /// Values that cannot be read stay a text, which is refused when it is to be sent.
+    pub(crate) fn from_saved(saved: &Export<String>) -> Self {
+        let values = match serde_json::from_str(&saved.values) {
+            Ok(members) if !saved.subject.is_json() => members,
+            _ => Value::from(&saved.values),
+        };
+        Self { time: saved.time, rank: saved.rank, subject: saved.subject.clone(), values }
+    }
+}
+
+impl Subject {
+    fn is_json(&self) -> bool {
+        matches!(self, Self::Module(_) | Self::State { .. })
+    }
+}
+
+fn weight(value: &Value) -> usize {
+    size_of::<Value>()
+        + match value {
+            Value::Array(elements) => elements.iter().map(weight).sum(),
+            Value::Record(fields) => fields.iter().map(|(name, field)| name.len() + weight(field)).sum(),
+            plain => plain.as_bytes().map_or(0, <[u8]>::len),
+        }
 }
 
 /// The effects that wait for an event's commit.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Deferred {
     pub output: Vec<String>,
     pub exports: Vec<Export>,
@@ -301,7 +340,8 @@ impl<'a, E, P> Context<'a, E, P> {
                 "it sent to other federates after {delay} s, below the lookahead; use a delay of {least} s or more"
             ));
         }
-        match serde_json::to_string(values) {
+        let values = if subject.is_json() { serde_json::to_string(values).map(Value::Text) } else { Value::of(values) };
+        match values {
             Ok(values) => {
                 let rank = Rank { entity: self.id, sent: self.tag(), nth: self.count_send() };
                 let export = Export { time: self.now() + delay, rank, subject, values };

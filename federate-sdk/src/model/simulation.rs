@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use tidewarp_engine::internal::Protocol;
 use tidewarp_engine::{EntityId, Event, Model};
+use tidewarp_fom::Value;
 
 use crate::{Time, hla};
 
@@ -87,7 +87,7 @@ impl<E: Event, P> Simulation<E, P> {
         class: &str,
         events: impl Fn(&str) -> I + Send + Sync + 'static,
     ) -> Self {
-        self.interface.removals.push((class.into(), import(move |name, _: Value| events(name))));
+        self.interface.removals.push((class.into(), import(move |name, _: IgnoredAny| events(name))));
         self
     }
 
@@ -125,7 +125,7 @@ impl<E: Event, P> Simulation<E, P> {
 fn import<E, T: DeserializeOwned, I: IntoIterator<Item = (EntityId, E)>>(
     events: impl Fn(&str, T) -> I + Send + Sync + 'static,
 ) -> Import<E> {
-    Arc::new(move |name, values| Ok(events(name, serde_json::from_value(values)?).into_iter().collect()))
+    Arc::new(move |name, values: Value| Ok(events(name, values.read_as()?).into_iter().collect()))
 }
 
 /// What a [companion](Simulation::companion) knows of its run.

@@ -181,7 +181,7 @@ impl<E: Event, P> Engine<E, P> {
             }
             (Action::Query, _) => {
                 let (share, index) = self.roster.shares.of(entry.entity);
-                let (rank, values) = (Rank { entity: id, sent: tag, nth: 0 }, share.population.describe(index));
+                let (rank, values) = (Rank { entity: id, sent: tag, nth: 0 }, share.population.describe(index).into());
                 let answer = Export { time: tag.time, rank, subject: Subject::State { timed: true }, values };
                 self.effects.deferred.get_or_insert_default().exports.push(answer);
                 Outcome::Passed
@@ -220,8 +220,9 @@ impl<E: Event, P> Engine<E, P> {
         if let Some(deferred) = &deferred {
             let timed = deferred.exports.iter().filter(|export| export.is_ordered());
             least_export = timed.map(|export| Tag::at(export.time)).min();
-            let texts = deferred.output.iter().chain(deferred.exports.iter().map(|export| &export.values));
-            bytes = bytes.saturating_add(texts.map(|text| text.len() + size_of::<Export>()).sum::<usize>() as u32);
+            let output: usize = deferred.output.iter().map(|text| text.len() + size_of::<Export>()).sum();
+            let exports: usize = deferred.exports.iter().map(Export::weight).sum();
+            bytes = bytes.saturating_add((output + exports) as u32);
         }
         let (node, entity, holds) = (entry.node, entry.entity, least_held != Tag::INFINITY);
         let record = Record {

@@ -26,7 +26,7 @@ impl<E: Event, P> Engine<E, P> {
         }
         share.population.settle(index, &self.world);
 
-        let (rank, values) = (Rank { entity: id, sent: self.gvt, nth: 0 }, share.population.describe(index));
+        let (rank, values) = (Rank { entity: id, sent: self.gvt, nth: 0 }, share.population.describe(index).into());
         self.post.outbox.exports.push(Export {
             time: self.gvt.time,
             rank,

@@ -20,7 +20,7 @@ pub struct Snapshot {
     pub committed: u64,
     entities: Vec<(EntityId, Cursor, Bytes)>,
     messages: Vec<Message<Bytes>>,
-    exports: Vec<Export>,
+    exports: Vec<Export<String>>,
 }
 
 impl Snapshot {
@@ -70,7 +70,8 @@ impl<E: Event, P> Engine<E, P> {
             let event = event.map_err(|error| failure(to, format!("an event for it cannot be serialized: {error}")))?;
             snapshot.messages.push(Message { key, to, action, event });
         }
-        snapshot.exports = self.post.outstanding_exports.iter().filter(|e| e.is_ordered()).cloned().collect();
+        snapshot.exports =
+            self.post.outstanding_exports.iter().filter(|e| e.is_ordered()).map(Export::to_saved).collect();
 
         let next = next(time);
         self.post.save_at = next;
@@ -108,7 +109,9 @@ impl<E: Event, P> Engine<E, P> {
             self.inject(Message { key, to, action, event });
         }
         let own = snapshot.exports.iter().filter(|export| self.roster.index_of(export.rank.entity).is_some());
-        own.for_each(|export| self.post.export(export.clone()));
+        for export in own {
+            self.post.export(Export::from_saved(export));
+        }
         Ok(())
     }
 }

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use serde_json::{Value as Json, json};
 use tidewarp_engine::internal::{Export, Subject, catch};
 use tidewarp_engine::{EntityId, Event};
 use tidewarp_fom::{AttributeHandle, Fom, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
@@ -138,18 +137,17 @@ impl<E: Event> Bridge<E> {
     pub(super) fn export(&mut self, export: &Export, calls: &mut Vec<Call>) -> Result<(), RunError> {
         let Export { time, rank, subject, values } = export;
         let (entity, stamp) = (rank.entity, Some(Stamp { time: *time, serial: 0, rank: Some(*rank) }));
-        let parsed = || serde_json::from_str(values).map_err(|error| error.to_string());
         let sent = match subject {
-            Subject::Interaction(class) => parsed().and_then(|values| self.send(class, &values, stamp, calls)),
-            Subject::Attributes => parsed().and_then(|values| self.update(entity, &values, stamp, calls)),
+            Subject::Interaction(class) => self.send(class, values, stamp, calls),
+            Subject::Attributes => self.update(entity, values, stamp, calls),
             Subject::Module(module) => {
-                let values = json!({"Model": self.model, "Entity": entity, "Module": module, "Message": values});
+                let values = self.about(entity, [("Module", module.into()), ("Message", values.into())]);
                 self.send(probe::MESSAGE, &values, stamp, calls)
             }
             Subject::State { timed } => {
-                let ticks = time.ticks() as i64;
+                let ticks = Value::Int(time.ticks() as i64);
                 let values =
-                    json!({"Model": self.model, "Entity": entity, "State": values, "Ticks": ticks, "Timed": timed});
+                    self.about(entity, [("State", values.into()), ("Ticks", ticks), ("Timed", (*timed).into())]);
                 self.send(probe::STATE, &values, None, calls)
             }
         };
@@ -171,11 +169,16 @@ impl<E: Event> Bridge<E> {
             Reply::Refused(why) => (why, String::new()),
         };
         let values =
-            json!({"Model": self.model, "Entity": entity, "Asker": asker, "Refusal": refusal, "Warnings": warnings});
+            self.about(entity, [("Asker", asker.into()), ("Refusal", refusal.into()), ("Warnings", warnings.into())]);
         self.send(probe::REPLY, &values, None, calls).map_err(failed)
     }
 
-    fn send(&mut self, class: &str, values: &Json, stamp: Option<Stamp>, calls: &mut Vec<Call>) -> Result<(), String> {
+    /// The parameters of a steering interaction about one of its entities.
+    fn about<const N: usize>(&self, entity: impl Into<Value>, rest: [(&str, Value); N]) -> Value {
+        Value::record([("Model", Value::from(&self.model)), ("Entity", entity.into())].into_iter().chain(rest))
+    }
+
+    fn send(&mut self, class: &str, values: &Value, stamp: Option<Stamp>, calls: &mut Vec<Call>) -> Result<(), String> {
         let class = self.fom.interaction_class_handle(class).map_err(|error| error.to_string())?;
         let values = self.encode(values, |name| self.fom.parameter_handle(class, name))?;
         if self.published.insert(class) {
@@ -188,7 +191,7 @@ impl<E: Event> Bridge<E> {
     fn update(
         &self,
         entity: EntityId,
-        values: &Json,
+        values: &Value,
         stamp: Option<Stamp>,
         calls: &mut Vec<Call>,
     ) -> Result<(), String> {
@@ -202,30 +205,36 @@ impl<E: Event> Bridge<E> {
     /// Encodes each field that is not null as the member of its name.
     fn encode<H: MemberHandle + MemberNumber + Copy>(
         &self,
-        values: &Json,
+        values: &Value,
         member: impl Fn(&str) -> Result<H, NameError>,
     ) -> Result<Values, String> {
-        if !values.is_object() && !values.is_null() {
-            return Err(format!("{values} has no named fields; send a struct or a map"));
-        }
+        let fields = match values {
+            Value::Record(fields) => &fields[..],
+            Value::Null => &[],
+            _ => return Err(format!("{values} has no named fields; send a struct or a map")),
+        };
         let mut packed = Vec::new();
-        for (name, value) in values.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null()) {
+        for (name, value) in fields.iter().filter(|(_, value)| *value != Value::Null) {
             let member = member(name).map_err(|error| error.to_string())?;
-            let bytes = self.fom.encode(member, &Value::from_json(value)).map_err(|error| error.to_string())?;
+            let bytes = self.fom.encode(member, value).map_err(|error| error.to_string())?;
             Values::push(&mut packed, member, &bytes);
         }
         Ok(Values::from_packed(packed))
     }
 
-    /// The values whose members have a `name`, as a JSON object.
+    /// The values whose members have a `name`, as a record.
     fn decode<H: MemberHandle + MemberNumber + Copy>(
         &self,
         values: &Values,
         name: impl Fn(H) -> Option<String>,
-    ) -> Result<Json, String> {
-        let named =
-            values.iter::<H>().filter_map(|(member, bytes)| Some((name(member)?, self.fom.decode(member, bytes))));
-        named.map(|(name, value)| Ok((name, value.map_err(|error| error.to_string())?.to_json()))).collect()
+    ) -> Result<Value, String> {
+        let mut fields = Vec::new();
+        for (member, bytes) in values.iter::<H>() {
+            if let Some(name) = name(member) {
+                fields.push((name, self.fom.decode(member, bytes).map_err(|error| error.to_string())?));
+            }
+        }
+        Ok(Value::Record(fields))
     }
 
     /// What an interaction asks of this model; the error says why it cannot be read.
@@ -239,11 +248,12 @@ impl<E: Event> Bridge<E> {
         }
         // A steering message that cannot be read names no entity, and is refused as such.
         let values = decoded.unwrap_or_default();
-        let entity = values["Entity"].as_i64().unwrap_or(-1);
-        Ok(match values["Model"].as_str() {
+        let entity = values.get("Entity").and_then(Value::as_i64).unwrap_or(-1);
+        let text = |name| values.get(name).and_then(Value::as_str);
+        Ok(match text("Model") {
             Some(model) if !model.is_empty() && model != self.model => Request::Events(Vec::new()),
             _ if class == self.query => Request::Query(entity),
-            _ if class == self.command => Request::Command(entity, values["Event"].as_str().unwrap_or_default().into()),
+            _ if class == self.command => Request::Command(entity, text("Event").unwrap_or_default().into()),
             _ => Request::Events(Vec::new()),
         })
     }
@@ -262,7 +272,7 @@ impl<E: Event> Bridge<E> {
             if self.fom.get(*class).is_some()
                 && self.fom.object_class_handle(wanted).is_ok_and(|wanted| self.fom.is_subclass(*class, wanted))
             {
-                let values = values.map_or(Ok(Json::Null), |values| self.decode(values, attribute));
+                let values = values.map_or(Ok(Value::Null), |values| self.decode(values, attribute));
                 events.extend(
                     values
                         .and_then(|values| apply(import, name, values))
@@ -274,6 +284,6 @@ impl<E: Event> Bridge<E> {
     }
 }
 
-fn apply<E>(import: &Import<E>, name: &str, values: Json) -> Result<Vec<(EntityId, E)>, String> {
+fn apply<E>(import: &Import<E>, name: &str, values: Value) -> Result<Vec<(EntityId, E)>, String> {
     catch(|| import(name, values))?.map_err(|error| error.to_string())
 }
