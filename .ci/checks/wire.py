@@ -74,7 +74,9 @@ def check_tables() -> None:
     page = Path("docs/wire.md").read_text()
     for file in ("call.rs", "notice.rs", "arguments.rs"):
         source = Path("rti/protocol/src", file).read_text()
-        for code, name, fields in re.findall(r"^ {8}(\d+) (\w+)(?: \{(.*?)\})?,$", source, re.MULTILINE | re.DOTALL):
+        messages = re.findall(r"^ +(\d+) (\w+)(?: \{(.*?)\})?,", source, re.MULTILINE | re.DOTALL)
+        assert messages, f"no message was found in {file}"
+        for code, name, fields in messages:
             row = f"| {code} | `{name}` | {', '.join(re.findall(r'([a-z_]+): ', fields))}".rstrip()
             assert f"{row} |" in page, f"docs/wire.md lacks the row: {row} |"
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-MESSAGES = re.compile(r"^messages! \{\s*(\w+) \{(.*?)^\}", re.S | re.M)
-MESSAGE = re.compile(r"(\d+ \w+)(?: \{(.*?)\})?,", re.S)
+MESSAGES = re.compile(r"^(?:messages|services)! \{\s*(\w+) \{(.*?)^\}", re.S | re.M)
+MESSAGE = re.compile(r"^ +(\d+ \w+)(?: \{(.*?)\})?,", re.S | re.M)
 LAYOUT = re.compile(r"^wire_(?:struct|choice)!\((.*?)\);", re.S | re.M)
 BY_NAME = re.compile(r"Deserialize\)\]\n(?:#\[.*\]\n)*pub struct (\w+) \{([^}]*)\}")
 
