@@ -44,8 +44,11 @@ fn check_cause(wait: &Wait, waits: &[Wait], sleeper: &dyn Member) -> Checked {
 
 /// Each one named is another federate that is not done. If the wait is for time, it may still send by that time.
 fn check_holders(wait: &Wait, posture: Posture, members: &[&mut dyn Member]) -> Checked {
+    // The cause is that of the chain's end. Only the words tell whether its first link is a slow reader.
+    let is_slowed = wait.reason.split(", which").next().is_some_and(|first| first.contains("is slowed"));
+    let is_for_time = !is_slowed && ["idle", "working", "transient"].contains(&&*wait.cause);
     let wanted = match posture {
-        Posture::WaitsToPass(time) if ["idle", "working", "transient"].contains(&&*wait.cause) => Some(time),
+        Posture::WaitsToPass(time) if is_for_time => Some(time),
         _ => None,
     };
     for name in &wait.waits_for {
