@@ -16,7 +16,7 @@ use crate::oracles::names::Names;
 
 pub fn join(script: &Script, expect: Vec<String>) -> Call {
     let used = BTreeSet::from_iter(script.subscriptions.iter().copied().chain([Class::Nudge, Class::Tank]));
-    let module = Module::parse(&format!("{}.xml", script.name), &classes::module(&Vec::from_iter(used)));
+    let module = Module::parse(format!("{}.xml", script.name), classes::module(&Vec::from_iter(used)));
     let join = Join {
         federation: FEDERATION.into(),
         name: script.name.into(),
