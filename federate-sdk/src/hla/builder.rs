@@ -3,12 +3,13 @@
 use std::fmt::Display;
 use std::path::PathBuf;
 
-use tidewarp_fom::{FomError, Module};
+use tidewarp_fom::Module;
+use tidewarp_protocol::view::fom_exception;
 use tidewarp_protocol::{Call, FederationOptions, Join};
 
 use super::designator::Key;
-use super::session::Session;
 use super::{ConnectOptions, Designator, Exception, ExceptionKind, Federate, LossPolicy, Result, raise};
+use crate::session::Session;
 use crate::{Interval, Tick};
 
 const DEFAULT_FEDERATION: &str = "default";
@@ -42,11 +43,13 @@ pub struct Builder {
     rest: Rest,
 }
 
+/// The settings that have no flag.
 #[derive(Debug, Clone, Default)]
 struct Rest {
     federate_type: String,
     modules: Vec<Module>,
     options: FederationOptions,
+    /// An interval, or a text that can be read only once the tick is known.
     lookahead: Option<Result<Interval, String>>,
     constrained: bool,
     /// The first setting that could not be read.
@@ -182,16 +185,20 @@ impl Builder {
     /// As for [`join`](Self::join), and `FederationExecutionAlreadyExists`.
     #[doc(alias = "createFederationExecution")]
     pub fn create_federation_execution(&self) -> Result<()> {
-        let (federation, modules, options) = (self.federation.clone(), self.modules()?, self.rest.options.clone());
-        Session::open(&self.connection)?.call(Call::Create { federation, modules, options }).map(drop)
+        let modules = self.modules()?;
+        let call = Call::Create { federation: self.federation.clone(), modules, options: self.rest.options.clone() };
+        Session::open(&self.connection)?.call(&call).map(drop)
     }
 
     fn modules(&self) -> Result<Vec<Module>> {
         if let Some(mistake) = &self.rest.mistake {
             return Err(mistake.clone());
         }
-        let files = self.files.iter().map(|path| Module::read(path).map_err(fom_exception));
-        self.rest.modules.iter().cloned().map(Ok).chain(files).collect()
+        let mut modules = self.rest.modules.clone();
+        for path in &self.files {
+            modules.push(Module::read(path).map_err(fom_exception)?);
+        }
+        Ok(modules)
     }
 
     fn enter(self, create: bool) -> Result<Federate> {
@@ -213,12 +220,4 @@ impl Builder {
         }
         Ok(federate)
     }
-}
-
-pub(super) fn fom_exception(error: FomError) -> Exception {
-    raise(match error {
-        FomError::Unreadable(_) => ExceptionKind::CouldNotOpenFDD,
-        FomError::Conflict { .. } => ExceptionKind::InconsistentFDD,
-        _ => ExceptionKind::ErrorReadingFDD,
-    })(error)
 }

@@ -1,9 +1,15 @@
-//! What the RTI tells a federate.
+//! What the RTI tells a federate: the table of callbacks, and the notice from which each is made.
+//!
+//! The wire folds callbacks that differ only in a flag into one notice. Here they get the standard's names back.
 
-use super::describe::{Describe, Field};
+use tidewarp_protocol::view::{Inbox, View};
+use tidewarp_protocol::{Notice, Values};
+
+use super::describe::{Describe, Field, Names};
+use super::received::{Contents, Subject};
 use super::{
-    AttributeHandle, Federate, FederateHandle, Interaction, InteractionClassHandle, MessageRetractionHandle,
-    ObjectClassHandle, ObjectInstanceHandle, Reflection, RestoreStatus, SaveStatus, Transportation,
+    AttributeHandle, FederateHandle, Interaction, InteractionClassHandle, MessageRetractionHandle, ObjectClassHandle,
+    ObjectInstanceHandle, Reflection, RestoreStatus, Result, SaveStatus, Transportation,
 };
 use crate::Time;
 
@@ -36,11 +42,11 @@ macro_rules! callbacks {
                 }
             }
 
-            pub(super) fn fields(&self, federate: &mut Federate) -> Vec<(&'static str, Field)> {
+            pub(super) fn fields(&self, names: &mut dyn Names) -> Vec<(&'static str, Field)> {
                 match self {
-                    $(Self::$message(contents) => contents.fields(self),)*
+                    $(Self::$message(contents) => contents.fields(),)*
                     $(Self::$variant { $($($field),*)? } => {
-                        vec![$($((stringify!($field), $field.describe(federate))),*)?]
+                        vec![$($((stringify!($field), $field.describe(names))),*)?]
                     })*
                 }
             }
@@ -193,4 +199,129 @@ callbacks! {
     /// Not in the standard: an operator ends the federation at `time`. Once the federate has all that it can get, its
     /// calls fail with `FederationStopped`.
     "federationStopping" FederationStopping { time: Time },
+}
+
+impl Callback {
+    /// Takes a notice into the view, and returns the callback that it comes to, if any.
+    #[inline]
+    pub(super) fn take(mut notice: Notice, view: &mut View, inbox: &mut Inbox) -> Result<Option<Self>> {
+        // Looked up first, since a removal may make the view forget the object.
+        let subject = match notice {
+            Notice::Reflect { object, .. } | Notice::Remove { object, .. } => Subject::of(object, view),
+            _ => None,
+        };
+        Ok(if view.take(&mut notice, inbox)? { Self::of(notice, subject, view) } else { None })
+    }
+
+    /// It has no catch-all, so that a new notice fails to compile until it has its callback, or is excused.
+    #[inline]
+    fn of(notice: Notice, subject: Option<Subject>, view: &View) -> Option<Self> {
+        use Callback as C;
+        Some(match notice {
+            Notice::Interaction { class, order, values, tag, origin } => {
+                let contents = Contents { fom: view.fom().clone(), order, values, tag, origin };
+                C::ReceiveInteraction(Interaction { class, contents })
+            }
+            Notice::Reflect { order, values, tag, origin, .. } => {
+                let contents = Contents { fom: view.fom().clone(), order, values, tag, origin };
+                C::ReflectAttributeValues(Reflection { subject: subject?, contents })
+            }
+            Notice::Remove { order, tag, origin, .. } => {
+                let contents = Contents { fom: view.fom().clone(), order, values: Values::default(), tag, origin };
+                C::RemoveObjectInstance(Reflection { subject: subject?, contents })
+            }
+
+            Notice::Grant { time } => C::TimeAdvanceGrant { time },
+            Notice::RegulationEnabled { time } => C::TimeRegulationEnabled { time },
+            Notice::ConstraintEnabled { time } => C::TimeConstrainedEnabled { time },
+            Notice::RequestRetraction { handle, time, .. } => C::RequestRetraction { handle, time },
+
+            Notice::Discover { object, class, name, producer, .. } => {
+                C::DiscoverObjectInstance { object, class, name, producer }
+            }
+            Notice::NamesReserved { mut names, multiple, success } => match (multiple, success) {
+                (true, true) => C::MultipleObjectInstanceNameReservationSucceeded { names },
+                (true, false) => C::MultipleObjectInstanceNameReservationFailed { names },
+                (false, true) => C::ObjectInstanceNameReservationSucceeded { name: names.pop().unwrap_or_default() },
+                (false, false) => C::ObjectInstanceNameReservationFailed { name: names.pop().unwrap_or_default() },
+            },
+            Notice::ProvideUpdate { object, attributes, tag } => {
+                C::ProvideAttributeValueUpdate { object, attributes, tag: tag.into() }
+            }
+            Notice::AttributeTransportation { object, attributes, transportation, changed } => match attributes[..] {
+                [attribute] if !changed => C::ReportAttributeTransportationType { object, attribute, transportation },
+                _ => C::ConfirmAttributeTransportationTypeChange { object, attributes, transportation },
+            },
+            Notice::InteractionTransportation { federate, class, transportation, changed } => match changed {
+                true => C::ConfirmInteractionTransportationTypeChange { class, transportation },
+                false => C::ReportInteractionTransportationType { federate, class, transportation },
+            },
+
+            Notice::RegistrationAdvised { class, on: true } => C::StartRegistrationForObjectClass { class },
+            Notice::RegistrationAdvised { class, on: false } => C::StopRegistrationForObjectClass { class },
+            Notice::InteractionsAdvised { class, on: true } => C::TurnInteractionsOn { class },
+            Notice::InteractionsAdvised { class, on: false } => C::TurnInteractionsOff { class },
+            Notice::UpdatesAdvised { object, attributes, on } => match on {
+                true => C::TurnUpdatesOnForObjectInstance { object, attributes },
+                false => C::TurnUpdatesOffForObjectInstance { object, attributes },
+            },
+            Notice::Scope { object, attributes, in_scope: true } => C::AttributesInScope { object, attributes },
+            Notice::Scope { object, attributes, in_scope: false } => C::AttributesOutOfScope { object, attributes },
+
+            Notice::RequestAssumption { object, attributes, tag } => {
+                C::RequestAttributeOwnershipAssumption { object, attributes, tag: tag.into() }
+            }
+            Notice::RequestDivestitureConfirmation { object, attributes } => {
+                C::RequestDivestitureConfirmation { object, attributes }
+            }
+            Notice::Acquired { object, attributes, tag } => {
+                C::AttributeOwnershipAcquisitionNotification { object, attributes, tag: tag.into() }
+            }
+            Notice::Unavailable { object, attributes } => C::AttributeOwnershipUnavailable { object, attributes },
+            Notice::RequestRelease { object, attributes, tag } => {
+                C::RequestAttributeOwnershipRelease { object, attributes, tag: tag.into() }
+            }
+            Notice::AcquisitionCancelled { object, attributes } => {
+                C::ConfirmAttributeOwnershipAcquisitionCancellation { object, attributes }
+            }
+            Notice::Ownership { object, attribute, owner } => match owner {
+                None => C::AttributeIsNotOwned { object, attribute },
+                Some(FederateHandle::RTI) => C::AttributeIsOwnedByRti { object, attribute },
+                Some(owner) => C::InformAttributeOwnership { object, attribute, owner },
+            },
+
+            Notice::SyncPointRegistered { label, failure } => match failure {
+                None => C::SynchronizationPointRegistrationSucceeded { label },
+                Some(reason) => C::SynchronizationPointRegistrationFailed { label, reason },
+            },
+            Notice::AnnounceSyncPoint { label, tag } => C::AnnounceSynchronizationPoint { label, tag: tag.into() },
+            Notice::Synchronized { label, failed } => C::FederationSynchronized { label, failed },
+
+            Notice::InitiateSave { label, time } => C::InitiateFederateSave { label, time },
+            Notice::Saved { failure: None } => C::FederationSaved,
+            Notice::Saved { failure: Some(reason) } => C::FederationNotSaved { reason },
+            Notice::SaveStatuses { statuses } => C::FederationSaveStatusResponse { statuses },
+            Notice::RestoreRequested { label, failure } => match failure {
+                None => C::RequestFederationRestoreSucceeded { label },
+                Some(reason) => C::RequestFederationRestoreFailed { label, reason },
+            },
+            Notice::RestoreBegun => C::FederationRestoreBegun,
+            Notice::InitiateRestore { label, name, federate } => C::InitiateFederateRestore { label, name, federate },
+            Notice::Restored { .. } => C::FederationRestored,
+            Notice::NotRestored { reason } => C::FederationNotRestored { reason },
+            Notice::RestoreStatuses { statuses } => C::FederationRestoreStatusResponse { statuses },
+
+            Notice::FederateLost { federate, name, reason } => C::FederateLost { federate, name, reason },
+            Notice::Stopping { time } => C::FederationStopping { time },
+
+            // These concern the session, the view, or a part of a model.
+            Notice::Answer { .. }
+            | Notice::Refused { .. }
+            | Notice::Dismissed { .. }
+            | Notice::ModulesAdded { .. }
+            | Notice::Parcel { .. }
+            | Notice::Progress { .. }
+            | Notice::Unknown { .. } => return None,
+        })
+    }
 }

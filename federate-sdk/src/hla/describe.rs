@@ -1,16 +1,20 @@
 //! Callbacks as named fields, for programs that show or forward whatever comes.
+//!
+//! Each type of field describes itself here, so a new callback needs no code of its own for that.
 
 use std::fmt::Debug;
+
+use tidewarp_fom::Fom;
 
 use super::designator::Member;
 use super::received::Contents;
 use super::{
-    AttributeHandle, Callback, Federate, FederateHandle, Interaction, InteractionClassHandle, MessageRetractionHandle,
-    ObjectClassHandle, ObjectInstanceHandle, Order, Reflection, Transportation, Value,
+    AttributeHandle, FederateHandle, Interaction, InteractionClassHandle, MessageRetractionHandle, ObjectClassHandle,
+    ObjectInstanceHandle, Order, Reflection, Transportation, Value,
 };
 use crate::Time;
 
-/// One field of a callback, as [`Federate::describe`] gives it.
+/// One field of a callback, as [`Federate::describe`](super::Federate::describe) gives it.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Field {
@@ -26,70 +30,62 @@ impl<T: Into<Value>> From<T> for Field {
     }
 }
 
-impl Federate {
-    /// The fields of the callback that was taken last, with names in place of handles and with values decoded.
-    ///
-    /// A value that does not fit its data type stays as bytes, and the field `undecoded` says why. The first mention
-    /// of another federate costs a round trip.
-    pub fn describe(&mut self, callback: &Callback) -> Vec<(&'static str, Field)> {
-        let mut fields = callback.fields(self);
-        if matches!(callback, Callback::DiscoverObjectInstance { .. }) {
-            // `object` is that name already.
-            fields.retain(|(field, _)| *field != "name");
-        }
-        fields
-    }
+/// Whoever knows what handles stand for.
+pub(super) trait Names {
+    fn fom(&self) -> &Fom;
+    fn object_name(&self, object: ObjectInstanceHandle) -> Option<&str>;
+    fn federate_name(&mut self, federate: FederateHandle) -> Option<String>;
 }
 
 pub(super) trait Describe {
-    fn describe(&self, federate: &mut Federate) -> Field;
+    fn describe(&self, names: &mut dyn Names) -> Field;
 }
 
 impl Describe for Time {
-    fn describe(&self, _: &mut Federate) -> Field {
+    fn describe(&self, _: &mut dyn Names) -> Field {
         Field::Time(*self)
     }
 }
 
 impl Describe for Option<Time> {
-    fn describe(&self, _: &mut Federate) -> Field {
+    fn describe(&self, _: &mut dyn Names) -> Field {
         self.map_or(().into(), Field::Time)
     }
 }
 
 impl Describe for Vec<u8> {
-    fn describe(&self, _: &mut Federate) -> Field {
+    fn describe(&self, _: &mut dyn Names) -> Field {
         self[..].into()
     }
 }
 
 impl<S: Debug> Describe for Vec<(FederateHandle, S)> {
-    fn describe(&self, federate: &mut Federate) -> Field {
-        Value::record(self.iter().map(|(handle, status)| (handle.name(federate), format!("{status:?}")))).into()
+    fn describe(&self, names: &mut dyn Names) -> Field {
+        Value::record(self.iter().map(|(handle, status)| (handle.name(names), format!("{status:?}")))).into()
     }
 }
 
 /// What is shown as a text. A handle without a name is shown as its number.
 trait Named {
-    fn name(&self, federate: &mut Federate) -> String;
+    fn name(&self, names: &mut dyn Names) -> String;
 }
 
 impl<T: Named> Describe for T {
-    fn describe(&self, federate: &mut Federate) -> Field {
-        self.name(federate).into()
+    fn describe(&self, names: &mut dyn Names) -> Field {
+        self.name(names).into()
     }
 }
 
 impl<T: Named> Describe for Vec<T> {
-    fn describe(&self, federate: &mut Federate) -> Field {
-        self.iter().map(|item| item.name(federate)).collect::<Vec<_>>().into()
+    fn describe(&self, names: &mut dyn Names) -> Field {
+        self.iter().map(|item| item.name(names)).collect::<Vec<_>>().into()
     }
 }
 
 macro_rules! named {
-    ($($($type:ty),+ => |$it:ident, $federate:pat_param| $name:expr;)*) => {$($(
+    ($($($type:ty),+ => |$it:ident, $names:pat_param| $name:expr;)*) => {$($(
         impl Named for $type {
-            fn name(&self, $federate: &mut Federate) -> String {
+            fn name(&self, $names: &mut dyn Names) -> String {
                 let $it = self;
                 $name
             }
@@ -99,11 +95,11 @@ macro_rules! named {
 named! {
     String, MessageRetractionHandle => |it, _| it.to_string();
     Transportation => |it, _| transportation(*it).into();
-    ObjectClassHandle, InteractionClassHandle, AttributeHandle => |it, federate| {
-        federate.fom().get(*it).map_or_else(|| it.to_string(), |item| item.name.clone())
+    ObjectClassHandle, InteractionClassHandle, AttributeHandle => |it, names| {
+        names.fom().get(*it).map_or_else(|| it.to_string(), |item| item.name.clone())
     };
-    ObjectInstanceHandle => |it, federate| federate.recall_object_name(*it).map_or_else(|| it.to_string(), Into::into);
-    FederateHandle => |it, federate| federate.get_federate_name(*it).unwrap_or_else(|_| it.to_string());
+    ObjectInstanceHandle => |it, names| names.object_name(*it).map_or_else(|| it.to_string(), Into::into);
+    FederateHandle => |it, names| names.federate_name(*it).unwrap_or_else(|| it.to_string());
 }
 
 fn transportation(transportation: Transportation) -> &'static str {
@@ -111,7 +107,7 @@ fn transportation(transportation: Transportation) -> &'static str {
 }
 
 impl Interaction {
-    pub(super) fn fields(&self, _: &Callback) -> Vec<(&'static str, Field)> {
+    pub(super) fn fields(&self) -> Vec<(&'static str, Field)> {
         let mut fields = vec![("class", self.class_name().into())];
         self.contents.add_values("parameters", self.iter(), &mut fields);
         self.contents.add_origin(&mut fields);
@@ -120,11 +116,9 @@ impl Interaction {
 }
 
 impl Reflection {
-    pub(super) fn fields(&self, callback: &Callback) -> Vec<(&'static str, Field)> {
+    pub(super) fn fields(&self) -> Vec<(&'static str, Field)> {
         let mut fields = vec![("object", self.object_name().into()), ("class", self.class_name().into())];
-        if matches!(callback, Callback::ReflectAttributeValues(_)) {
-            self.contents.add_values("attributes", self.iter(), &mut fields);
-        }
+        self.contents.add_values("attributes", self.iter(), &mut fields);
         self.contents.add_origin(&mut fields);
         fields
     }
@@ -140,8 +134,13 @@ impl Contents {
         let (mut values, mut undecoded) = (Vec::new(), Vec::new());
         for (member, bytes) in members {
             let name = member.describe(&self.fom).map_or("", |(name, _)| name);
-            let value = self.fom.decode(member, bytes).inspect_err(|error| undecoded.push((name, error.to_string())));
-            values.push((name, value.unwrap_or_else(|_| bytes.into())));
+            match self.fom.decode(member, bytes) {
+                Ok(value) => values.push((name, value)),
+                Err(error) => {
+                    values.push((name, bytes.into()));
+                    undecoded.push((name, error.to_string()));
+                }
+            }
         }
         fields.push((field, Value::record(values).into()));
         if !undecoded.is_empty() {

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use tidewarp_fom::{Fom, MemberHandle};
+use tidewarp_protocol::view::{Object, Objects};
 use tidewarp_protocol::{MemberNumber, refuse};
 
 use super::ExceptionKind::{self, NameNotFound};
@@ -22,6 +23,7 @@ pub trait Designator<T> {
     fn key(&self) -> Key<'_, T>;
 }
 
+/// What a [`Designator`] holds.
 #[derive(Clone, Copy)]
 pub enum Key<'a, T> {
     Itself(T),
@@ -75,6 +77,16 @@ impl Key<'_, Interval> {
         match self {
             Key::Itself(interval) => Ok(interval),
             Key::Text(text) => tick.parse_interval(text).map_err(raise(ExceptionKind::InvalidLookahead)),
+        }
+    }
+}
+
+impl Key<'_, ObjectInstanceHandle> {
+    #[inline]
+    pub fn find(self, objects: &Objects) -> Result<(ObjectInstanceHandle, &Object)> {
+        match self {
+            Key::Itself(handle) => Ok((handle, objects.find(handle)?)),
+            Key::Text(name) => objects.find_named(name),
         }
     }
 }

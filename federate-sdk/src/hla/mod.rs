@@ -43,21 +43,17 @@ mod describe;
 mod designator;
 mod federate;
 mod message;
-mod objects;
 mod received;
 mod rti;
-mod session;
-mod stamps;
 
 pub use builder::Builder;
 pub use callback::Callback;
 pub use describe::Field;
 pub use designator::Designator;
-pub use federate::Federate;
+pub use federate::{Federate, Waker};
 pub use message::Message;
 pub use received::{Interaction, Reflection};
 pub use rti::Rti;
-pub use session::Waker;
 pub use tidewarp_fom::{
     AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle, Order, ParameterHandle, ResignAction,
     Transportation, Value,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tidewarp_fom::{Fom, Members};
+use tidewarp_protocol::view::View;
 use tidewarp_protocol::{Origin, Values, refuse};
 
 use super::ExceptionKind::CouldNotDecode;
@@ -15,6 +16,7 @@ use super::{
 };
 use crate::Time;
 
+/// What interactions and reflections have in common. It keeps the FOM of its time, so it outlives the federate.
 #[derive(Clone)]
 pub(super) struct Contents {
     pub fom: Fom,
@@ -34,41 +36,57 @@ pub struct Interaction {
 /// New values of an object's attributes or, with no values, the object's removal.
 #[derive(Clone)]
 pub struct Reflection {
-    pub(super) class: ObjectClassHandle,
-    pub(super) object: ObjectInstanceHandle,
-    pub(super) name: Arc<str>,
+    pub(super) subject: Subject,
     pub(super) contents: Contents,
+}
+
+/// The object that a reflection is about, as the federate knew it then.
+#[derive(Clone)]
+pub(super) struct Subject {
+    object: ObjectInstanceHandle,
+    class: ObjectClassHandle,
+    name: Arc<str>,
+}
+
+impl Subject {
+    /// `None` if the federate has forgotten the object since the RTI issued the notice.
+    #[inline]
+    pub fn of(object: ObjectInstanceHandle, view: &View) -> Option<Self> {
+        let known = view.objects().recall(object)?;
+        Some(Self { object, class: known.class(), name: known.name().clone() })
+    }
 }
 
 impl Reflection {
     /// The object.
     pub fn object(&self) -> ObjectInstanceHandle {
-        self.object
+        self.subject.object
     }
 
     /// The object's name.
     pub fn object_name(&self) -> &str {
-        &self.name
+        &self.subject.name
     }
 }
 
 macro_rules! received {
-    ($name:ident, $class:ty, $member:ty, $typed:path, $class_by_name:ident) => {
+    ($name:ident, $($class_field:ident).+: $class:ty, $member:ty, $typed:path, $class_by_name:ident) => {
         impl $name {
             /// The class that it is received as.
+            #[inline]
             pub fn class(&self) -> $class {
-                self.class
+                self.$($class_field).+
             }
 
             /// That class's dotted name, without the root.
             pub fn class_name(&self) -> &str {
-                &self.contents.fom[self.class].name
+                &self.contents.fom[self.class()].name
             }
 
             /// Whether its class is `class` or a subclass of it. It is not if the FOM has no such class.
             pub fn is(&self, class: impl Designator<$class>) -> bool {
                 let fom = &self.contents.fom;
-                class.key().find(fom).is_ok_and(|class| fom.is_subclass(self.class, class))
+                class.key().find(fom).is_ok_and(|class| fom.is_subclass(self.class(), class))
             }
 
             /// The timestamp, if the sender gave one.
@@ -109,14 +127,14 @@ macro_rules! received {
             /// The members that it carries, with their encoded values.
             #[inline]
             pub fn iter(&self) -> impl Iterator<Item = ($member, &[u8])> {
-                let own = <$member>::all(&self.contents.fom, self.class);
+                let own = <$member>::all(&self.contents.fom, self.class());
                 self.contents.values.iter().filter(|(member, _)| own.binary_search(member).is_ok())
             }
 
             /// A member's encoded value, if it carries one.
             #[inline]
             pub fn raw(&self, member: impl Designator<$member>) -> Option<&[u8]> {
-                let wanted = <$member>::resolve(&self.contents.fom, self.class, member.key()).ok()?;
+                let wanted = <$member>::resolve(&self.contents.fom, self.class(), member.key()).ok()?;
                 self.contents.values.iter().find(|(member, _): &($member, _)| *member == wanted).map(|(_, bytes)| bytes)
             }
 
@@ -127,7 +145,7 @@ macro_rules! received {
             /// `NameNotFound`; `CouldNotDecode` if the sender left the member out, or its value does not fit.
             pub fn get<T: TryFrom<Value, Error: Display>>(&self, member: impl Designator<$member>) -> Result<T> {
                 let fom = &self.contents.fom;
-                let member = <$member>::resolve(fom, self.class, member.key())?;
+                let member = <$member>::resolve(fom, self.class(), member.key())?;
                 let (class, name) = (self.class_name(), &fom[member].name);
                 let Some(bytes) = self.raw(member) else {
                     refuse!(CouldNotDecode, "`{}` sent this `{class}` without `{name}`", self.sender());
@@ -151,7 +169,7 @@ macro_rules! received {
             /// `CouldNotDecode` if a value does not fit, or the struct's class is unrelated to this one.
             pub fn decode_into<T: $typed>(&self, members: &mut T) -> Result<()> {
                 let fom = &self.contents.fom;
-                let related = |class| fom.is_subclass(self.class, class) || fom.is_subclass(class, self.class);
+                let related = |class| fom.is_subclass(self.class(), class) || fom.is_subclass(class, self.class());
                 if !fom.$class_by_name(T::CLASS).is_ok_and(related) {
                     let class = self.class_name();
                     refuse!(CouldNotDecode, "a `{class}` is no `{}`; check with `is` first", T::CLASS);
@@ -175,8 +193,8 @@ macro_rules! received {
         }
     };
 }
-received!(Interaction, InteractionClassHandle, ParameterHandle, tidewarp_fom::Interaction, interaction_class_handle);
-received!(Reflection, ObjectClassHandle, AttributeHandle, tidewarp_fom::Object, object_class_handle);
+received!(Interaction, class: InteractionClassHandle, ParameterHandle, tidewarp_fom::Interaction, interaction_class_handle);
+received!(Reflection, subject.class: ObjectClassHandle, AttributeHandle, tidewarp_fom::Object, object_class_handle);
 
 fn decode_member<T: Members>(members: &mut T, name: &str, bytes: &[u8]) -> Result<()> {
     let Some(index) = T::MEMBERS.iter().position(|known| *known == name) else { return Ok(()) };

@@ -4,8 +4,8 @@ use tidewarp_protocol::status::{Status, Wait};
 use tidewarp_protocol::{Answer, Call, Pace, Steering, refuse};
 use tidewarp_rti::server::{Server, ServerOptions};
 
-use super::session::{Session, ask};
 use super::{ConnectOptions, Designator, Endpoint, ExceptionKind, Result, raise};
+use crate::session::{Session, expect_answer};
 use crate::{Interval, Time};
 
 /// An RTI, seen from outside its federations: one that runs elsewhere, or one inside this process.
@@ -64,7 +64,7 @@ impl Rti {
     /// The names of its federations.
     #[doc(alias = "listFederationExecutions", alias = "reportFederationExecutions")]
     pub fn list_federation_executions(&mut self) -> Result<Vec<String>> {
-        Ok(ask!(self.session, Call::ListFederations, Names { names } => names))
+        Ok(expect_answer!(self.session.call(&Call::ListFederations)?, Names { names } => names))
     }
 
     /// Destroys a federation.
@@ -73,17 +73,17 @@ impl Rti {
     /// `FederatesCurrentlyJoined`.
     #[doc(alias = "destroyFederationExecution")]
     pub fn destroy_federation_execution(&mut self, federation: &str) -> Result<()> {
-        self.session.call(Call::Destroy { federation: federation.into() }).map(drop)
+        self.session.call(&Call::Destroy { federation: federation.into() }).map(drop)
     }
 
     /// A snapshot of its federations and their federates, as `rti status` shows it.
     pub fn status(&mut self) -> Result<Status> {
-        Ok(ask!(self.session, Call::Status { federation: None }, Status { status } => *status))
+        Ok(expect_answer!(self.session.call(&Call::Status { federation: None })?, Status { status } => *status))
     }
 
     /// Who in the federation waits for whom, and why, as `rti why` shows it.
     pub fn why(&mut self, federation: &str) -> Result<Vec<Wait>> {
-        Ok(ask!(self.session, Call::Why { federation: federation.into() }, Waits { waits } => waits))
+        Ok(expect_answer!(self.session.call(&Call::Why { federation: federation.into() })?, Waits { waits } => waits))
     }
 
     /// Lets nobody pass the time that the foremost federate has reached, and returns that time.
@@ -102,7 +102,7 @@ impl Rti {
     /// `InvalidLookahead` if `by` is no interval.
     pub fn step(&mut self, federation: &str, by: impl Designator<Interval>) -> Result<Time> {
         let only = Call::Status { federation: Some(federation.into()) };
-        let tick = ask!(self.session, only, Status { status } => status.federations.first().map(|it| it.tick));
+        let tick = expect_answer!(self.session.call(&only)?, Status { status } => status.federations.first().map(|it| it.tick));
         self.steer(federation, Steering::Step { by: by.key().read(tick.unwrap_or_default())? })
     }
 
@@ -121,7 +121,7 @@ impl Rti {
     }
 
     fn steer(&mut self, federation: &str, steering: Steering) -> Result<Time> {
-        Ok(match self.session.call(Call::Steer { federation: federation.into(), steering })? {
+        Ok(match self.session.call(&Call::Steer { federation: federation.into(), steering })? {
             Answer::Time { time: Some(time) } => time,
             _ => Time::NEVER,
         })

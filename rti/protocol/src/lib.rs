@@ -14,6 +14,8 @@ pub mod part;
 pub mod status;
 mod time;
 mod values;
+#[doc(hidden)]
+pub mod view;
 
 pub use arguments::{Advisory, LossPolicy, RestoreStatus, SaveStatus};
 pub use exception::{Exception, ExceptionKind};

@@ -1,6 +1,6 @@
 //! Declaration management (IEEE 1516.1-2010, clause 5), and the advisory switches.
 
-use tidewarp_protocol::{Answer, Call, Notice};
+use tidewarp_protocol::Call;
 
 use super::Federate;
 use crate::hla::{Advisory, AttributeHandle, Designator, InteractionClassHandle, ObjectClassHandle, Result};
@@ -11,25 +11,21 @@ impl Federate {
     /// Declares that the federate sends this very class.
     #[doc(alias = "publishInteractionClass")]
     pub fn publish_interaction_class(&mut self, class: impl Designator<InteractionClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
-        self.act(Call::PublishInteraction { class })?;
-        self.published.entry(class).or_insert(self.fom[class].order);
-        Ok(())
+        let class = class.key().find(self.fom())?;
+        self.act(Call::PublishInteraction { class })
     }
 
     /// Declares that it does so no longer.
     #[doc(alias = "unpublishInteractionClass")]
     pub fn unpublish_interaction_class(&mut self, class: impl Designator<InteractionClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
-        self.act(Call::UnpublishInteraction { class })?;
-        self.published.remove(&class);
-        Ok(())
+        let class = class.key().find(self.fom())?;
+        self.act(Call::UnpublishInteraction { class })
     }
 
     /// Asks for the interactions of this class and its subclasses.
     #[doc(alias = "subscribeInteractionClass")]
     pub fn subscribe_interaction_class(&mut self, class: impl Designator<InteractionClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::SubscribeInteraction { class, passive: false, regions: None })
     }
 
@@ -39,21 +35,21 @@ impl Federate {
         &mut self,
         class: impl Designator<InteractionClassHandle>,
     ) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::SubscribeInteraction { class, passive: true, regions: None })
     }
 
     /// Ends the subscription. The RTI drops the queued interactions that no other subscription covers.
     #[doc(alias = "unsubscribeInteractionClass")]
     pub fn unsubscribe_interaction_class(&mut self, class: impl Designator<InteractionClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::UnsubscribeInteraction { class, regions: None })
     }
 
     /// Publishes every attribute of the class.
     pub fn publish_object_class(&mut self, class: impl Designator<ObjectClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
-        self.publish_object_class_attributes(class, self.fom[class].attributes.clone())
+        let class = class.key().find(self.fom())?;
+        self.publish_object_class_attributes(class, self.fom()[class].attributes.clone())
     }
 
     /// Declares that the federate can own these attributes of objects that it knows as this class. It owns them in the
@@ -74,8 +70,8 @@ impl Federate {
     /// `OwnershipAcquisitionPending`.
     #[doc(alias = "unpublishObjectClass")]
     pub fn unpublish_object_class(&mut self, class: impl Designator<ObjectClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
-        self.unpublish(class, None)
+        let class = class.key().find(self.fom())?;
+        self.act(Call::UnpublishAttributes { class, attributes: None })
     }
 
     /// Unpublishes these attributes, and gives up those that the federate owns. `HLAprivilegeToDeleteObject` goes with
@@ -90,32 +86,13 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
         let (class, attributes) = self.class_members(class, attributes)?;
-        self.unpublish(class, Some(attributes))
-    }
-
-    fn unpublish(&mut self, class: ObjectClassHandle, mut only: Option<Vec<AttributeHandle>>) -> Result<()> {
-        let answer = self.call(Call::UnpublishAttributes { class, attributes: only.clone() })?;
-        if let (Answer::Attributes { attributes }, Some(named)) = (answer, &mut only) {
-            named.extend(attributes);
-        }
-        let only = only.as_deref();
-        self.objects.unpublish(class, only);
-        // The RTI has also divested what the federate acquired but has not yet been told of.
-        self.session.edit(|notice| match notice {
-            Notice::Acquired { object, attributes, .. }
-                if self.objects.recall(*object).is_some_and(|it| it.class == class) =>
-            {
-                attributes.retain(|attribute| only.is_some_and(|only| !only.contains(attribute)));
-            }
-            _ => {}
-        });
-        Ok(())
+        self.act(Call::UnpublishAttributes { class, attributes: Some(attributes) })
     }
 
     /// Subscribes to every attribute of the class.
     pub fn subscribe_object_class(&mut self, class: impl Designator<ObjectClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
-        self.subscribe_object_class_attributes(class, self.fom[class].attributes.clone())
+        let class = class.key().find(self.fom())?;
+        self.subscribe_object_class_attributes(class, self.fom()[class].attributes.clone())
     }
 
     /// Asks to discover the objects of this class and its subclasses, and for the updates of these attributes.
@@ -144,7 +121,7 @@ impl Federate {
     /// known.
     #[doc(alias = "unsubscribeObjectClass")]
     pub fn unsubscribe_object_class(&mut self, class: impl Designator<ObjectClassHandle>) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::UnsubscribeAttributes { class, attributes: None })
     }
 

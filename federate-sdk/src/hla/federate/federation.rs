@@ -1,9 +1,8 @@
 //! Resigning and synchronization points (IEEE 1516.1-2010, clause 4).
 
-use bytes::Bytes;
 use tidewarp_protocol::Call;
 
-use super::Federate;
+use super::{Federate, copy};
 use crate::hla::{Designator, Exception, ExceptionKind, FederateHandle, ResignAction, Result};
 
 /// The action that no federate's state can refuse.
@@ -33,29 +32,27 @@ impl Federate {
     /// [`resign`](Self::resign), and it has left.
     #[doc(alias = "resignFederationExecution")]
     pub fn resign_federation_execution(&mut self, action: ResignAction) -> Result<()> {
-        self.session.call(Call::Resign { action, failure: None })?;
+        self.act(Call::Resign { action, failure: None })?;
         self.resigned()
     }
 
     /// Sets the action that the RTI takes if it loses this federate.
     #[doc(alias = "setAutomaticResignDirective")]
     pub fn set_automatic_resign_directive(&mut self, action: ResignAction) -> Result<()> {
-        self.session.call(Call::SetAutomaticResign { action })?;
-        self.resign_action = action;
-        Ok(())
+        self.act(Call::SetAutomaticResign { action })
     }
 
     /// The action that the RTI takes if it loses this federate: the one last set, else the FOM's, else
     /// `CancelThenDeleteThenDivest`.
     #[doc(alias = "getAutomaticResignDirective")]
     pub fn get_automatic_resign_directive(&self) -> ResignAction {
-        self.resign_action
+        self.view.resign_action()
     }
 
     /// Registers a synchronization point for all federates, also those that join while it is open.
     #[doc(alias = "registerFederationSynchronizationPoint")]
     pub fn register_federation_synchronization_point(&mut self, label: &str, tag: impl AsRef<[u8]>) -> Result<()> {
-        self.register_federation_synchronization_point_for(label, tag, [self.handle; 0])
+        self.register_federation_synchronization_point_for(label, tag, [self.handle(); 0])
     }
 
     /// Registers a synchronization point for these federates; if there are none, for all.
@@ -66,7 +63,7 @@ impl Federate {
         federates: impl IntoIterator<Item = impl Designator<FederateHandle>>,
     ) -> Result<()> {
         let federates = federates.into_iter().map(|federate| self.federate(federate)).collect::<Result<_>>()?;
-        self.act(Call::RegisterSyncPoint { label: label.into(), tag: Bytes::copy_from_slice(tag.as_ref()), federates })
+        self.act(Call::RegisterSyncPoint { label: label.into(), tag: copy(tag), federates })
     }
 
     /// Tells that the federate has reached a point that was announced to it.
@@ -80,22 +77,24 @@ impl Federate {
 
     fn leave(&mut self, failure: Option<String>) -> Result<()> {
         use ExceptionKind::*;
-        let mut answer = self.session.call(Call::Resign { action: self.resign_action, failure: failure.clone() });
+        let mut answer = self.act(Call::Resign { action: self.view.resign_action(), failure: failure.clone() });
         if answer.as_ref().is_err_and(|it| matches!(it.kind, FederateOwnsAttributes | OwnershipAcquisitionPending)) {
-            answer = self.session.call(Call::Resign { action: CLEAN_SWEEP, failure });
+            answer = self.act(Call::Resign { action: CLEAN_SWEEP, failure });
         }
         let refusals = self.resigned();
         match answer {
+            // A federation that has ended in order has nothing left to resign from.
             Err(error) if !matches!(error.kind, FederationStopped | FederateNotExecutionMember) => Err(error),
             _ => refusals,
         }
     }
 
+    /// Ends the session, and reports what the RTI has refused until then.
     fn resigned(&mut self) -> Result<()> {
         let refusals = self.check_refusals();
-        self.session.clear();
-        let message = format!("`{}` has resigned from `{}`; join again to go on", self.name, self.federation);
-        self.session.end(Exception::new(ExceptionKind::FederateNotExecutionMember, message));
+        self.session.inbox().clear();
+        let message = format!("`{}` has resigned from `{}`; join again to go on", self.name(), self.federation);
+        self.session.inbox().end(Exception::new(ExceptionKind::FederateNotExecutionMember, message));
         refusals
     }
 }
@@ -106,7 +105,7 @@ impl Drop for Federate {
             && let Err(error) = self.leave(std::thread::panicking().then(|| "its code panicked".into()))
         {
             use std::io::Write;
-            let _ = writeln!(std::io::stderr(), "warning: federate {:?} did not resign cleanly: {error}", self.name);
+            let _ = writeln!(std::io::stderr(), "warning: federate {:?} did not resign cleanly: {error}", self.name());
         }
     }
 }

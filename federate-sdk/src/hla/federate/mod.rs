@@ -1,8 +1,7 @@
-//! A joined federate. Each group of services has a file; this one holds the state that they share.
+//! A joined federate: a session with the RTI, and its view of the federation.
 //!
-//! The federate mirrors what the RTI knows of it, fed with its own calls and with the callbacks that it has *taken*.
-//! So the rules hold from the federate's point of view, however far the RTI is ahead, and a send, update or advance that
-//! passes the mirror's checks needs no answer.
+//! Each group of services has a file. A service there turns its arguments into handles and makes its [`Call`]. What the
+//! federate may do, and what follows from a call, are the [`View`]'s to say; [`Federate::call`] asks it both.
 
 mod callbacks;
 mod declarations;
@@ -15,22 +14,15 @@ mod sending;
 mod support;
 mod time;
 
-use std::collections::{BTreeMap, HashMap};
+use bytes::Bytes;
+use tidewarp_protocol::view::View;
+use tidewarp_protocol::{Answer, Call, Join};
 
-use tidewarp_fom::Fom;
-use tidewarp_protocol::{Answer, Call, Clock, Join, refuse};
-
-use super::builder::fom_exception;
 use super::designator::Member;
 use super::message::Packer;
-use super::objects::Objects;
-use super::session::{Session, ask};
-use super::stamps::Stamps;
-use super::{
-    AttributeHandle, Designator, Exception, FederateHandle, InteractionClassHandle, ObjectClassHandle,
-    ObjectInstanceHandle, Order, ParameterHandle, RegionHandle, ResignAction, Result,
-};
-use regions::Region;
+use super::{AttributeHandle, Designator, ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, Result};
+use crate::session::Session;
+pub use callbacks::Waker;
 
 /// A member of a federation, with the standard's services as methods. See the [module](super) for an example.
 ///
@@ -53,81 +45,35 @@ use regions::Region;
 #[doc(alias = "RTIambassador")]
 pub struct Federate {
     session: Session,
+    view: View,
     federation: String,
-    name: String,
-    handle: FederateHandle,
-    fom: Fom,
-    clock: Clock,
-    phase: Phase,
-    stamps: Stamps,
-    retractions_seen: u64,
     /// Whether the RTI has heard that the federate waits for callbacks.
     listening: bool,
-    /// A refusal that matters only if the restore under way fails.
-    overtaken: Option<Exception>,
-    resign_action: ResignAction,
-    /// The published interaction classes, each with the order in which it is sent.
-    published: BTreeMap<InteractionClassHandle, Order>,
-    objects: Objects,
-    regions: HashMap<RegionHandle, Region>,
-    federate_names: HashMap<FederateHandle, String>,
     parameters: Packer<ParameterHandle>,
     attributes: Packer<AttributeHandle>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Phase {
-    Running,
-    Saving,
-    Restoring,
 }
 
 impl Federate {
     pub(super) fn join(mut session: Session, join: Join) -> Result<Self> {
         let federation = join.federation.clone();
-        let joined = ask!(session, Call::Join { join: join.into() }, Joined { joined } => *joined);
-        let fom = Fom::from_modules(&joined.modules).map_err(fom_exception)?;
-        Ok(Self {
-            session,
-            federation,
-            name: joined.name,
-            handle: joined.federate,
-            clock: Clock { tick: joined.tick, ..Clock::default() },
-            phase: Phase::Running,
-            stamps: Stamps::default(),
-            retractions_seen: 0,
-            listening: false,
-            overtaken: None,
-            resign_action: fom.switches().automatic_resign_action.unwrap_or(ResignAction::CancelThenDeleteThenDivest),
-            fom,
-            published: BTreeMap::new(),
-            objects: Objects::default(),
-            regions: HashMap::new(),
-            federate_names: HashMap::new(),
-            parameters: Packer::new(),
-            attributes: Packer::new(),
-        })
+        let view = View::new(&session.join(join)?)?;
+        Ok(Self { session, view, federation, listening: false, parameters: Packer::new(), attributes: Packer::new() })
     }
 
     /// Checks that the ordinary services are open to the federate.
     #[inline]
     fn check_running(&self) -> Result<()> {
         self.session.check_open()?;
-        match self.phase {
-            Phase::Running => Ok(()),
-            Phase::Saving => {
-                refuse!(SaveInProgress, "a save is under way; do your part, and take callbacks until it ends")
-            }
-            Phase::Restoring => {
-                refuse!(RestoreInProgress, "a restore is under way; do your part, and take callbacks until it ends")
-            }
-        }
+        self.view.check_running()
     }
 
-    /// Calls an ordinary service, and waits for its answer.
+    /// Calls a service, waits for its answer, and keeps the view in step.
     fn call(&mut self, call: Call) -> Result<Answer> {
-        self.check_running()?;
-        self.session.call(call)
+        self.session.check_open()?;
+        self.view.check(&call)?;
+        let answer = self.session.call(&call)?;
+        self.view.record(&call, &answer, self.session.inbox());
+        Ok(answer)
     }
 
     /// As [`Self::call`], for a service that returns nothing.
@@ -135,12 +81,13 @@ impl Federate {
         self.call(call).map(drop)
     }
 
+    /// The handles of attributes that the class has: a sorted set.
     fn members(
         &self,
         class: ObjectClassHandle,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<Vec<AttributeHandle>> {
-        let resolved = attributes.into_iter().map(|it| AttributeHandle::resolve(&self.fom, class, it.key()));
+        let resolved = attributes.into_iter().map(|it| AttributeHandle::resolve(self.view.fom(), class, it.key()));
         let mut attributes = resolved.collect::<Result<Vec<_>>>()?;
         attributes.sort_unstable();
         attributes.dedup();
@@ -152,7 +99,7 @@ impl Federate {
         class: impl Designator<ObjectClassHandle>,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<(ObjectClassHandle, Vec<AttributeHandle>)> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         Ok((class, self.members(class, attributes)?))
     }
 
@@ -161,8 +108,8 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<(ObjectInstanceHandle, Vec<AttributeHandle>)> {
-        let (object, known) = self.objects.find(object.key())?;
-        Ok((object, self.members(known.class, attributes)?))
+        let (object, known) = object.key().find(self.view.objects())?;
+        Ok((object, self.members(known.class(), attributes)?))
     }
 
     fn object_member(
@@ -170,32 +117,19 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attribute: impl Designator<AttributeHandle>,
     ) -> Result<(ObjectInstanceHandle, AttributeHandle)> {
-        let (object, known) = self.objects.find(object.key())?;
-        Ok((object, AttributeHandle::resolve(&self.fom, known.class, attribute.key())?))
-    }
-
-    /// As [`Self::object_members`], for attributes that the federate must own.
-    fn owned_members(
-        &self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<(ObjectInstanceHandle, Vec<AttributeHandle>)> {
-        let (object, known) = self.objects.find(object.key())?;
-        let attributes = self.members(known.class, attributes)?;
-        self.check_running()?;
-        known.order_of(&self.fom, &attributes)?;
-        Ok((object, attributes))
+        let (object, known) = object.key().find(self.view.objects())?;
+        Ok((object, AttributeHandle::resolve(self.view.fom(), known.class(), attribute.key())?))
     }
 }
 
 impl std::fmt::Debug for Federate {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            f,
-            "Federate({:?} in {:?} at {})",
-            self.name,
-            self.federation,
-            self.clock.tick.format_time(self.clock.time)
-        )
+        let time = self.tick().format_time(self.query_logical_time());
+        write!(f, "Federate({:?} in {:?} at {time})", self.name(), self.federation)
     }
+}
+
+/// A user-supplied tag, as a call carries it.
+fn copy(tag: impl AsRef<[u8]>) -> Bytes {
+    Bytes::copy_from_slice(tag.as_ref())
 }

@@ -1,14 +1,13 @@
 //! Object management apart from sending (IEEE 1516.1-2010, clause 6), and the order of what is sent.
 
-use bytes::Bytes;
 use tidewarp_protocol::{AttributeRegions, Call};
 
-use super::Federate;
-use crate::hla::session::ask;
+use super::{Federate, copy};
 use crate::hla::{
     AttributeHandle, Designator, FederateHandle, InteractionClassHandle, ObjectClassHandle, ObjectInstanceHandle,
     Order, Result, Transportation,
 };
+use crate::session::expect_answer;
 
 /// Object management.
 impl Federate {
@@ -66,7 +65,7 @@ impl Federate {
         class: impl Designator<ObjectClassHandle>,
         name: Option<&str>,
     ) -> Result<ObjectInstanceHandle> {
-        self.register(class.key().find(&self.fom)?, name, Vec::new())
+        self.register(class.key().find(self.fom())?, name, Vec::new())
     }
 
     /// Forgets an object, which may then be discovered again.
@@ -75,10 +74,8 @@ impl Federate {
     /// `FederateOwnsAttributes`, `OwnershipAcquisitionPending`.
     #[doc(alias = "localDeleteObjectInstance")]
     pub fn local_delete_object_instance(&mut self, object: impl Designator<ObjectInstanceHandle>) -> Result<()> {
-        let (object, _) = self.objects.find(object.key())?;
-        self.act(Call::LocalDelete { object })?;
-        self.objects.remove(object, None);
-        Ok(())
+        let (object, _) = object.key().find(self.view.objects())?;
+        self.act(Call::LocalDelete { object })
     }
 
     /// Asks the owners of these attributes of one object for their values.
@@ -90,7 +87,7 @@ impl Federate {
         tag: impl AsRef<[u8]>,
     ) -> Result<()> {
         let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::RequestObjectUpdate { object, attributes, tag: Bytes::copy_from_slice(tag.as_ref()) })
+        self.act(Call::RequestObjectUpdate { object, attributes, tag: copy(tag) })
     }
 
     /// Asks the same for every object of a class and its subclasses.
@@ -102,7 +99,7 @@ impl Federate {
         tag: impl AsRef<[u8]>,
     ) -> Result<()> {
         let (class, attributes) = self.class_members(class, attributes)?;
-        self.act(Call::RequestClassUpdate { class, attributes, tag: Bytes::copy_from_slice(tag.as_ref()) })
+        self.act(Call::RequestClassUpdate { class, attributes, tag: copy(tag) })
     }
 
     /// Sets the order in which the federate sends these attributes, for as long as it owns them.
@@ -116,10 +113,8 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
         order: Order,
     ) -> Result<()> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
-        self.act(Call::ChangeAttributeOrder { object, attributes: attributes.clone(), order })?;
-        self.objects.change_owned(object, |owned| owned.extend(attributes.iter().map(|it| (*it, order))));
-        Ok(())
+        let (object, attributes) = self.object_members(object, attributes)?;
+        self.act(Call::ChangeAttributeOrder { object, attributes, order })
     }
 
     /// Sets the order in which the federate sends this class.
@@ -132,10 +127,8 @@ impl Federate {
         class: impl Designator<InteractionClassHandle>,
         order: Order,
     ) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
-        self.act(Call::ChangeInteractionOrder { class, order })?;
-        self.published.insert(class, order);
-        Ok(())
+        let class = class.key().find(self.fom())?;
+        self.act(Call::ChangeInteractionOrder { class, order })
     }
 
     /// Sets the transportation that the federate's updates of these attributes name. A callback confirms it.
@@ -149,7 +142,7 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
         transportation: Transportation,
     ) -> Result<()> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
+        let (object, attributes) = self.object_members(object, attributes)?;
         self.act(Call::ChangeAttributeTransportation { object, attributes, transportation })
     }
 
@@ -163,7 +156,7 @@ impl Federate {
         class: impl Designator<InteractionClassHandle>,
         transportation: Transportation,
     ) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::ChangeInteractionTransportation { class, transportation })
     }
 
@@ -185,7 +178,7 @@ impl Federate {
         federate: impl Designator<FederateHandle>,
         class: impl Designator<InteractionClassHandle>,
     ) -> Result<()> {
-        let (class, federate) = (class.key().find(&self.fom)?, self.federate(federate)?);
+        let (class, federate) = (class.key().find(self.fom())?, self.federate(federate)?);
         self.act(Call::QueryInteractionTransportation { federate, class })
     }
 
@@ -196,9 +189,6 @@ impl Federate {
         regions: AttributeRegions,
     ) -> Result<ObjectInstanceHandle> {
         let call = Call::Register { class, name: name.map(Into::into), regions };
-        let (object, name, owned) = ask!(self, call, Object { object, name, owned } => (object, name, owned));
-        let orders = owned.into_iter().filter_map(|attribute| Some((attribute, self.fom.get(attribute)?.order)));
-        self.objects.insert(object, class, &name, orders);
-        Ok(object)
+        Ok(expect_answer!(self.call(call)?, Object { object, .. } => object))
     }
 }

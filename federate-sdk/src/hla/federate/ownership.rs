@@ -1,11 +1,10 @@
 //! Ownership management (IEEE 1516.1-2010, clause 7).
 
-use bytes::Bytes;
-use tidewarp_protocol::{Call, Notice};
+use tidewarp_protocol::Call;
 
-use super::Federate;
-use crate::hla::session::ask;
+use super::{Federate, copy};
 use crate::hla::{AttributeHandle, Designator, Exception, ExceptionKind, ObjectInstanceHandle, Result};
+use crate::session::expect_answer;
 
 /// Ownership management. A federate owns an attribute from when it takes `AttributeOwnershipAcquisitionNotification`
 /// until it divests or unpublishes it.
@@ -21,10 +20,8 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
-        self.act(Call::DivestUnconditionally { object, attributes: attributes.clone() })?;
-        self.divested(object, &attributes);
-        Ok(())
+        let (object, attributes) = self.object_members(object, attributes)?;
+        self.act(Call::DivestUnconditionally { object, attributes })
     }
 
     /// Offers these attributes, and keeps them until `RequestDivestitureConfirmation` comes and is
@@ -39,8 +36,8 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
         tag: impl AsRef<[u8]>,
     ) -> Result<()> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
-        self.act(Call::DivestNegotiated { object, attributes, tag: Bytes::copy_from_slice(tag.as_ref()) })
+        let (object, attributes) = self.object_members(object, attributes)?;
+        self.act(Call::DivestNegotiated { object, attributes, tag: copy(tag) })
     }
 
     /// Hands offered attributes to their taker.
@@ -54,14 +51,8 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
         tag: impl AsRef<[u8]>,
     ) -> Result<()> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
-        self.act(Call::ConfirmDivestiture {
-            object,
-            attributes: attributes.clone(),
-            tag: Bytes::copy_from_slice(tag.as_ref()),
-        })?;
-        self.divested(object, &attributes);
-        Ok(())
+        let (object, attributes) = self.object_members(object, attributes)?;
+        self.act(Call::ConfirmDivestiture { object, attributes, tag: copy(tag) })
     }
 
     /// Withdraws the offer.
@@ -74,7 +65,7 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
+        let (object, attributes) = self.object_members(object, attributes)?;
         self.act(Call::CancelDivestiture { object, attributes })
     }
 
@@ -88,10 +79,10 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<Vec<AttributeHandle>> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
-        let divested = ask!(self, Call::DivestIfWanted { object, attributes }, Attributes { attributes } => attributes);
-        self.divested(object, &divested);
-        Ok(divested)
+        let (object, attributes) = self.object_members(object, attributes)?;
+        Ok(
+            expect_answer!(self.call(Call::DivestIfWanted { object, attributes })?, Attributes { attributes } => attributes),
+        )
     }
 
     /// Keeps these attributes, and ends the acquisitions that wait for them.
@@ -104,7 +95,7 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<()> {
-        let (object, attributes) = self.owned_members(object, attributes)?;
+        let (object, attributes) = self.object_members(object, attributes)?;
         self.act(Call::DenyRelease { object, attributes })
     }
 
@@ -121,7 +112,7 @@ impl Federate {
         tag: impl AsRef<[u8]>,
     ) -> Result<()> {
         let (object, attributes) = self.object_members(object, attributes)?;
-        let tag = Bytes::copy_from_slice(tag.as_ref());
+        let tag = copy(tag);
         self.act_as_acquirer(object, attributes, |attributes| Call::Acquire { object, attributes, tag: tag.clone() })
     }
 
@@ -174,7 +165,7 @@ impl Federate {
     ) -> Result<bool> {
         let (object, attribute) = self.object_member(object, attribute)?;
         self.check_running()?;
-        Ok(self.objects.known(object).is_some_and(|known| known.owned.contains_key(&attribute)))
+        Ok(self.view.objects().owns(object, attribute))
     }
 
     /// Makes a call that may cross the answer to an earlier acquisition. The federate is acquiring until it takes that
@@ -189,33 +180,28 @@ impl Federate {
         let settled = |refusal: &Exception| {
             matches!(refusal.kind, FederateOwnsAttributes | AttributeAlreadyOwned | AttributeAcquisitionWasNotRequested)
         };
+        // The attributes whose answer waits in the inbox are left out, and the call is made again for the rest.
         let mut crossed = Vec::new();
         while let Err(refusal) = self.act(call(attributes.clone())) {
-            let before = crossed.len();
-            crossed.extend(attributes.extract_if(.., |attribute| self.has_untaken_answer(object, *attribute)));
-            if !settled(&refusal) || crossed.len() == before {
+            let inbox = self.session.inbox();
+            let (answered, rest): (Vec<_>, Vec<_>) =
+                attributes.iter().partition(|attribute| inbox.answers_acquisition(object, **attribute));
+            if !settled(&refusal) || answered.is_empty() {
                 return Err(refusal);
-            } else if attributes.is_empty() {
+            }
+            crossed.extend(answered);
+            attributes = rest;
+            if attributes.is_empty() {
                 break;
             }
         }
         // One that was denied may have been asked for again since.
         for attribute in crossed {
-            self.act(call(vec![attribute])).or_else(|refusal| if settled(&refusal) { Ok(()) } else { Err(refusal) })?;
+            match self.act(call(vec![attribute])) {
+                Err(refusal) if !settled(&refusal) => return Err(refusal),
+                _ => {}
+            }
         }
         Ok(())
-    }
-
-    fn has_untaken_answer(&self, about: ObjectInstanceHandle, attribute: AttributeHandle) -> bool {
-        self.session.untaken().any(|notice| match notice {
-            Notice::Acquired { object, attributes, .. } | Notice::Unavailable { object, attributes } => {
-                *object == about && attributes.contains(&attribute)
-            }
-            _ => false,
-        })
-    }
-
-    fn divested(&mut self, object: ObjectInstanceHandle, attributes: &[AttributeHandle]) {
-        self.objects.change_owned(object, |owned| owned.retain(|attribute, _| !attributes.contains(attribute)));
     }
 }

@@ -1,32 +1,17 @@
 //! Data distribution management (IEEE 1516.1-2010, clause 9).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use bytes::Bytes;
-use tidewarp_protocol::{AttributeRegions, Call, Extent, refuse};
+use tidewarp_protocol::{AttributeRegions, Call};
 
-use super::Federate;
+use super::{Federate, copy};
 use crate::hla::designator::Member;
-use crate::hla::session::ask;
 use crate::hla::{
     AttributeHandle, Designator, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ObjectInstanceHandle,
     RegionHandle, Result,
 };
-
-/// One of the federate's own regions, with the bounds as last set.
-pub(super) struct Region {
-    bounds: BTreeMap<DimensionHandle, Option<Range<u64>>>,
-    committed: bool,
-}
-
-impl Region {
-    /// From a save, where an empty range stands for one that was never committed.
-    pub fn of(extents: &[Extent]) -> Self {
-        let bounds = extents.iter().map(|it| (it.dimension, Some(it.lower..it.upper).filter(|it| !it.is_empty())));
-        Self { bounds: bounds.collect(), committed: extents.iter().all(|extent| extent.lower < extent.upper) }
-    }
-}
+use crate::session::expect_answer;
 
 /// Data distribution management. Where the standard takes sets of attributes with sets of regions, these take pairs of
 /// an attribute and a region. A service that uses regions fails with `InvalidRegion` if one is unknown or was never
@@ -40,12 +25,9 @@ impl Federate {
         &mut self,
         dimensions: impl IntoIterator<Item = impl Designator<DimensionHandle>>,
     ) -> Result<RegionHandle> {
-        let bounds = dimensions.into_iter().map(|dimension| Ok((dimension.key().find(&self.fom)?, None)));
-        let bounds: BTreeMap<_, _> = bounds.collect::<Result<_>>()?;
-        let call = Call::CreateRegion { dimensions: bounds.keys().copied().collect() };
-        let region = ask!(self, call, Region { region } => region);
-        self.regions.insert(region, Region { bounds, committed: false });
-        Ok(region)
+        let found = dimensions.into_iter().map(|dimension| dimension.key().find(self.fom()));
+        let dimensions = Vec::from_iter(found.collect::<Result<BTreeSet<_>>>()?);
+        Ok(expect_answer!(self.call(Call::CreateRegion { dimensions })?, Region { region } => region))
     }
 
     /// Sets a region's range on one dimension. It counts from the next commit on.
@@ -60,20 +42,13 @@ impl Federate {
         dimension: impl Designator<DimensionHandle>,
         range: Range<u64>,
     ) -> Result<()> {
-        if !self.regions.contains_key(&region) {
+        if !self.view.regions().contains(region) {
             // Only the RTI knows whether it is another federate's.
             self.act(Call::CommitRegions { regions: vec![(region, Vec::new())] })?;
         }
-        let dimension = self.region_dimension(region, dimension)?;
-        let (name, limit) = (&self.fom[dimension].name, self.fom[dimension].upper_bound.unwrap_or(u64::MAX));
-        if range.is_empty() || range.end > limit {
-            refuse!(
-                InvalidRangeBound,
-                "{range:?} is no range of `{name}`; give one within 0..{limit} that is not empty"
-            );
-        }
-        self.regions.entry(region).and_modify(|region| _ = region.bounds.insert(dimension, Some(range)));
-        Ok(())
+        let dimension = dimension.key().find(self.fom())?;
+        self.check_running()?;
+        self.view.set_range_bounds(region, dimension, range)
     }
 
     /// A region's range on one dimension, if it has been set.
@@ -86,8 +61,9 @@ impl Federate {
         region: RegionHandle,
         dimension: impl Designator<DimensionHandle>,
     ) -> Result<Option<Range<u64>>> {
-        let dimension = self.region_dimension(region, dimension)?;
-        Ok(self.region(region)?.bounds[&dimension].clone())
+        let dimension = dimension.key().find(self.fom())?;
+        self.check_running()?;
+        self.view.regions().range(self.fom(), region, dimension)
     }
 
     /// A region's dimensions.
@@ -96,26 +72,15 @@ impl Federate {
     /// `InvalidRegion`.
     #[doc(alias = "getDimensionHandleSet")]
     pub fn get_dimension_handle_set(&self, region: RegionHandle) -> Result<Vec<DimensionHandle>> {
-        Ok(self.region(region)?.bounds.keys().copied().collect())
+        self.check_running()?;
+        self.view.regions().dimensions(region)
     }
 
     /// Puts the bounds of these regions in force, all at once.
     #[doc(alias = "commitRegionModifications")]
     pub fn commit_region_modifications(&mut self, regions: impl IntoIterator<Item = RegionHandle>) -> Result<()> {
-        let handles = Vec::from_iter(regions);
-        let extents = |handle| {
-            let bounds = self.regions.get(handle).into_iter().flat_map(|region| &region.bounds);
-            let set = bounds.filter_map(|(dimension, range)| Some((*dimension, range.clone()?)));
-            (
-                *handle,
-                set.map(|(dimension, range)| Extent { dimension, lower: range.start, upper: range.end }).collect(),
-            )
-        };
-        self.act(Call::CommitRegions { regions: handles.iter().map(extents).collect() })?;
-        for handle in handles {
-            self.regions.entry(handle).and_modify(|region| region.committed = true);
-        }
-        Ok(())
+        let regions = regions.into_iter().map(|region| (region, self.view.regions().extents(region))).collect();
+        self.act(Call::CommitRegions { regions })
     }
 
     /// Deletes a region.
@@ -124,9 +89,7 @@ impl Federate {
     /// `RegionInUseForUpdateOrSubscription`.
     #[doc(alias = "deleteRegion")]
     pub fn delete_region(&mut self, region: RegionHandle) -> Result<()> {
-        self.act(Call::DeleteRegion { region })?;
-        self.regions.remove(&region);
-        Ok(())
+        self.act(Call::DeleteRegion { region })
     }
 
     /// [Registers](Self::register_object_instance) an object whose attributes are updated in these regions from the
@@ -149,8 +112,8 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
     ) -> Result<()> {
-        let (object, known) = self.objects.find(object.key())?;
-        let (_, regions) = self.class_regions(known.class, regions)?;
+        let (object, known) = object.key().find(self.view.objects())?;
+        let (_, regions) = self.class_regions(known.class(), regions)?;
         self.act(Call::AssociateRegions { object, regions })
     }
 
@@ -161,8 +124,8 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
     ) -> Result<()> {
-        let (object, known) = self.objects.find(object.key())?;
-        let (_, regions) = self.class_regions(known.class, regions)?;
+        let (object, known) = object.key().find(self.view.objects())?;
+        let (_, regions) = self.class_regions(known.class(), regions)?;
         self.act(Call::UnassociateRegions { object, regions })
     }
 
@@ -206,7 +169,7 @@ impl Federate {
         class: impl Designator<InteractionClassHandle>,
         regions: impl IntoIterator<Item = RegionHandle>,
     ) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::SubscribeInteraction { class, passive: false, regions: Some(Vec::from_iter(regions)) })
     }
 
@@ -217,7 +180,7 @@ impl Federate {
         class: impl Designator<InteractionClassHandle>,
         regions: impl IntoIterator<Item = RegionHandle>,
     ) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::SubscribeInteraction { class, passive: true, regions: Some(Vec::from_iter(regions)) })
     }
 
@@ -228,7 +191,7 @@ impl Federate {
         class: impl Designator<InteractionClassHandle>,
         regions: impl IntoIterator<Item = RegionHandle>,
     ) -> Result<()> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         self.act(Call::UnsubscribeInteraction { class, regions: Some(Vec::from_iter(regions)) })
     }
 
@@ -241,48 +204,19 @@ impl Federate {
         tag: impl AsRef<[u8]>,
     ) -> Result<()> {
         let (class, regions) = self.class_regions(class, regions)?;
-        self.act(Call::RequestUpdateWithRegions { class, regions, tag: Bytes::copy_from_slice(tag.as_ref()) })
+        self.act(Call::RequestUpdateWithRegions { class, regions, tag: copy(tag) })
     }
 
-    /// Whether the RTI is sure to accept this region for a class with these dimensions.
-    pub(super) fn region_fits(&self, region: RegionHandle, dimensions: &[DimensionHandle]) -> bool {
-        let fits = |region: &Region| region.committed && region.bounds.keys().all(|it| dimensions.contains(it));
-        self.regions.get(&region).is_some_and(fits)
-    }
-
-    fn region(&self, region: RegionHandle) -> Result<&Region> {
-        self.check_running()?;
-        let Some(found) = self.regions.get(&region) else {
-            refuse!(InvalidRegion, "the federate has not created region {region}, or has deleted it");
-        };
-        Ok(found)
-    }
-
-    fn region_dimension(
-        &self,
-        region: RegionHandle,
-        dimension: impl Designator<DimensionHandle>,
-    ) -> Result<DimensionHandle> {
-        let dimension = dimension.key().find(&self.fom)?;
-        if !self.region(region)?.bounds.contains_key(&dimension) {
-            let name = &self.fom[dimension].name;
-            refuse!(
-                RegionDoesNotContainSpecifiedDimension,
-                "region {region} was created without the dimension `{name}`"
-            );
-        }
-        Ok(dimension)
-    }
-
+    /// Groups the pairs by attribute, as the wire has them.
     fn class_regions(
         &self,
         class: impl Designator<ObjectClassHandle>,
         pairs: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
     ) -> Result<(ObjectClassHandle, AttributeRegions)> {
-        let class = class.key().find(&self.fom)?;
+        let class = class.key().find(self.fom())?;
         let mut grouped = BTreeMap::<_, Vec<_>>::new();
         for (attribute, region) in pairs {
-            grouped.entry(AttributeHandle::resolve(&self.fom, class, attribute.key())?).or_default().push(region);
+            grouped.entry(AttributeHandle::resolve(self.view.fom(), class, attribute.key())?).or_default().push(region);
         }
         Ok((class, grouped.into_iter().map(|(attribute, regions)| (vec![attribute], regions)).collect()))
     }

@@ -5,26 +5,24 @@ use tidewarp_protocol::Call;
 
 use super::Federate;
 use crate::Tick;
+use crate::hla::describe::Names;
 use crate::hla::designator::{Key, Member};
-use crate::hla::session::ask;
 use crate::hla::{
-    AttributeHandle, Designator, DimensionHandle, FederateHandle, InteractionClassHandle, ObjectClassHandle,
-    ObjectInstanceHandle, ParameterHandle, Result,
+    AttributeHandle, Callback, Designator, DimensionHandle, FederateHandle, Field, InteractionClassHandle,
+    ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, Result,
 };
-
-/// How many federates' names are kept, to spare a round trip.
-const MAX_NAMES: usize = 16_384;
+use crate::session::expect_answer;
 
 /// Support services. For what a handle stands for, index the FOM: `federate.fom()[class].name`.
 impl Federate {
     /// The federate's name.
     pub fn name(&self) -> &str {
-        &self.name
+        self.view.name()
     }
 
     /// The federate's handle.
     pub fn handle(&self) -> FederateHandle {
-        self.handle
+        self.view.handle()
     }
 
     /// The federation's name.
@@ -34,27 +32,29 @@ impl Federate {
 
     /// The length of the federation's tick.
     #[doc(alias = "getTimeFactory")]
+    #[inline]
     pub fn tick(&self) -> Tick {
-        self.clock.tick
+        self.view.clock().tick
     }
 
     /// The federation's FOM. Modules that later joiners bring are added as callbacks are taken.
     #[doc(alias("getObjectClassName", "getAttributeName", "getInteractionClassName", "getParameterName"))]
     #[doc(alias("getDimensionName", "getDimensionUpperBound", "getUpdateRateValue"))]
+    #[inline]
     pub fn fom(&self) -> &Fom {
-        &self.fom
+        self.view.fom()
     }
 
     /// Finds an object class by its dotted name, with or without the root, or by an end of it that is unique.
     #[doc(alias = "getObjectClassHandle")]
     pub fn get_object_class_handle(&self, name: &str) -> Result<ObjectClassHandle> {
-        Key::<ObjectClassHandle>::Text(name).find(&self.fom)
+        Key::<ObjectClassHandle>::Text(name).find(self.fom())
     }
 
     /// Finds an interaction class in the same way.
     #[doc(alias = "getInteractionClassHandle")]
     pub fn get_interaction_class_handle(&self, name: &str) -> Result<InteractionClassHandle> {
-        Key::<InteractionClassHandle>::Text(name).find(&self.fom)
+        Key::<InteractionClassHandle>::Text(name).find(self.fom())
     }
 
     /// Finds an attribute that the class declares or inherits.
@@ -64,7 +64,7 @@ impl Federate {
         class: impl Designator<ObjectClassHandle>,
         name: &str,
     ) -> Result<AttributeHandle> {
-        AttributeHandle::named(&self.fom, class.key().find(&self.fom)?, name)
+        AttributeHandle::named(self.view.fom(), class.key().find(self.fom())?, name)
     }
 
     /// Finds a parameter that the class declares or inherits.
@@ -74,25 +74,25 @@ impl Federate {
         class: impl Designator<InteractionClassHandle>,
         name: &str,
     ) -> Result<ParameterHandle> {
-        ParameterHandle::named(&self.fom, class.key().find(&self.fom)?, name)
+        ParameterHandle::named(self.view.fom(), class.key().find(self.fom())?, name)
     }
 
     /// Finds a dimension.
     #[doc(alias = "getDimensionHandle")]
     pub fn get_dimension_handle(&self, name: &str) -> Result<DimensionHandle> {
-        Key::<DimensionHandle>::Text(name).find(&self.fom)
+        Key::<DimensionHandle>::Text(name).find(self.fom())
     }
 
     /// Finds an object that the federate knows.
     #[doc(alias = "getObjectInstanceHandle")]
     pub fn get_object_instance_handle(&self, name: &str) -> Result<ObjectInstanceHandle> {
-        self.objects.find(Key::Text(name)).map(|(handle, _)| handle)
+        self.view.objects().find_named(name).map(|(handle, _)| handle)
     }
 
     /// The name of an object that the federate knows.
     #[doc(alias = "getObjectInstanceName")]
     pub fn get_object_instance_name(&self, object: ObjectInstanceHandle) -> Result<&str> {
-        self.objects.find(Key::Itself(object)).map(|(_, known)| &*known.name)
+        Ok(self.view.objects().find(object)?.name())
     }
 
     /// The class that the federate knows an object as.
@@ -101,13 +101,13 @@ impl Federate {
         &self,
         object: impl Designator<ObjectInstanceHandle>,
     ) -> Result<ObjectClassHandle> {
-        self.objects.find(object.key()).map(|(_, known)| known.class)
+        object.key().find(self.view.objects()).map(|(_, known)| known.class())
     }
 
     /// Finds a joined federate.
     #[doc(alias = "getFederateHandle")]
     pub fn get_federate_handle(&mut self, name: &str) -> Result<FederateHandle> {
-        Ok(ask!(self.session, Call::FederateHandle { name: name.into() }, Federate { federate } => federate))
+        Ok(expect_answer!(self.call(Call::FederateHandle { name: name.into() })?, Federate { federate } => federate))
     }
 
     /// A federate's name.
@@ -116,21 +116,25 @@ impl Federate {
     /// `InvalidFederateHandle`, `FederateHandleNotKnown`.
     #[doc(alias = "getFederateName")]
     pub fn get_federate_name(&mut self, federate: FederateHandle) -> Result<String> {
-        if federate == FederateHandle::RTI {
-            return Ok("HLAmanager".into());
-        } else if let Some(name) = self.federate_names.get(&federate) {
-            return Ok(name.clone());
+        match self.view.federate_name(federate) {
+            Some(name) => Ok(name.into()),
+            None => Ok(expect_answer!(self.call(Call::FederateName { federate })?, Name { name } => name)),
         }
-        let name = ask!(self.session, Call::FederateName { federate }, Name { name } => name);
-        self.remember_name(federate, &name);
-        Ok(name)
     }
 
-    pub(super) fn remember_name(&mut self, federate: FederateHandle, name: &str) {
-        if self.federate_names.len() >= MAX_NAMES {
-            self.federate_names.clear();
+    /// The fields of the callback that was taken last, with names in place of handles and with values decoded.
+    ///
+    /// A value that does not fit its data type stays as bytes, and the field `undecoded` says why. The first mention
+    /// of another federate costs a round trip.
+    pub fn describe(&mut self, callback: &Callback) -> Vec<(&'static str, Field)> {
+        let mut fields = callback.fields(self);
+        match callback {
+            // `object` is that name already.
+            Callback::DiscoverObjectInstance { .. } => fields.retain(|(field, _)| *field != "name"),
+            Callback::RemoveObjectInstance(_) => fields.retain(|(field, _)| *field != "attributes"),
+            _ => {}
         }
-        self.federate_names.insert(federate, name.into());
+        fields
     }
 
     pub(super) fn federate(&mut self, federate: impl Designator<FederateHandle>) -> Result<FederateHandle> {
@@ -139,8 +143,18 @@ impl Federate {
             Key::Text(name) => self.get_federate_handle(name),
         }
     }
+}
 
-    pub(in crate::hla) fn recall_object_name(&self, object: ObjectInstanceHandle) -> Option<&str> {
-        self.objects.recall(object).map(|known| &*known.name)
+impl Names for Federate {
+    fn fom(&self) -> &Fom {
+        self.view.fom()
+    }
+
+    fn object_name(&self, object: ObjectInstanceHandle) -> Option<&str> {
+        Some(self.view.objects().recall(object)?.name())
+    }
+
+    fn federate_name(&mut self, federate: FederateHandle) -> Option<String> {
+        self.get_federate_name(federate).ok()
     }
 }

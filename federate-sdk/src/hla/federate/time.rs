@@ -1,10 +1,10 @@
 //! Time management (IEEE 1516.1-2010, clause 8).
 
-use tidewarp_protocol::{Advance, Call, Clock, Tag, refuse};
+use tidewarp_protocol::{Advance, Answer, Call};
 
 use super::Federate;
-use crate::hla::session::ask;
 use crate::hla::{Designator, MessageRetractionHandle, Result};
+use crate::session::expect_answer;
 use crate::{Interval, Time};
 
 /// Time management.
@@ -21,11 +21,7 @@ impl Federate {
     /// `TimeRegulationAlreadyEnabled`, `RequestForTimeRegulationPending`, `InTimeAdvancingState`, `InvalidLookahead`.
     #[doc(alias = "enableTimeRegulation")]
     pub fn enable_time_regulation(&mut self, lookahead: impl Designator<Interval>) -> Result<()> {
-        self.switch(|clock| {
-            let read = lookahead.key().read(clock.tick);
-            clock.enable_regulation(read.clone().unwrap_or_default())?;
-            Ok(Call::EnableRegulation { lookahead: read? })
-        })
+        self.act_with_lookahead(lookahead, |lookahead| Call::EnableRegulation { lookahead })
     }
 
     /// Names the only federates that this one will send to in timestamp order, each with the least delay. It then
@@ -42,7 +38,7 @@ impl Federate {
         &mut self,
         links: impl IntoIterator<Item = (impl Into<String>, impl Designator<Interval>)>,
     ) -> Result<()> {
-        let links = links.into_iter().map(|(to, delay)| Ok((to.into(), delay.key().read(self.clock.tick)?)));
+        let links = links.into_iter().map(|(to, delay)| Ok((to.into(), delay.key().read(self.tick())?)));
         let links = links.collect::<Result<_>>()?;
         self.act(Call::DeclareLinks { links })
     }
@@ -53,10 +49,7 @@ impl Federate {
     /// `TimeRegulationIsNotEnabled`.
     #[doc(alias = "disableTimeRegulation")]
     pub fn disable_time_regulation(&mut self) -> Result<()> {
-        self.switch(|clock| clock.disable_regulation().map(|()| Call::DisableRegulation))?;
-        // What it has deleted at a later time is gone for it at once (6.14 c).
-        self.objects.end_early(|removal| removal.by.federate == self.handle);
-        Ok(())
+        self.act(Call::DisableRegulation)
     }
 
     /// Asks to receive in timestamp order, and never in the federate's past. That holds from the callback
@@ -66,7 +59,7 @@ impl Federate {
     /// `TimeConstrainedAlreadyEnabled`, `RequestForTimeConstrainedPending`, `InTimeAdvancingState`.
     #[doc(alias = "enableTimeConstrained")]
     pub fn enable_time_constrained(&mut self) -> Result<()> {
-        self.switch(|clock| clock.enable_constraint().map(|()| Call::EnableConstraint))
+        self.act(Call::EnableConstraint)
     }
 
     /// Goes back to receive order. Everything that was queued comes at once.
@@ -75,10 +68,7 @@ impl Federate {
     /// `TimeConstrainedIsNotEnabled`.
     #[doc(alias = "disableTimeConstrained")]
     pub fn disable_time_constrained(&mut self) -> Result<()> {
-        self.switch(|clock| clock.disable_constraint().map(|()| Call::DisableConstraint))?;
-        // What a flush has removed ahead of time is gone for it at once (6.15 c).
-        self.objects.end_early(|removal| removal.by.federate != self.handle);
-        Ok(())
+        self.act(Call::DisableConstraint)
     }
 
     /// Lets receive-order messages reach a constrained federate between its advances too.
@@ -87,7 +77,7 @@ impl Federate {
     /// `AsynchronousDeliveryAlreadyEnabled`.
     #[doc(alias = "enableAsynchronousDelivery")]
     pub fn enable_asynchronous_delivery(&mut self) -> Result<()> {
-        self.switch(|clock| clock.set_asynchronous(true).map(|()| Call::SetAsynchronous { on: true }))
+        self.act(Call::SetAsynchronous { on: true })
     }
 
     /// Holds them back again until it advances.
@@ -96,7 +86,7 @@ impl Federate {
     /// `AsynchronousDeliveryAlreadyDisabled`.
     #[doc(alias = "disableAsynchronousDelivery")]
     pub fn disable_asynchronous_delivery(&mut self) -> Result<()> {
-        self.switch(|clock| clock.set_asynchronous(false).map(|()| Call::SetAsynchronous { on: false }))
+        self.act(Call::SetAsynchronous { on: false })
     }
 
     /// Changes the lookahead. A larger one holds at once, and a smaller one as time advances.
@@ -105,11 +95,7 @@ impl Federate {
     /// `TimeRegulationIsNotEnabled`, `InTimeAdvancingState`, `InvalidLookahead`.
     #[doc(alias = "modifyLookahead")]
     pub fn modify_lookahead(&mut self, lookahead: impl Designator<Interval>) -> Result<()> {
-        self.switch(|clock| {
-            let read = lookahead.key().read(clock.tick);
-            clock.modify_lookahead(read.clone().unwrap_or_default())?;
-            Ok(Call::ModifyLookahead { lookahead: read? })
-        })
+        self.act_with_lookahead(lookahead, |lookahead| Call::ModifyLookahead { lookahead })
     }
 
     /// TAR: asks for `time`, and for every message stamped up to it.
@@ -145,13 +131,14 @@ impl Federate {
 
     /// Whether the callback of an advance, or of enabling regulation or constraint, has yet to be taken.
     pub fn is_waiting_for_grant(&self) -> bool {
-        self.clock.advance.is_some() || self.clock.regulation_pending || self.clock.constraint_pending
+        let clock = self.view.clock();
+        clock.advance.is_some() || clock.regulation_pending || clock.constraint_pending
     }
 
     /// The federate's time, as of the last grant that it has taken.
     #[doc(alias = "queryLogicalTime")]
     pub fn query_logical_time(&self) -> Time {
-        self.clock.time
+        self.view.clock().time
     }
 
     /// The lookahead that is in force.
@@ -161,19 +148,19 @@ impl Federate {
     #[doc(alias = "queryLookahead")]
     pub fn query_lookahead(&self) -> Result<Interval> {
         self.check_running()?;
-        self.clock.query_lookahead()
+        self.view.clock().query_lookahead()
     }
 
     /// GALT, or LBTS: the least timestamp that another federate may still send. `None` if no other regulates.
     #[doc(alias = "queryGALT", alias = "queryLBTS")]
     pub fn query_galt(&mut self) -> Result<Option<Time>> {
-        Ok(ask!(self, Call::QueryGalt, Time { time } => time))
+        Ok(expect_answer!(self.call(Call::QueryGalt)?, Time { time } => time))
     }
 
     /// LITS: the lesser of GALT and the earliest timestamp that the RTI has queued for the federate.
     #[doc(alias = "queryLITS", alias = "queryMinNextEventTime")]
     pub fn query_lits(&mut self) -> Result<Option<Time>> {
-        Ok(ask!(self, Call::QueryLits, Time { time } => time))
+        Ok(expect_answer!(self.call(Call::QueryLits)?, Time { time } => time))
     }
 
     /// Takes back a message, while its timestamp lies past the least one that the federate may send.
@@ -181,41 +168,25 @@ impl Federate {
     /// # Errors
     /// `TimeRegulationIsNotEnabled`, `InvalidMessageRetractionHandle`, `MessageCanNoLongerBeRetracted`.
     pub fn retract(&mut self, handle: MessageRetractionHandle) -> Result<()> {
-        self.check_running()?;
-        self.clock.check_regulating()?;
-        let stamp = self.stamps.time_of(handle.serial).filter(|_| handle.federate == self.handle);
-        // A message stamped at the floor may be delivered already, under TARA or NERA.
-        if let Some(stamp) = stamp.filter(|stamp| Tag::at(*stamp) <= self.clock.floor()) {
-            let [stamp, floor] = [stamp, self.clock.floor().time].map(|time| self.clock.tick.format_time(time));
-            refuse!(
-                MessageCanNoLongerBeRetracted,
-                "message {handle} is stamped {stamp}, and the federate has promised all up to {floor}; \
-                 retract before advancing"
-            );
-        }
-        self.act(Call::Retract { handle })?;
-        self.objects.retract(handle);
-        Ok(())
+        self.act(Call::Retract { handle })
     }
 
-    /// Tries a change on a copy of the clock, and keeps it if the RTI agrees.
-    fn switch(&mut self, change: impl FnOnce(&mut Clock) -> Result<Call>) -> Result<()> {
-        self.check_running()?;
-        let mut clock = self.clock;
-        self.act(change(&mut clock)?)?;
-        self.clock = clock;
-        Ok(())
+    /// A federate that may not make the call is told so, rather than that its lookahead cannot be read.
+    fn act_with_lookahead(&mut self, lookahead: impl Designator<Interval>, call: fn(Interval) -> Call) -> Result<()> {
+        self.session.check_open()?;
+        self.view.check(&call(Interval::ZERO))?;
+        self.act(call(lookahead.key().read(self.tick())?))
     }
 
     fn advance(&mut self, advance: Advance, time: impl Designator<Time>) -> Result<()> {
+        // Likewise, the federate's state comes before the time's text.
         self.check_running()?;
-        self.clock.check_may_advance()?;
-        let (mut clock, time) = (self.clock, time.key().read(self.clock.tick)?);
-        clock.request(advance, time)?;
-        let call = Call::Advance { advance, time, retractions_seen: self.retractions_seen };
-        // Others wait for this promise, and the federate may compute before it takes a callback.
-        self.session.push(|frame| call.write(0, frame))?;
-        self.clock = clock;
+        self.view.clock().check_may_advance()?;
+        let call = self.view.advance(advance, time.key().read(self.tick())?);
+        self.view.check(&call)?;
+        // It leaves at once: others wait for this promise, and the federate may compute before it takes a callback.
+        self.session.send(|frame| call.write(0, frame))?;
+        self.view.record(&call, &Answer::Done, self.session.inbox());
         Ok(())
     }
 }

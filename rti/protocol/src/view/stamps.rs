@@ -10,7 +10,7 @@ use crate::Time;
 #[derive(Default)]
 pub(super) struct Stamps {
     /// The last serial that was given out.
-    pub serial: u64,
+    serial: u64,
     /// Runs of serials with one timestamp, in ascending order.
     runs: Vec<(RangeInclusive<u64>, Time)>,
     /// How many runs the last pruning left.
@@ -23,6 +23,12 @@ impl Stamps {
         let firsts = std::iter::once(1).chain(runs.iter().map(|(last, _)| last.saturating_add(1)));
         let runs: Vec<_> = firsts.zip(runs).map(|(first, &(last, time))| (first..=last, time)).collect();
         Self { serial, kept: runs.len(), runs }
+    }
+
+    /// The serial of the next message.
+    #[inline]
+    pub fn next_serial(&self) -> u64 {
+        self.serial + 1
     }
 
     /// Notes the next message. Nothing stamped up to `now`, the federate's time, can ever be retracted again.
