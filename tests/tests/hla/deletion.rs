@@ -28,7 +28,7 @@ fn the_deleter_and_a_flusher_know_the_object_until_they_reach_the_deletion() {
     assert_eq!(b.names(), ["removeObjectInstance", "timeAdvanceGrant"]);
     assert!(b.get_object_instance_name(car).is_ok());
 
-    refused(a.update_attribute_values(car, &fuel(1, 10)), ExceptionKind::InvalidLogicalTime);
+    refused(a.update_attribute_values(car, &fuel(1, 11)), ExceptionKind::InvalidLogicalTime);
     a.update_attribute_values(car, &fuel(1, 9)).unwrap();
     [&mut a, &mut b].into_iter().for_each(|it| it.time_advance_request(at(10)).unwrap());
     assert_eq!(b.until_grant().0.iter().map(Callback::name).collect::<Vec<_>>(), ["reflectAttributeValues"]);
