@@ -100,6 +100,12 @@ impl Session {
         self.queue(|frame| call.write(0, frame))
     }
 
+    /// As [`Self::post`], but the answer comes, and is taken from the inbox like any notice.
+    pub fn post_for_answer(&mut self, call: &Call) -> Result {
+        let ticket = self.next_ticket();
+        self.queue(|frame| call.write(ticket, frame))
+    }
+
     /// As [`Self::post`], for a message. A federate may send for ever without taking a callback, so this looks for a
     /// dismissal now and then. It reads no further than one frame, or it would undo the RTI's back-pressure.
     #[inline]
@@ -121,6 +127,21 @@ impl Session {
     pub fn send(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result {
         self.check_open()?;
         self.connection.send_with(write).map_err(|error| self.broken(error))
+    }
+
+    /// As [`Self::send`], but returns `false`, with nothing written, if the client must take in what has come first.
+    pub fn try_send(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<bool> {
+        self.check_open()?;
+        match self.connection.send_with(write) {
+            Ok(()) => Ok(true),
+            Err(LinkError::Congested { .. }) => Ok(false),
+            Err(error) => Err(self.broken(error)),
+        }
+    }
+
+    /// Ends the link, once the RTI has acknowledged all that was sent.
+    pub fn close(self) -> Result {
+        self.connection.close().map_err(not_connected)
     }
 
     /// Waits for the first such notice, and takes it ahead of the others.

@@ -1,7 +1,7 @@
 //! SPEEDES' interactive services: query, monitor, command, and external modules.
 //!
-//! Each is an ordinary federate that speaks the classes of `steering.xml`, so the RTI's time management alone keeps
-//! it out of the model's past, and its hold on time goes when it does.
+//! Each is an ordinary [`Federate`], with no session or view of its own, that speaks the classes of `steering.xml`. So
+//! the RTI's time management alone keeps it out of the model's past, and its hold on time goes when it does.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
@@ -180,7 +180,8 @@ impl Probe {
                 tracing::warn!("{}", warning.replace(char::is_control, " "));
             }
         }
-        Some(reply.get::<String>("Refusal")?).filter(|why| !why.is_empty()).map_or(Ok(true), |why| Err(refused(why)))
+        let refusal: String = reply.get("Refusal")?;
+        if refusal.is_empty() { Ok(true) } else { Err(refused(refusal)) }
     }
 
     fn next_reply(&mut self) -> Result<Interaction> {

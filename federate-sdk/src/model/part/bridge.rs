@@ -1,6 +1,6 @@
 //! Between a model's events and the FOM: exports become HLA calls, and interactions and reflections become events.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -8,7 +8,8 @@ use bytes::Bytes;
 use tidewarp_engine::internal::{Export, Subject, catch};
 use tidewarp_engine::{EntityId, Event};
 use tidewarp_fom::{AttributeHandle, Fom, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
-use tidewarp_protocol::{Call, MemberNumber, Module, ObjectInstanceHandle, Stamp, Values};
+use tidewarp_protocol::view::View;
+use tidewarp_protocol::{Call, Joined, MemberNumber, Module, ObjectInstanceHandle, Stamp, Values};
 
 use crate::model::error::RunError;
 use crate::model::probe;
@@ -36,17 +37,16 @@ pub(super) enum Reply {
 /// One part's side of the FOM.
 pub struct Bridge<E> {
     model: String,
-    fom: Fom,
+    /// The FOM, the published classes, and the objects of others.
+    view: View,
     interface: Arc<Interface<E>>,
     interactions: HashMap<InteractionClassHandle, Import<E>>,
     query: InteractionClassHandle,
     command: InteractionClassHandle,
-    published: HashSet<InteractionClassHandle>,
-    /// The objects that stand for its entities, and those of others that it has discovered.
+    /// The objects that stand for its entities.
     own: HashMap<EntityId, (ObjectInstanceHandle, ObjectClassHandle)>,
-    known: HashMap<ObjectInstanceHandle, (ObjectClassHandle, String)>,
-    /// Objects to register: entity, class and name.
-    unregistered: Vec<(EntityId, ObjectClassHandle, String)>,
+    /// The entities that have an object, with its class, in the order of the calls that register them.
+    registering: Vec<(EntityId, ObjectClassHandle)>,
 }
 
 impl<E: Event> Bridge<E> {
@@ -62,14 +62,16 @@ impl<E: Event> Bridge<E> {
         Ok(modules)
     }
 
-    /// A bridge onto the federation's modules for a part that holds `entities`, and the calls that declare it.
+    /// A bridge for a part that has joined and holds `entities`, and the calls that declare it. Of these, each
+    /// `Register` needs its answer.
     pub fn new(
         model: &str,
         interface: Arc<Interface<E>>,
-        modules: &[Module],
+        joined: &Joined,
         entities: impl Fn() -> Vec<EntityId>,
     ) -> Result<(Self, Vec<Call>), RunError> {
-        let fom = Fom::from_modules(modules).map_err(failed)?;
+        let view = View::new(joined)?;
+        let fom = view.fom();
         let class = |name: &str| fom.interaction_class_handle(name).map_err(failed);
         let (query, command) = (class(probe::QUERY)?, class(probe::COMMAND)?);
         let imports = interface.interactions.iter().map(|(name, import)| Ok((class(name)?, import.clone())));
@@ -84,27 +86,25 @@ impl<E: Event> Bridge<E> {
             let (class, attributes) = object_class(name).map_err(failed)?;
             calls.push(Call::SubscribeAttributes { class, attributes, passive: false });
         }
-        let mut unregistered = Vec::new();
+        let (mut registering, mut registrations) = (Vec::new(), Vec::new());
         for (name, naming) in &interface.objects {
             let (class, attributes) = object_class(name).map_err(failed)?;
             calls.push(Call::PublishAttributes { class, attributes });
-            unregistered.extend(entities().into_iter().filter_map(|entity| Some((entity, class, naming(entity)?))));
+            for entity in entities() {
+                let Some(name) = naming(entity) else { continue };
+                registering.push((entity, class));
+                registrations.push(Call::ReserveNames { names: vec![name.clone()], multiple: false });
+                registrations.push(Call::Register { class, name: Some(name), regions: Vec::new() });
+            }
         }
-        let (model, (published, own, known)) = (model.into(), Default::default());
-        Ok((Self { model, fom, interface, interactions, query, command, published, own, known, unregistered }, calls))
-    }
-
-    /// The calls that register its objects, each with its ticket: the entity's number plus one.
-    pub fn registrations(&self) -> impl Iterator<Item = (u32, Call)> {
-        self.unregistered.iter().flat_map(|(entity, class, name)| {
-            let register = Call::Register { class: *class, name: Some(name.clone()), regions: Vec::new() };
-            [(0, Call::ReserveNames { names: vec![name.clone()], multiple: false }), (entity + 1, register)]
-        })
+        calls.append(&mut registrations);
+        let (model, own) = (model.into(), HashMap::new());
+        Ok((Self { model, view, interface, interactions, query, command, own, registering }, calls))
     }
 
     /// Takes the answer to a registration. Answers come in the order of the calls.
     pub(super) fn registered(&mut self, object: ObjectInstanceHandle) -> Result<(), RunError> {
-        let Some(&(entity, class, _)) = self.unregistered.get(self.own.len()) else { return Ok(()) };
+        let Some(&(entity, class)) = self.registering.get(self.own.len()) else { return Ok(()) };
         match self.own.insert(entity, (object, class)) {
             Some(_) => Err(failed(format!("entity {entity} is named as an object of two classes; name it in one"))),
             None => Ok(()),
@@ -113,24 +113,16 @@ impl<E: Event> Bridge<E> {
 
     /// Whether all its objects are registered.
     pub(super) fn is_ready(&self) -> bool {
-        self.own.len() == self.unregistered.len()
+        self.own.len() == self.registering.len()
     }
 
     pub(super) fn subscribes(&self) -> bool {
         self.interface.subscribes()
     }
 
-    pub(super) fn merge(&mut self, modules: &[Module]) -> Result<(), RunError> {
-        self.fom.merge(modules).map(drop).map_err(failed)
-    }
-
-    pub(super) fn discover(&mut self, object: ObjectInstanceHandle, class: ObjectClassHandle, name: String) {
-        self.known.insert(object, (class, name));
-    }
-
-    /// Forgets an object whose removal is final.
-    pub(super) fn forget(&mut self, object: ObjectInstanceHandle) {
-        self.known.remove(&object);
+    /// For the notices that change it.
+    pub(super) fn view(&mut self) -> &mut View {
+        &mut self.view
     }
 
     /// Appends the calls that send `export`.
@@ -179,9 +171,10 @@ impl<E: Event> Bridge<E> {
     }
 
     fn send(&mut self, class: &str, values: &Value, stamp: Option<Stamp>, calls: &mut Vec<Call>) -> Result<(), String> {
-        let class = self.fom.interaction_class_handle(class).map_err(|error| error.to_string())?;
-        let values = self.encode(values, |name| self.fom.parameter_handle(class, name))?;
-        if self.published.insert(class) {
+        let class = self.view.fom().interaction_class_handle(class).map_err(|error| error.to_string())?;
+        let values = self.encode(values, |name| self.view.fom().parameter_handle(class, name))?;
+        if !self.view.publishes(class) {
+            self.view.publish(class);
             calls.push(Call::PublishInteraction { class });
         }
         calls.push(Call::SendInteraction { class, values, tag: Bytes::new(), stamp, regions: None });
@@ -197,7 +190,7 @@ impl<E: Event> Bridge<E> {
     ) -> Result<(), String> {
         let &(object, class) =
             self.own.get(&entity).ok_or("it has no object to update; name one with `Simulation::objects`")?;
-        let values = self.encode(values, |name| self.fom.attribute_handle(class, name))?;
+        let values = self.encode(values, |name| self.view.fom().attribute_handle(class, name))?;
         calls.push(Call::Update { object, values, tag: Bytes::new(), stamp });
         Ok(())
     }
@@ -216,7 +209,7 @@ impl<E: Event> Bridge<E> {
         let mut packed = Vec::new();
         for (name, value) in fields.iter().filter(|(_, value)| *value != Value::Null) {
             let member = member(name).map_err(|error| error.to_string())?;
-            let bytes = self.fom.encode(member, value).map_err(|error| error.to_string())?;
+            let bytes = self.view.fom().encode(member, value).map_err(|error| error.to_string())?;
             Values::push(&mut packed, member, &bytes);
         }
         Ok(Values::from_packed(packed))
@@ -231,7 +224,7 @@ impl<E: Event> Bridge<E> {
         let mut fields = Vec::new();
         for (member, bytes) in values.iter::<H>() {
             if let Some(name) = name(member) {
-                fields.push((name, self.fom.decode(member, bytes).map_err(|error| error.to_string())?));
+                fields.push((name, self.view.fom().decode(member, bytes).map_err(|error| error.to_string())?));
             }
         }
         Ok(Value::Record(fields))
@@ -239,9 +232,10 @@ impl<E: Event> Bridge<E> {
 
     /// What an interaction asks of this model; the error says why it cannot be read.
     pub(super) fn interaction(&self, class: InteractionClassHandle, values: &Values) -> Result<Request<E>, String> {
-        let Some(described) = self.fom.get(class) else { return Ok(Request::Events(Vec::new())) };
-        let decoded =
-            self.decode(values, |member| described.parameters.contains(&member).then(|| self.fom[member].name.clone()));
+        let Some(described) = self.view.fom().get(class) else { return Ok(Request::Events(Vec::new())) };
+        let decoded = self.decode(values, |member| {
+            described.parameters.contains(&member).then(|| self.view.fom()[member].name.clone())
+        });
         if let Some(import) = self.interactions.get(&class) {
             let events = decoded.and_then(|values| apply(import, "", values));
             return events.map(Request::Events).map_err(|why| format!("interaction {}: {why}", described.name));
@@ -265,19 +259,15 @@ impl<E: Event> Bridge<E> {
         values: Option<&Values>,
     ) -> Result<Request<E>, String> {
         let mut events = Vec::new();
-        let Some((class, name)) = self.known.get(&object) else { return Ok(Request::Events(events)) };
-        let attribute = |member: AttributeHandle| self.fom.get(member).map(|attribute| attribute.name.clone());
+        let Some(known) = self.view.objects().recall(object) else { return Ok(Request::Events(events)) };
+        let (fom, name) = (self.view.fom(), &**known.name());
+        let attribute = |member: AttributeHandle| fom.get(member).map(|attribute| attribute.name.clone());
+        let unfit = |why| format!("object {name:?}: {why}");
         let imports = if values.is_some() { &self.interface.reflections } else { &self.interface.removals };
         for (wanted, import) in imports {
-            if self.fom.get(*class).is_some()
-                && self.fom.object_class_handle(wanted).is_ok_and(|wanted| self.fom.is_subclass(*class, wanted))
-            {
-                let values = values.map_or(Ok(Value::Null), |values| self.decode(values, attribute));
-                events.extend(
-                    values
-                        .and_then(|values| apply(import, name, values))
-                        .map_err(|why| format!("object {name:?}: {why}"))?,
-                );
+            if fom.object_class_handle(wanted).is_ok_and(|wanted| fom.is_subclass(known.class(), wanted)) {
+                let values = values.map_or(Ok(Value::Null), |values| self.decode(values, attribute)).map_err(unfit)?;
+                events.extend(apply(import, name, values).map_err(unfit)?);
             }
         }
         Ok(Request::Events(events))

@@ -1,4 +1,7 @@
 //! A part's conversation with the RTI, free of sockets: notices in, calls out.
+//!
+//! A report promises only what the workers' standing allows, and leaves behind all that they had sent by then. So the
+//! RTI has counted every parcel before it raises anyone's LBTS on the strength of that report.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,7 +10,7 @@ use bytes::Bytes;
 use tidewarp_engine::internal::{Directory, Draft, Exchange, Export, Lookahead, Summary, unpack};
 use tidewarp_engine::{EntityId, Event};
 use tidewarp_protocol::part::{Parcel, Progress, Report};
-use tidewarp_protocol::status::{Activity, Wait};
+use tidewarp_protocol::status::Activity;
 use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
 
 use super::bridge::{Bridge, Reply, Request};
@@ -23,8 +26,8 @@ const FIGURES_EVERY: Duration = Duration::from_millis(50);
 /// How often the only part of a model reports while it has work. Each report costs the RTI a wake-up.
 const SOLE_EVERY: Duration = Duration::from_millis(10);
 
-/// Speaks for all workers of a part. Its round is [`Liaison::hear`], [`Liaison::hand_over`] and [`Liaison::gather`] at
-/// the exchange, then [`Liaison::speak`]. Before the start it only hears and speaks.
+/// Speaks for all workers of a part. Its round is [`Liaison::notice`], [`Liaison::hand_over`] and [`Liaison::gather`] at
+/// the exchange, then [`Liaison::speak`]. Before the start it only takes notices and speaks.
 pub struct Liaison<E> {
     bridge: Bridge<E>,
     intake: Intake<E>,
@@ -40,8 +43,7 @@ pub struct Liaison<E> {
     stop: Option<Time>,
     /// Why the run fails once all before its time has committed: a message that the model cannot take is final.
     doom: Option<String>,
-    /// The RTI's last answer to `Why`.
-    waits: Vec<Wait>,
+    /// How many deliveries it has taken in; see [`Report::seen`].
     seen: u64,
     /// Other parts that have yet to say that they have sent everything.
     unfinished: u32,
@@ -86,7 +88,6 @@ impl<E: Event> Liaison<E> {
             progress: None,
             stop: None,
             doom: None,
-            waits: Vec::new(),
             seen: 0,
             unfinished,
             gathered: None,
@@ -115,26 +116,12 @@ impl<E: Event> Liaison<E> {
         self.owes_report
     }
 
-    /// What the RTI has answered to a `Why` since the last call.
-    pub(super) fn take_waits(&mut self) -> Vec<Wait> {
-        std::mem::take(&mut self.waits)
-    }
-
-    /// Takes in a frame from the RTI.
-    pub fn hear(&mut self, frame: Bytes) -> Result<(), RunError> {
-        for notice in Notice::read_all(frame) {
-            self.notice(
-                notice.map_err(|error| RunError::Failed(format!("the RTI's message cannot be read: {error}")))?,
-            )?;
-        }
-        Ok(())
-    }
-
     /// Takes in one notice.
     pub fn notice(&mut self, notice: Notice) -> Result<(), RunError> {
         match notice {
             Notice::Parcel { parcel } => {
                 self.seen += 1;
+                // An empty parcel is a part's last word.
                 self.unfinished = self.unfinished.saturating_sub(u32::from(parcel.records.is_empty()));
                 for envelope in unpack(&parcel) {
                     self.intake.add(envelope?);
@@ -147,6 +134,7 @@ impl<E: Event> Liaison<E> {
             Notice::Reflect { object, order, values, origin, .. } => {
                 self.request(self.bridge.object_events(object, Some(&values)), About::Update(object), order, &origin)?;
             }
+            // A part may run ahead of a removal, so the view keeps the object until LBTS has passed that.
             Notice::Remove { object, order, origin, .. } => {
                 self.request(self.bridge.object_events(object, None), About::Removal(object), order, &origin)?;
             }
@@ -154,12 +142,9 @@ impl<E: Event> Liaison<E> {
                 self.seen += 1;
                 self.imports.retract(time, sender, handle);
             }
-            Notice::Discover { object, class, name, .. } => self.bridge.discover(object, class, name),
+            Notice::Discover { object, class, name, .. } => self.bridge.view().discover(object, class, &name)?,
             Notice::Answer { answer: Answer::Object { object, .. }, .. } => self.bridge.registered(object)?,
-            Notice::Answer { answer: Answer::Waits { waits }, .. } => self.waits = waits,
-            // Joining needs no right to watch.
-            Notice::Refused { call, .. } if call == "Why" => {}
-            Notice::ModulesAdded { modules } => self.bridge.merge(&modules)?,
+            Notice::ModulesAdded { modules } => self.bridge.view().merge(&modules)?,
             Notice::Stopping { time } => self.stop = Some(time.max(self.span.start)),
             Notice::NamesReserved { names, success: false, .. } => {
                 return Err(RunError::Failed(format!("the object name {names:?} is taken; give each object its own")));
@@ -258,7 +243,7 @@ impl<E: Event> Liaison<E> {
         self.imports.review(|envelope| self.intake.add_own(envelope));
         self.intake.hand_over(exchange);
         if let Some(progress) = self.progress {
-            self.imports.settle_below(progress.lbts, |object| self.bridge.forget(object));
+            self.imports.settle_below(progress.lbts, |object| self.bridge.view().forget(object));
             // Nothing that comes for before the start reaches a worker, though a removal there may yet be retracted.
             let lbts = progress.lbts.max(Tag::at(self.span.start));
             if let Some((time, why)) =
@@ -272,12 +257,12 @@ impl<E: Event> Liaison<E> {
         if let Some(time) = self.stop.take() {
             exchange.stop_at(time);
         }
-        if self.finished && self.unfinished == 0 {
+        if self.is_finished() {
             exchange.close();
         }
     }
 
-    /// Takes what the workers have for others, and their standing. Call it with no [`Liaison::hear`] since
+    /// Takes what the workers have for others, and their standing. Call it with no [`Liaison::notice`] since
     /// [`Liaison::hand_over`], so that the standing covers all that it has seen.
     pub fn gather(&mut self, exchange: &mut Exchange<E>) {
         self.drafts.append(&mut exchange.drafts);
@@ -318,11 +303,8 @@ impl<E: Event> Liaison<E> {
         let (gvt, lbts) =
             (standing.gvt.time.max(self.span.start), self.progress.map_or(Tag::ZERO, |progress| progress.lbts));
         let soon_waits = lbts <= self.lookahead.earliest_effect(standing.next);
-        self.leash.follow(
-            gvt,
-            lbts >= self.leash.until && gvt + self.lookahead.least_from(Time::ZERO) >= lbts.time,
-            now,
-        );
+        let waits_at_limit = lbts >= self.leash.until && gvt + self.lookahead.least_from(Time::ZERO) >= lbts.time;
+        self.leash.follow(gvt, waits_at_limit, now);
 
         let mut activity = Activity::default();
         (activity.gvt, activity.front, activity.waiting) = (gvt, standing.front, idle);
@@ -344,10 +326,12 @@ impl<E: Event> Liaison<E> {
         let promises_the_same = Report { activity: self.reported.activity, ..report } == self.reported;
         let is_sole_and_busy =
             self.intake.directory.layout().parts == 1 && !soon_waits && !done && until == self.reported.until;
-        let patience = match () {
-            () if promises_the_same => FIGURES_EVERY,
-            () if is_sole_and_busy => SOLE_EVERY,
-            () => Duration::ZERO,
+        let patience = if promises_the_same {
+            FIGURES_EVERY
+        } else if is_sole_and_busy {
+            SOLE_EVERY
+        } else {
+            Duration::ZERO
         };
         if report != self.reported && now >= self.reported_at + patience {
             self.calls.push(Call::Report { report });

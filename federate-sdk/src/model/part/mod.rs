@@ -1,13 +1,13 @@
-//! One part of a model as a federate: its workers, and its line to the RTI if it needs one.
+//! One part of a model as a federate: its workers, and its client of the RTI if it needs one.
 
 mod bridge;
 mod cadence;
 mod chain;
+mod client;
 mod imports;
 mod intake;
 mod leash;
 mod liaison;
-mod line;
 mod rounds;
 mod table;
 
@@ -16,8 +16,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 pub use bridge::Bridge;
+use client::Client;
 pub use liaison::Liaison;
-use line::RtiLine;
 use rounds::{Finished, Team};
 use table::Table;
 use tidewarp_engine::Event;
@@ -58,10 +58,10 @@ pub(super) fn run<E: Event, P: Send + Sync + 'static>(
     let workers = if protocol == Protocol::Sequential { 1 } else { plan.options.threads };
     let directory = plan.blueprint.directory(Layout { part, parts: plan.part_count, workers })?;
     // Joining comes first, so that the others learn of a failure in `init`.
-    let mut line = rti.map(|options| RtiLine::join(plan, options, &directory, protocol)).transpose()?;
+    let mut client = rti.map(|options| Client::join(plan, options, &directory, protocol)).transpose()?;
     observer.joined();
-    let account = run_joined(plan, &directory, protocol, line.as_mut(), observer);
-    let left = line.map(|line| line.leave(account.as_ref().err())).transpose();
+    let account = run_joined(plan, &directory, protocol, client.as_mut(), observer);
+    let left = client.map(|client| client.leave(account.as_ref().err())).transpose();
     account.and_then(|account| left.map(|_| account))
 }
 
@@ -69,7 +69,7 @@ fn run_joined<E: Event, P: Send + Sync + 'static>(
     plan: &Plan<E, P>,
     directory: &Arc<Directory>,
     protocol: Protocol,
-    mut line: Option<&mut RtiLine<E>>,
+    mut client: Option<&mut Client<E>>,
     observer: &mut dyn Observer,
 ) -> Result<Account, RunError> {
     let layout = directory.layout();
@@ -85,14 +85,14 @@ fn run_joined<E: Event, P: Send + Sync + 'static>(
     drop(snapshot);
     // One part speaks for all that this command runs.
     let explained = (layout.part == plan.parts[0].0).then(|| plan.federation());
-    line.as_mut().map(|line| line.wait_for_start(explained)).transpose()?;
+    client.as_mut().map(|client| client.wait_for_start(explained)).transpose()?;
 
-    let exchange = Exchange::new(plan.blueprint.world.lookahead.clone(), layout.workers, line.is_none());
-    let table = Table::new(exchange, layout.workers, line.as_ref().map(|line| line.connection.waker()));
+    let exchange = Exchange::new(plan.blueprint.world.lookahead.clone(), layout.workers, client.is_none());
+    let table = Table::new(exchange, layout.workers, client.as_ref().map(|client| client.waker()));
     let output = Mutex::new((Merger::new(workers.len()), observer as &mut dyn Observer));
-    let run = RunName::new(&plan.settings(), line.as_ref().map_or(0, |line| line.nonce));
+    let run = RunName::new(&plan.settings(), client.as_ref().map_or(0, |client| client.nonce));
     let (team, start) = (Team { plan, layout, run, table, output, saves: Mutex::default() }, Instant::now());
-    let finished = run_workers(&team, workers, line)?;
+    let finished = run_workers(&team, workers, client)?;
 
     let mut ending = Ending::default();
     finished.iter().for_each(|worker| ending.merge(&worker.ending));
@@ -132,11 +132,11 @@ fn prepare<E: Event, P: 'static>(
 fn run_workers<E: Event, P: Send + Sync + 'static>(
     team: &Team<E, P>,
     workers: Vec<Worker<E, P>>,
-    line: Option<&mut RtiLine<E>>,
+    client: Option<&mut Client<E>>,
 ) -> Result<Vec<Finished>, RunError> {
     let broke = || RunError::Failed("a worker panicked outside an event handler; see the message above".into());
-    let work = |index, worker, line: Option<&mut RtiLine<E>>| {
-        let outcome = catch_unwind(AssertUnwindSafe(|| team.work(index, worker, line)));
+    let work = |index, worker, client: Option<&mut Client<E>>| {
+        let outcome = catch_unwind(AssertUnwindSafe(|| team.work(index, worker, client)));
         outcome.unwrap_or_else(|_| Err(broke())).map_err(|failure| team.table.fail(failure))
     };
     std::thread::scope(|scope| {
@@ -150,7 +150,7 @@ fn run_workers<E: Event, P: Send + Sync + 'static>(
             })
         };
         let others: Vec<_> = workers.map(spawn).collect::<Result<_, _>>()?;
-        let first = first.map(|(index, worker)| work(index, worker, line));
+        let first = first.map(|(index, worker)| work(index, worker, client));
         first
             .into_iter()
             .chain(others.into_iter().map(|thread| thread.join().unwrap_or_else(|_| Err(broke()))))

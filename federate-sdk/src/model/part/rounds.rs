@@ -13,7 +13,7 @@ use tidewarp_protocol::Tag;
 use super::Observer;
 use super::cadence::Cadence;
 use super::chain::ChainWatch;
-use super::line::RtiLine;
+use super::client::Client;
 use super::table::Table;
 use crate::model::error::RunError;
 use crate::model::lines::Merger;
@@ -51,7 +51,7 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
         &self,
         index: usize,
         mut worker: Worker<E, P>,
-        mut line: Option<&mut RtiLine<E>>,
+        mut client: Option<&mut Client<E>>,
     ) -> Result<Finished, RunError> {
         let (mut cadence, mut chain) = (Cadence::new(self.layout), ChainWatch::default());
         let (mut waited, mut done, mut lines) = (Duration::ZERO, None, Vec::new());
@@ -62,11 +62,11 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
             if speaks {
                 listened = now;
                 // A wait has listened already.
-                if let Some(line) = line.as_mut().filter(|_| !woken) {
-                    line.listen(Some(Duration::ZERO))?;
+                if let Some(client) = client.as_mut().filter(|_| !woken) {
+                    client.listen(Some(Duration::ZERO))?;
                 }
             }
-            let Some(version) = self.visit(&mut worker, line.as_deref_mut(), speaks.then_some(now))? else { break };
+            let Some(version) = self.visit(&mut worker, client.as_deref_mut(), speaks.then_some(now))? else { break };
 
             let (was_idle, start) = (worker.is_idle(), Instant::now());
             let handled = worker.work(cadence.batch)?;
@@ -91,7 +91,7 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
             }
 
             // It sleeps only once others know that it is idle.
-            woken = was_idle && worker.is_idle() && self.sleep(version, line.as_deref_mut(), !lines.is_empty())?;
+            woken = was_idle && worker.is_idle() && self.sleep(version, client.as_deref_mut(), !lines.is_empty())?;
             if woken {
                 waited += now.elapsed();
                 now = Instant::now();
@@ -106,26 +106,26 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
     fn visit(
         &self,
         worker: &mut Worker<E, P>,
-        mut line: Option<&mut RtiLine<E>>,
+        mut client: Option<&mut Client<E>>,
         speaks_at: Option<Instant>,
     ) -> Result<Option<u64>, RunError> {
         let (over, version) = self.table.visit(|exchange| {
-            line.iter_mut().for_each(|line| line.liaison.hand_over(exchange));
+            client.iter_mut().for_each(|client| client.liaison.hand_over(exchange));
             worker.visit(exchange);
-            line.iter_mut().filter(|_| speaks_at.is_some()).for_each(|line| line.liaison.gather(exchange));
+            client.iter_mut().filter(|_| speaks_at.is_some()).for_each(|client| client.liaison.gather(exchange));
             exchange.is_over()
         })?;
-        line.zip(speaks_at).map(|(line, now)| line.speak(now)).transpose()?;
+        client.zip(speaks_at).map(|(client, now)| client.speak(now)).transpose()?;
         Ok((!over).then_some(version))
     }
 
     /// Waits for news after `version`, unless the liaison has yet to hand over the end. Returns whether it waited.
-    fn sleep(&self, version: u64, line: Option<&mut RtiLine<E>>, has_lines: bool) -> Result<bool, RunError> {
-        if line.as_ref().is_some_and(|line| line.liaison.is_finished()) {
+    fn sleep(&self, version: u64, client: Option<&mut Client<E>>, has_lines: bool) -> Result<bool, RunError> {
+        if client.as_ref().is_some_and(|client| client.liaison.is_finished()) {
             return Ok(false);
         }
-        let owing = has_lines || line.as_ref().is_some_and(|line| line.liaison.owes_report());
-        self.table.wait(version, line, if owing { TELL_EVERY } else { LONGEST_SLEEP })?;
+        let owing = has_lines || client.as_ref().is_some_and(|client| client.liaison.owes_report());
+        self.table.wait(version, client, if owing { TELL_EVERY } else { LONGEST_SLEEP })?;
         Ok(true)
     }
 

@@ -8,7 +8,7 @@ use tidewarp_engine::Event;
 use tidewarp_engine::internal::Exchange;
 use tidewarp_rti::transport::Waker;
 
-use super::line::RtiLine;
+use super::client::Client;
 use crate::model::error::RunError;
 
 /// Waking a sleeping thread costs more than a worker's usual wait, so it first spins this long, yielding its core.
@@ -78,26 +78,26 @@ impl<E: Event> Table<E> {
         }
     }
 
-    /// Waits until the exchange has moved on from `version`, something has come on `line`, or `patience` is over.
-    pub fn wait(&self, version: u64, mut line: Option<&mut RtiLine<E>>, patience: Duration) -> Result<(), RunError> {
+    /// Waits until the exchange has moved on from `version`, something has come to `client`, or `patience` is over.
+    pub fn wait(&self, version: u64, mut client: Option<&mut Client<E>>, patience: Duration) -> Result<(), RunError> {
         let moved = || self.version.load(Ordering::Acquire) != version;
         let start = Instant::now();
         while self.spins && start.elapsed() < SPIN {
             if (0..64).any(|_| (std::hint::spin_loop(), moved()).1) {
                 return Ok(());
             }
-            if line.as_mut().map(|line| line.listen(Some(Duration::ZERO))).transpose()? == Some(true) {
+            if client.as_mut().map(|client| client.listen(Some(Duration::ZERO))).transpose()? == Some(true) {
                 return Ok(());
             }
             std::thread::yield_now();
         }
         let mut guarded = self.lock();
-        match line {
+        match client {
             _ if moved() => {}
-            Some(line) => {
+            Some(client) => {
                 guarded.listening = true;
                 drop(guarded);
-                let heard = line.listen(Some(patience));
+                let heard = client.listen(Some(patience));
                 self.lock().listening = false;
                 heard?;
             }

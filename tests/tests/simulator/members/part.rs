@@ -143,10 +143,8 @@ impl<E: Event, P> Part<E, P> {
     fn declare(&mut self, joined: &Joined, mail: &mut Mail) -> Checked {
         let (Program { blueprint, interface, .. }, directory) = (&*self.program, &self.directory);
         let entities = || (0..directory.layout().workers).flat_map(|worker| directory.entities_of(worker)).collect();
-        let (bridge, calls) =
-            Bridge::new(&blueprint.name, interface.clone(), &joined.modules, entities).map_err(text)?;
-        calls.iter().for_each(|call| mail.call(0, call));
-        bridge.registrations().for_each(|(ticket, call)| mail.call(ticket, &call));
+        let (bridge, calls) = Bridge::new(&blueprint.name, interface.clone(), joined, entities).map_err(text)?;
+        calls.iter().for_each(|call| mail.call(matches!(call, Call::Register { .. }).into(), call));
         let (lookahead, linked) =
             (blueprint.world.lookahead.clone(), directory.links(&blueprint.world.topology).is_some());
         let liaison =

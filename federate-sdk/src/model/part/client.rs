@@ -1,0 +1,213 @@
+//! A part as a client of the RTI: it joins, carries the liaison's traffic over a session, and resigns.
+//!
+//! What to say and what to make of a notice is the [`Liaison`]'s to decide, so that the simulator runs the same code.
+//! This file adds only the waiting.
+
+use std::collections::VecDeque;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tidewarp_engine::Event;
+use tidewarp_engine::internal::{Directory, Protocol};
+use tidewarp_protocol::part::Part;
+use tidewarp_protocol::{Answer, Call, ExceptionKind, FederationOptions, Join, Joined, ResignAction};
+use tidewarp_rti::transport::{ConnectOptions, Waker};
+
+use super::bridge::Bridge;
+use super::liaison::Liaison;
+use crate::Tick;
+use crate::model::error::RunError;
+use crate::model::plan::Plan;
+use crate::session::Session;
+
+/// For how long to wait for the parts of an earlier run to leave.
+const EARLIER_RUN: Duration = Duration::from_secs(5);
+/// How often a part tries to join meanwhile.
+const JOIN_EVERY: Duration = Duration::from_millis(50);
+/// How often a part that waits for the start asks why.
+const EXPLAIN_EVERY: Duration = Duration::from_secs(2);
+/// The most frames that are taken in before the workers get their turn.
+const FRAMES_PER_ROUND: usize = 1024;
+/// A frame is closed once it is this long.
+const FRAME_BYTES: usize = 1 << 20;
+
+pub(super) struct Client<E> {
+    session: Session,
+    pub liaison: Liaison<E>,
+    /// What all parts of this run share, and no other run has.
+    pub nonce: u32,
+    name: String,
+    unsent: VecDeque<Call>,
+    started: Instant,
+}
+
+impl<E: Event> Client<E> {
+    /// Joins and declares. Time stands still from then on until the part lets it go.
+    pub fn join<P: 'static>(
+        plan: &Plan<E, P>,
+        options: &ConnectOptions,
+        directory: &Arc<Directory>,
+        protocol: Protocol,
+    ) -> Result<Self, RunError> {
+        let join = request_to_join(plan, directory, protocol);
+        let linked = join.part.as_ref().is_some_and(|part| part.links.is_some());
+        let mut session = Session::open(options)?;
+        let joined = enter(&mut session, &join)?;
+
+        let entities = || (0..directory.layout().workers).flat_map(|worker| directory.entities_of(worker)).collect();
+        let (bridge, declarations) = Bridge::new(&plan.header.model, plan.interface.clone(), &joined, entities)
+            .inspect_err(|error| resign(&mut session, Some(error)))?;
+        for call in &declarations {
+            match call {
+                Call::Register { .. } => session.post_for_answer(call)?,
+                _ => session.post(call)?,
+            }
+        }
+        let (lookahead, span) = (plan.blueprint.world.lookahead.clone(), plan.header.time..plan.header.end);
+        let liaison = Liaison::new(bridge, directory.clone(), lookahead, linked, span);
+        session.send(|frame| liaison.greeting().write(0, frame))?;
+        let Joined { nonce, name, .. } = joined;
+        let mut client = Self { session, liaison, nonce, name, unsent: VecDeque::new(), started: Instant::now() };
+        client.pass_on()?;
+        Ok(client)
+    }
+
+    /// A handle with which another worker ends a [`Self::listen`].
+    pub fn waker(&self) -> Waker {
+        self.session.waker()
+    }
+
+    /// Waits until everyone is there, and meanwhile answers what needs no worker, such as a synchronization point.
+    /// Given the federation's name, it logs whom a long wait is for.
+    pub fn wait_for_start(&mut self, explained: Option<&str>) -> Result<(), RunError> {
+        let (mut ask_at, mut logged) = (Instant::now() + EXPLAIN_EVERY, String::new());
+        while !self.liaison.is_started() {
+            let now = Instant::now();
+            self.speak(now)?;
+            match explained {
+                Some(federation) if now >= ask_at => {
+                    self.explain_wait(federation, &mut logged)?;
+                    ask_at = now + EXPLAIN_EVERY;
+                }
+                _ => _ = self.listen(explained.map(|_| ask_at.saturating_duration_since(now)))?,
+            }
+        }
+        self.started = Instant::now();
+        Ok(())
+    }
+
+    /// Logs why the part waits, unless that is what was `logged` last.
+    fn explain_wait(&mut self, federation: &str, logged: &mut String) -> Result<(), RunError> {
+        // A refusal is no failure, since joining needs no right to watch.
+        let answer = self.session.call(&Call::Why { federation: federation.into() });
+        if let Ok(Answer::Waits { waits }) = answer
+            && let Some(wait) = waits.into_iter().find(|wait| wait.federate == self.name)
+        {
+            // A reason may hold a span of wall-clock time, which is no news.
+            let gist = wait.reason.replace(|c: char| c.is_ascii_digit(), "");
+            if gist != *logged {
+                tracing::warn!("{}", wait.reason);
+                *logged = gist;
+            }
+        }
+        self.pass_on()
+    }
+
+    /// Takes in all that has come, waiting for the first frame for up to `patience`. Returns whether there was any.
+    pub fn listen(&mut self, mut patience: Option<Duration>) -> Result<bool, RunError> {
+        let mut frames = 0;
+        while frames < FRAMES_PER_ROUND && self.session.poll(patience)? {
+            self.pass_on()?;
+            frames += 1;
+            patience = Some(Duration::ZERO);
+        }
+        Ok(frames > 0)
+    }
+
+    /// Gives the liaison the notices that have arrived.
+    fn pass_on(&mut self) -> Result<(), RunError> {
+        while let Some(notice) = self.session.inbox().pop() {
+            self.liaison.notice(notice)?;
+        }
+        Ok(())
+    }
+
+    /// Sends the liaison's calls. It waits while the RTI gives no credit, for the sake of a slow reader.
+    pub fn speak(&mut self, now: Instant) -> Result<(), RunError> {
+        self.unsent.extend(self.liaison.speak(now.saturating_duration_since(self.started))?);
+        while !self.unsent.is_empty() {
+            let sent = self.session.try_send(|frame| {
+                let full = frame.len() + FRAME_BYTES;
+                while let Some(call) = self.unsent.pop_front_if(|_| frame.len() < full) {
+                    call.write(0, frame);
+                }
+            })?;
+            if !sent {
+                // So much has come meanwhile that this part is a slow reader itself.
+                self.listen(Some(Duration::ZERO))?;
+            }
+            // An RTI on this host is often woken onto this very core, where it would wait out a whole time slice.
+            std::thread::yield_now();
+        }
+        Ok(())
+    }
+
+    /// Leaves in order or, with a failure, stops everyone with its reason.
+    pub fn leave(mut self, failure: Option<&RunError>) -> Result<(), RunError> {
+        resign(&mut self.session, failure);
+        Ok(self.session.close()?)
+    }
+}
+
+/// Objects stay, since deleting them would overtake updates that still wait for their receivers' grants.
+fn resign(session: &mut Session, failure: Option<&RunError>) {
+    let call = Call::Resign {
+        action: ResignAction::UnconditionallyDivestAttributes,
+        failure: failure.map(ToString::to_string),
+    };
+    // If the link is gone, the RTI has noticed the loss itself.
+    let _ = session.send(|frame| call.write(0, frame));
+}
+
+fn request_to_join<E: Event, P: 'static>(plan: &Plan<E, P>, directory: &Directory, protocol: Protocol) -> Join {
+    let (layout, world) = (directory.layout(), &plan.blueprint.world);
+    let mut companions = plan.awaited.clone();
+    // A command that starts all parts says so, lest the RTI take one of them for a stray part of another model.
+    if plan.parts.len() > 1 {
+        companions.push(plan.part_name(0));
+    }
+    let part = Part {
+        model: plan.header.model.clone(),
+        index: layout.part,
+        count: layout.parts,
+        settings: plan.settings(),
+        sync: protocol.name().into(),
+        optimistic: protocol.is_optimistic(),
+        links: directory.links(&world.topology),
+        companions,
+        nonce: RandomState::new().hash_one(()) as u32,
+    };
+    Join {
+        federation: plan.federation().into(),
+        name: plan.part_name(layout.part),
+        federate_type: plan.header.model.clone(),
+        modules: plan.modules.clone(),
+        create: Some(FederationOptions { tick: Some(Tick::NANOSECOND), pace: plan.options.pace, ..Default::default() }),
+        part: Some(part),
+    }
+}
+
+/// Joins, as soon as the parts of an earlier run have left.
+fn enter(session: &mut Session, join: &Join) -> Result<Joined, RunError> {
+    let deadline = Instant::now() + EARLIER_RUN;
+    loop {
+        match session.join(join.clone()) {
+            Err(refusal) if refusal.kind == ExceptionKind::ModelStillRunning && Instant::now() < deadline => {
+                std::thread::sleep(JOIN_EVERY);
+            }
+            // It is no member yet, so even another's failure is no dismissal.
+            outcome => return outcome.map_err(|refusal| RunError::Failed(refusal.message)),
+        }
+    }
+}
