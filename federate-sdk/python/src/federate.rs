@@ -1,64 +1,22 @@
-//! A federate that Python threads may share: joining, callbacks and leaving.
+//! The native `Federate`: joining, callbacks and leaving.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
-use tidewarp_sdk::Tick;
-use tidewarp_sdk::hla::{self, Builder, Callback, Exception, ExceptionKind, Field, Value};
+use tidewarp_sdk::hla::{self, Builder, Callback, Field, Value};
 
 use crate::convert::{Connection, Federation, to_python};
+use crate::joined::Joined;
 use crate::services;
-use crate::waiting::{Shared, detached};
+use crate::waiting::detached;
 
 /// How often a wait for callbacks looks for Ctrl-C.
 const SLICE: Duration = Duration::from_millis(100);
 
 #[pyclass(frozen, weakref, module = "tidewarp._native")]
 pub struct Federate {
-    joined: Shared<hla::Federate>,
-    pub tick: Tick,
-    #[pyo3(get)]
-    name: String,
-    #[pyo3(get)]
-    federation: String,
-    /// Locked only with the GIL, so it is free at a fork.
-    driver: Mutex<Driver>,
-}
-
-/// The thread that used a federate last.
-struct Driver {
-    thread: ThreadId,
-    /// The exception of which it has died since.
-    crash: Option<String>,
-}
-
-impl Driver {
-    fn this_thread() -> Self {
-        Self { thread: thread::current().id(), crash: None }
-    }
-}
-
-impl Federate {
-    fn driver(&self) -> MutexGuard<'_, Driver> {
-        self.driver.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Runs a service without the GIL.
-    pub fn with<T: Send>(
-        &self,
-        py: Python<'_>,
-        service: impl FnOnce(&mut hla::Federate) -> hla::Result<T> + Send,
-    ) -> PyResult<T> {
-        let resigned = || {
-            let message = format!("`{}` has resigned from `{}`; join again to go on", self.name, self.federation);
-            Exception::new(ExceptionKind::FederateNotExecutionMember, message)
-        };
-        *self.driver() = Driver::this_thread();
-        self.joined.with(py, |joined| service(joined.as_mut().ok_or_else(resigned)?))
-    }
+    joined: Joined,
 }
 
 #[pymethods]
@@ -75,34 +33,36 @@ impl Federate {
         let builder = federation.builder(connection.options()?)?.federate_type(federate_type);
         let builder = name.into_iter().fold(builder, Builder::name);
         let joined = detached(py, move || if create { builder.join() } else { builder.join_federation_execution() })?;
-        let (name, federation) = (joined.name().into(), joined.federation().into());
-        let (tick, waker) = (joined.tick(), joined.waker());
-        let driver = Mutex::new(Driver::this_thread());
-        Ok(Self { tick, name, federation, driver, joined: Shared::new(joined, Some(waker)) })
+        Ok(Self { joined: Joined::new(joined) })
+    }
+
+    #[getter]
+    fn name(&self) -> &str {
+        &self.joined.name
+    }
+
+    #[getter]
+    fn federation(&self) -> &str {
+        &self.joined.federation
     }
 
     #[getter]
     fn tick(&self) -> String {
-        self.tick.to_string()
+        self.joined.tick.to_string()
     }
 
-    /// Why the thread that used it last has died, if it has.
     #[getter]
     fn crash(&self) -> Option<String> {
-        self.driver().crash.clone()
+        self.joined.crash()
     }
 
-    /// Says that the calling thread is dying.
     fn note_crash(&self, failure: String) {
-        let mut driver = self.driver();
-        if driver.thread == thread::current().id() {
-            driver.crash = Some(failure);
-        }
+        self.joined.note_crash(failure);
     }
 
     #[pyo3(signature = (service, *arguments))]
     fn call<'py>(&self, service: &str, arguments: &Bound<'py, PyTuple>) -> PyResult<Bound<'py, PyAny>> {
-        services::call(self, service, arguments)
+        services::call(&self.joined, service, arguments)
     }
 
     /// The next callback's name and fields. `None` after `timeout`, or with `until_grant` once no grant is due.
@@ -116,7 +76,7 @@ impl Federate {
         let (start, timeout) = (Instant::now(), timeout.unwrap_or(Duration::MAX));
         loop {
             let wait = timeout.saturating_sub(start.elapsed()).min(SLICE);
-            match self.with(py, |federate| poll(federate, wait, until_grant))? {
+            match self.joined.with(py, |federate| poll(federate, wait, until_grant))? {
                 Poll::Taken(name, fields) => return Ok(Some((name, self.fields(py, fields)?))),
                 Poll::Nothing if start.elapsed() < timeout => py.check_signals()?,
                 Poll::Nothing | Poll::Granted => return Ok(None),
@@ -124,15 +84,8 @@ impl Federate {
         }
     }
 
-    /// Resigns, as a failure if there is a reason. Does nothing the second time.
     fn leave(&self, py: Python<'_>, failure: Option<String>) -> PyResult<()> {
-        self.joined.end(py, |federate| match failure {
-            Some(reason) => {
-                federate.fail(reason);
-                Ok(())
-            }
-            None => federate.resign(),
-        })
+        self.joined.leave(py, failure)
     }
 }
 
@@ -172,7 +125,7 @@ impl Federate {
         for (name, field) in fields {
             let name = if name == "class" { "class_name" } else { name };
             match field {
-                Field::Time(time) => dict.set_item(name, self.tick.format_time(time))?,
+                Field::Time(time) => dict.set_item(name, self.joined.tick.format_time(time))?,
                 Field::Value(value) => dict.set_item(name, to_python(py, &value)?)?,
                 _ => {}
             }

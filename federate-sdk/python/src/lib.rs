@@ -2,8 +2,10 @@
 //!
 //! Names and times cross as strings, times in exact decimal seconds. Every wait happens without the GIL.
 
+mod arguments;
 mod convert;
 mod federate;
+mod joined;
 mod rti;
 mod services;
 mod waiting;

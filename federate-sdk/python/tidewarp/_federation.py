@@ -32,7 +32,7 @@ class FederationServices(_Services):
 
     def register_federation_synchronization_point(self, label: str, *, tag: Tag = b"", federates: Names = ()) -> None:
         """Register a point for these federates, or else for all, also those that join while it is open."""
-        self._do("register_federation_synchronization_point", label, _tag(tag), _names(federates))
+        self._do("register_federation_synchronization_point_for", label, _tag(tag), _names(federates))
 
     def synchronization_point_achieved(self, label: str, *, successfully: bool = True) -> None:
         """Tell that the federate has reached a point that was announced to it."""

@@ -63,6 +63,8 @@ pub use tidewarp_protocol::{
     Advisory, Exception, ExceptionKind, FederateHandle, LossPolicy, MessageRetractionHandle, ObjectInstanceHandle,
     RegionHandle, RestoreStatus, SaveStatus, status,
 };
+#[doc(hidden)]
+pub use tidewarp_protocol::{each_service, table};
 #[doc(inline)]
 pub use tidewarp_rti::server::{Access, Right, ServerError, ServerOptions};
 #[doc(hidden)]

@@ -2,9 +2,10 @@
 
 use tidewarp_sdk::hla::{Federate, ResignAction};
 
-use super::Console;
-use super::command::{Command, Line, Outcome, done, value};
+use super::command::{Command, Outcome, command, done, value};
+use super::line::Line;
 use super::output::Shown;
+use super::state::Console;
 
 const ACTIONS: &[(&str, ResignAction)] = &[
     ("divest", ResignAction::UnconditionallyDivestAttributes),
@@ -16,17 +17,17 @@ const ACTIONS: &[(&str, ResignAction)] = &[
 ];
 
 pub const MANAGEMENT: &[Command] = &[
-    Command(
+    command(
         "sync LABEL [FEDERATE]... [--tag=TEXT]",
         "registers a synchronization point for these, or all",
         |it, line| {
-            done(it.federate.register_federation_synchronization_point_for(&line.word(0), line.tag(), line.rest(1)))
+            done(it.federate.register_federation_synchronization_point_for(line.word(0), line.tag(), line.rest(1)))
         },
     ),
-    Command("achieve LABEL [--failed]", "achieves it", |it, line| {
-        done(it.federate.synchronization_point_achieved(&line.word(0), !line.has("--failed")))
+    command("achieve LABEL [--failed]", "achieves it", |it, line| {
+        done(it.federate.synchronization_point_achieved(line.word(0), !line.has("--failed")))
     }),
-    Command("resign [ACTION]", "resigns and exits", |it, line| {
+    command("resign [ACTION]", "resigns and exits", |it, line| {
         let action = line.optional(0).map(|_| line.choice(0, ACTIONS)).transpose()?;
         let automatic = it.federate.get_automatic_resign_directive();
         match it.federate.resign_federation_execution(action.unwrap_or(automatic)) {
@@ -38,81 +39,75 @@ pub const MANAGEMENT: &[Command] = &[
         it.resigned = true;
         Ok(Vec::new())
     }),
-    Command("auto-resign [ACTION]", "queries or sets the automatic resign action", |it, line| match line.optional(0) {
+    command("auto-resign [ACTION]", "queries or sets the automatic resign action", |it, line| match line.optional(0) {
         Some(_) => done(it.federate.set_automatic_resign_directive(line.choice(0, ACTIONS)?)),
         None => {
             let set = it.federate.get_automatic_resign_directive();
             value(ACTIONS.iter().find(|(_, action)| *action == set).map_or("none", |(name, _)| name).into())
         }
     }),
-    Command("federations", "lists the RTI's federations", |it, _| {
+    command("federations", "lists the RTI's federations", |it, _| {
         value(Shown::value(it.rti()?.0.list_federation_executions()?))
     }),
-    Command("create FEDERATION [FOM]...", "creates another federation", |it, line| {
-        let builder = Federate::builder().connection(it.connection.clone()).federation(line.word(0));
-        done(
-            line.rest(1)
-                .into_iter()
-                .fold(builder, |builder, file| builder.fom_file(file))
-                .create_federation_execution(),
-        )
+    command("create FEDERATION [FOM]...", "creates another federation", |it, line| {
+        let mut builder = Federate::builder().connection(it.connection.clone()).federation(line.word(0));
+        for file in line.rest(1) {
+            builder = builder.fom_file(file);
+        }
+        done(builder.create_federation_execution())
     }),
-    Command("destroy FEDERATION", "destroys one", |it, line| {
-        done(it.rti()?.0.destroy_federation_execution(&line.word(0)))
+    command("destroy FEDERATION", "destroys one", |it, line| {
+        done(it.rti()?.0.destroy_federation_execution(line.word(0)))
     }),
 ];
 
 pub const SAVING: &[Command] = &[
-    Command("save LABEL [@TIME]", "requests a federation save", |it, line| {
+    command("save LABEL [@TIME]", "requests a federation save", |it, line| {
         done(match line.time {
-            Some(time) => it.federate.request_federation_save_at(&line.word(0), time),
-            None => it.federate.request_federation_save(&line.word(0)),
+            Some(time) => it.federate.request_federation_save_at(line.word(0), time),
+            None => it.federate.request_federation_save(line.word(0)),
         })
     }),
-    Command("save-begun", "tells that this federate saves", |it, _| done(it.federate.federate_save_begun())),
-    Command("save-complete [--failed]", "tells that it has finished", |it, line| {
+    command("save-begun", "tells that this federate saves", |it, _| done(it.federate.federate_save_begun())),
+    command("save-complete [--failed]", "tells that it has finished", |it, line| {
         done(if line.has("--failed") {
             it.federate.federate_save_not_complete()
         } else {
             it.federate.federate_save_complete()
         })
     }),
-    Command("abort-save", "aborts the save", |it, _| done(it.federate.abort_federation_save())),
-    Command("save-status", "asks where each federate stands", |it, _| done(it.federate.query_federation_save_status())),
-    Command("restore LABEL", "requests a federation restore", |it, line| {
-        done(it.federate.request_federation_restore(&line.word(0)))
+    command("abort-save", "aborts the save", |it, _| done(it.federate.abort_federation_save())),
+    command("save-status", "asks where each federate stands", |it, _| done(it.federate.query_federation_save_status())),
+    command("restore LABEL", "requests a federation restore", |it, line| {
+        done(it.federate.request_federation_restore(line.word(0)))
     }),
-    Command("restore-complete [--failed]", "tells that this federate has finished", |it, line| {
+    command("restore-complete [--failed]", "tells that this federate has finished", |it, line| {
         done(if line.has("--failed") {
             it.federate.federate_restore_not_complete()
         } else {
             it.federate.federate_restore_complete()
         })
     }),
-    Command("abort-restore", "aborts the restore", |it, _| done(it.federate.abort_federation_restore())),
-    Command("restore-status", "asks where each federate stands", |it, _| {
-        done(it.federate.query_federation_restore_status())
-    }),
 ];
 
 pub const STEERING: &[Command] = &[
-    Command("status", "shows the federates and the open synchronization points", status),
-    Command("why", "shows who waits for whom", why),
-    Command("pause", "lets nobody pass the foremost federate", |it, _| {
+    command("status", "shows the federates and the open synchronization points", status),
+    command("why", "shows who waits for whom", why),
+    command("pause", "lets nobody pass the foremost federate", |it, _| {
         let (rti, federation) = it.rti()?;
         Ok(vec![("time", Shown::time(Some(rti.pause(federation)?)))])
     }),
-    Command("resume", "ends a pause", |it, _| done(it.rti().and_then(|(rti, federation)| rti.resume(federation)))),
-    Command("step INTERVAL", "lets time run on by this much, then pauses", |it, line| {
+    command("resume", "ends a pause", |it, _| done(it.rti().and_then(|(rti, federation)| rti.resume(federation)))),
+    command("step INTERVAL", "lets time run on by this much, then pauses", |it, line| {
         let (rti, federation) = it.rti()?;
         Ok(vec![("time", Shown::time(Some(rti.step(federation, line.word(0))?)))])
     }),
-    Command("pace RATE|off", "ties time to the wall clock; 1 is real time", |it, line| {
-        let rate = Some(line.word(0)).filter(|word| word != "off").map(|word| word.parse()).transpose();
+    command("pace RATE|off", "ties time to the wall clock; 1 is real time", |it, line| {
+        let rate = Some(line.word(0)).filter(|word| *word != "off").map(str::parse).transpose();
         let rate = rate.map_err(|_| line.misuse("the rate is no number"))?;
         done(it.rti().and_then(|(rti, federation)| rti.pace(federation, rate)))
     }),
-    Command("stop", "ends the federation, at one time for all", |it, _| {
+    command("stop", "ends the federation, at one time for all", |it, _| {
         let (rti, federation) = it.rti()?;
         Ok(vec![("time", Shown::time(Some(rti.stop(federation)?)))])
     }),

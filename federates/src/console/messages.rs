@@ -2,10 +2,10 @@
 
 use tidewarp_sdk::hla::{Advisory, Exception, Federate, MessageRetractionHandle, Order, Transportation};
 
-use super::Console;
-use super::command::{Command, Line, Outcome, done, value};
+use super::command::{Command, Outcome, command, done, value};
+use super::line::Line;
 use super::output::Shown;
-use super::regions::attribute_regions;
+use super::state::Console;
 
 const ORDERS: &[(&str, Order)] = &[("timestamp", Order::Timestamp), ("receive", Order::Receive)];
 const TRANSPORTATIONS: &[(&str, Transportation)] =
@@ -18,11 +18,11 @@ const ADVISORIES: &[(&str, Advisory)] = &[
 ];
 
 pub const INTERACTIONS: &[Command] = &[
-    Command("publish CLASS", "publishes an interaction class", |it, line| {
+    command("publish CLASS", "publishes an interaction class", |it, line| {
         done(it.federate.publish_interaction_class(line.word(0)))
     }),
-    Command("unpublish CLASS", "ends that", |it, line| done(it.federate.unpublish_interaction_class(line.word(0)))),
-    Command("subscribe CLASS [--region=REGIONS] [--passive]", "subscribes to an interaction class", |it, line| {
+    command("unpublish CLASS", "ends that", |it, line| done(it.federate.unpublish_interaction_class(line.word(0)))),
+    command("subscribe CLASS [--region=REGIONS] [--passive]", "subscribes to an interaction class", |it, line| {
         let (federate, class, regions) = (&mut it.federate, line.word(0), line.regions()?);
         done(match (regions.is_empty(), line.has("--passive")) {
             (true, false) => federate.subscribe_interaction_class(class),
@@ -31,29 +31,29 @@ pub const INTERACTIONS: &[Command] = &[
             (false, true) => federate.subscribe_interaction_class_passively_with_regions(class, regions),
         })
     }),
-    Command("subscribe-all", "subscribes passively to all interactions and objects", |it, _| {
+    command("subscribe-all", "subscribes passively to all interactions and objects", |it, _| {
         done(it.federate.subscribe_to_everything())
     }),
-    Command("unsubscribe CLASS [--region=REGIONS]", "ends that", |it, line| {
+    command("unsubscribe CLASS [--region=REGIONS]", "ends that", |it, line| {
         done(match line.regions()? {
             regions if regions.is_empty() => it.federate.unsubscribe_interaction_class(line.word(0)),
             regions => it.federate.unsubscribe_interaction_class_with_regions(line.word(0), regions),
         })
     }),
-    Command("send CLASS [@TIME] [PARAMETER=VALUE]... [--tag=TEXT] [--region=REGIONS]", "sends an interaction", send),
+    command("send CLASS [@TIME] [PARAMETER=VALUE]... [--tag=TEXT] [--region=REGIONS]", "sends an interaction", send),
 ];
 
 pub const OBJECTS: &[Command] = &[
-    Command("publish-object CLASS [ATTRIBUTE]...", "publishes these attributes, or all", |it, line| {
+    command("publish-object CLASS [ATTRIBUTE]...", "publishes these attributes, or all", |it, line| {
         done(it.federate.publish_object_class_attributes(line.word(0), listed_or_all(&it.federate, line)?))
     }),
-    Command("unpublish-object CLASS [ATTRIBUTE]...", "ends that", |it, line| {
+    command("unpublish-object CLASS [ATTRIBUTE]...", "ends that", |it, line| {
         done(match line.rest(1) {
-            none if none.is_empty() => it.federate.unpublish_object_class(line.word(0)),
+            [] => it.federate.unpublish_object_class(line.word(0)),
             attributes => it.federate.unpublish_object_class_attributes(line.word(0), attributes),
         })
     }),
-    Command(
+    command(
         "subscribe-object CLASS [ATTRIBUTE]... [--passive]",
         "subscribes to these attributes, or all",
         |it, line| {
@@ -64,67 +64,67 @@ pub const OBJECTS: &[Command] = &[
             })
         },
     ),
-    Command("unsubscribe-object CLASS [ATTRIBUTE]...", "ends that", |it, line| {
+    command("unsubscribe-object CLASS [ATTRIBUTE]...", "ends that", |it, line| {
         done(match line.rest(1) {
-            none if none.is_empty() => it.federate.unsubscribe_object_class(line.word(0)),
+            [] => it.federate.unsubscribe_object_class(line.word(0)),
             attributes => it.federate.unsubscribe_object_class_attributes(line.word(0), attributes),
         })
     }),
-    Command("reserve NAME...", "reserves names for objects", |it, line| {
-        done(match &line.rest(0)[..] {
+    command("reserve NAME...", "reserves names for objects", |it, line| {
+        done(match line.rest(0) {
             [name] => it.federate.reserve_object_instance_name(name),
             names => it.federate.reserve_multiple_object_instance_name(names),
         })
     }),
-    Command("release NAME...", "gives them back", |it, line| {
+    command("release NAME...", "gives them back", |it, line| {
         done(it.federate.release_multiple_object_instance_name(line.rest(0)))
     }),
-    Command(
+    command(
         "register CLASS [NAME] [ATTRIBUTE=REGIONS]...",
         "registers an object, under a reserved name if any",
         |it, line| {
             let name = line.optional(1).filter(|_| !line.is_pair(1));
-            let regions = attribute_regions(line, 1 + usize::from(name.is_some()))?;
-            let object = it.federate.register_object_instance_with_regions(line.word(0), name.as_deref(), regions)?;
+            let regions = line.attribute_regions(1 + usize::from(name.is_some()))?;
+            let object = it.federate.register_object_instance_with_regions(line.word(0), name, regions)?;
             Ok(vec![("object", it.federate.get_object_instance_name(object)?.into())])
         },
     ),
-    Command("update OBJECT [@TIME] [ATTRIBUTE=VALUE]... [--tag=TEXT]", "updates attributes", |it, line| {
+    command("update OBJECT [@TIME] [ATTRIBUTE=VALUE]... [--tag=TEXT]", "updates attributes", |it, line| {
         let class = it.federate.get_known_object_class_handle(line.word(0))?;
         let message = line.message(&it.federate, |name| it.federate.get_attribute_handle(class, name))?;
         sent(it.federate.update_attribute_values(line.word(0), &message))
     }),
-    Command("delete OBJECT [@TIME] [--tag=TEXT]", "deletes an object", |it, line| match line.time {
+    command("delete OBJECT [@TIME] [--tag=TEXT]", "deletes an object", |it, line| match line.time {
         Some(time) => sent(it.federate.delete_object_instance_at(line.word(0), line.tag(), time)),
         None => done(it.federate.delete_object_instance(line.word(0), line.tag())),
     }),
-    Command("local-delete OBJECT", "forgets an object", |it, line| {
+    command("local-delete OBJECT", "forgets an object", |it, line| {
         done(it.federate.local_delete_object_instance(line.word(0)))
     }),
-    Command("request OBJECT ATTRIBUTE... [--tag=TEXT]", "asks for an object's values", |it, line| {
+    command("request OBJECT ATTRIBUTE... [--tag=TEXT]", "asks for an object's values", |it, line| {
         done(it.federate.request_attribute_value_update(line.word(0), line.rest(1), line.tag()))
     }),
-    Command("request-class CLASS [ATTRIBUTE]... [--tag=TEXT]", "asks for the values of all its objects", |it, line| {
+    command("request-class CLASS [ATTRIBUTE]... [--tag=TEXT]", "asks for the values of all its objects", |it, line| {
         done(it.federate.request_class_attribute_value_update(
             line.word(0),
             listed_or_all(&it.federate, line)?,
             line.tag(),
         ))
     }),
-    Command("class OBJECT", "queries the class that it is known as", |it, line| {
+    command("class OBJECT", "queries the class that it is known as", |it, line| {
         let class = it.federate.get_known_object_class_handle(line.word(0))?;
         value(Shown::value(&it.federate.fom()[class].name))
     }),
 ];
 
 pub const DELIVERY: &[Command] = &[
-    Command("order CLASS timestamp|receive", "changes an interaction class's order", |it, line| {
+    command("order CLASS timestamp|receive", "changes an interaction class's order", |it, line| {
         done(it.federate.change_interaction_order_type(line.word(0), line.choice(1, ORDERS)?))
     }),
-    Command("attribute-order OBJECT timestamp|receive ATTRIBUTE...", "changes the order of attributes", |it, line| {
+    command("attribute-order OBJECT timestamp|receive ATTRIBUTE...", "changes the order of attributes", |it, line| {
         done(it.federate.change_attribute_order_type(line.word(0), line.rest(2), line.choice(1, ORDERS)?))
     }),
-    Command(
+    command(
         "transportation CLASS reliable|best_effort",
         "changes an interaction class's transportation",
         |it, line| {
@@ -134,7 +134,7 @@ pub const DELIVERY: &[Command] = &[
             )
         },
     ),
-    Command(
+    command(
         "attribute-transportation OBJECT reliable|best_effort ATTRIBUTE...",
         "changes that of attributes",
         |it, line| {
@@ -142,13 +142,13 @@ pub const DELIVERY: &[Command] = &[
             done(it.federate.request_attribute_transportation_type_change(line.word(0), line.rest(2), transportation))
         },
     ),
-    Command("query-transportation FEDERATE CLASS", "asks for the one that a federate uses", |it, line| {
+    command("query-transportation FEDERATE CLASS", "asks for the one that a federate uses", |it, line| {
         done(it.federate.query_interaction_transportation_type(line.word(0), line.word(1)))
     }),
-    Command("query-attribute-transportation OBJECT ATTRIBUTE", "asks for that of an attribute", |it, line| {
+    command("query-attribute-transportation OBJECT ATTRIBUTE", "asks for that of an attribute", |it, line| {
         done(it.federate.query_attribute_transportation_type(line.word(0), line.word(1)))
     }),
-    Command("advisory registration|updates|scope|interactions on|off", "switches a kind of advisory", |it, line| {
+    command("advisory registration|updates|scope|interactions on|off", "switches a kind of advisory", |it, line| {
         let advisory = line.choice(0, ADVISORIES)?;
         done(if line.on(1)? {
             it.federate.enable_advisory_switch(advisory)
@@ -160,7 +160,7 @@ pub const DELIVERY: &[Command] = &[
 
 fn send(console: &mut Console, line: &Line) -> Outcome {
     let federate = &mut console.federate;
-    let class = federate.get_interaction_class_handle(&line.word(0))?;
+    let class = federate.get_interaction_class_handle(line.word(0))?;
     let message = line.message(federate, |name| federate.get_parameter_handle(class, name))?;
     sent(match line.regions()? {
         regions if regions.is_empty() => federate.send_interaction(class, &message),
@@ -175,6 +175,10 @@ fn sent(handle: Result<Option<MessageRetractionHandle>, Exception>) -> Outcome {
 /// The attributes that follow the class on the line, or else all that it has.
 fn listed_or_all(federate: &Federate, line: &Line) -> Result<Vec<String>, Exception> {
     let (fom, listed) = (federate.fom(), line.rest(1));
-    let all = &fom[federate.get_object_class_handle(&line.word(0))?].attributes;
-    Ok(if listed.is_empty() { all.iter().map(|attribute| fom[*attribute].name.clone()).collect() } else { listed })
+    let all = &fom[federate.get_object_class_handle(line.word(0))?].attributes;
+    Ok(if listed.is_empty() {
+        all.iter().map(|attribute| fom[*attribute].name.clone()).collect()
+    } else {
+        listed.to_vec()
+    })
 }

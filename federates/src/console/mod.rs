@@ -5,24 +5,27 @@
 mod command;
 mod federation;
 mod input;
+mod line;
 mod messages;
 mod output;
-mod ownership;
+mod plain;
 mod regions;
+mod state;
 mod time;
+mod topics;
 mod words;
 
-use std::collections::HashMap;
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::mpsc::TryRecvError;
 use std::time::Duration;
 
 use tidewarp_sdk::Tick;
-use tidewarp_sdk::hla::{Builder, Callback, ConnectOptions, Exception, ExceptionKind, Federate, Rti};
+use tidewarp_sdk::hla::{Builder, Exception, ExceptionKind};
 
-use command::Refusal;
+use line::Refusal;
 use output::Output;
+use state::Console;
 
 /// How many callbacks are printed before the next command gets its turn.
 const CALLBACKS_PER_TURN: usize = 10_000;
@@ -56,8 +59,8 @@ pub fn run(args: Args) -> ExitCode {
         }
     };
     output.tick = federate.tick();
-    let mut console = Console { federate, output, connection, rti: None, unclaimed: HashMap::new(), resigned: false };
-    match console.serve().and_then(|()| Ok(console.federate.resign()?)) {
+    let mut console = Console::new(federate, output, connection);
+    match serve(&mut console).and_then(|()| Ok(console.federate.resign()?)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(Stop::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
         Err(Stop::Output(error)) => fail(format_args!("cannot write the output: {error}")),
@@ -98,77 +101,55 @@ impl From<io::Error> for Stop {
     }
 }
 
-struct Console {
-    federate: Federate,
-    output: Output,
-    connection: ConnectOptions,
-    /// A second session, opened by the first command that watches or steers.
-    rti: Option<Rti>,
-    /// How many callbacks of each name were printed that no `wait` has counted.
-    unclaimed: HashMap<&'static str, u64>,
-    resigned: bool,
+/// Gives commands and callbacks their turns, until the input ends or the federate resigns.
+fn serve(console: &mut Console) -> Result<(), Stop> {
+    console.output.answer("join", Vec::new())?;
+    if io::stdin().is_terminal() {
+        let (name, federation) = (console.federate.name(), console.federate.federation());
+        let _ = writeln!(io::stderr(), "You are {name:?} in {federation:?}. `help` lists the commands.");
+    }
+    let lines = input::read_lines(console.federate.waker());
+    let mut idle = false;
+    while !console.resigned {
+        let line = match lines.try_recv() {
+            Err(TryRecvError::Empty) => {
+                idle = true;
+                show_callbacks(console, Duration::MAX)?;
+                continue;
+            }
+            line => line.ok(),
+        };
+        // Whoever wrote the line may have seen the answer to a command of another federate, whose callbacks are
+        // still on their way here.
+        if std::mem::take(&mut idle) && console.federate.flush().is_ok() {
+            show_callbacks(console, Duration::ZERO)?;
+        }
+        let Some(line) = line else { break };
+        match line.map_err(Refusal::Usage).and_then(|line| topics::execute(console, &line)) {
+            Ok(None) => {}
+            Ok(Some((name, fields))) => console.output.answer(name, fields)?,
+            Err(Refusal::Output(error)) => return Err(error.into()),
+            Err(refusal) => console.output.refusal(&refusal)?,
+        }
+        if !console.resigned {
+            show_callbacks(console, Duration::ZERO)?;
+        }
+    }
+    Ok(())
 }
 
-impl Console {
-    fn serve(&mut self) -> Result<(), Stop> {
-        self.output.answer("join", Vec::new())?;
-        if io::stdin().is_terminal() {
-            let (name, federation) = (self.federate.name(), self.federate.federation());
-            let _ = writeln!(io::stderr(), "You are {name:?} in {federation:?}. `help` lists the commands.");
-        }
-        let lines = input::read_lines(self.federate.waker());
-        let mut idle = false;
-        while !self.resigned {
-            let line = match lines.try_recv() {
-                Err(TryRecvError::Empty) => {
-                    idle = true;
-                    self.show_callbacks(Duration::MAX)?;
-                    continue;
-                }
-                line => line.ok(),
-            };
-            // Whoever wrote the line may have seen the answer to a command of another federate, whose callbacks are
-            // still on their way here.
-            if std::mem::take(&mut idle) && self.federate.flush().is_ok() {
-                self.show_callbacks(Duration::ZERO)?;
-            }
-            let Some(line) = line else { break };
-            match line.map_err(Refusal::Usage).and_then(|line| command::execute(self, &line)) {
-                Ok(None) => {}
-                Ok(Some((name, fields))) => self.output.answer(name, fields)?,
-                Err(Refusal::Output(error)) => return Err(error.into()),
-                Err(refusal) => self.output.refusal(&refusal)?,
-            }
-            if !self.resigned {
-                self.show_callbacks(Duration::ZERO)?;
+/// Prints the callbacks that are there, after waiting up to `timeout` for the first.
+fn show_callbacks(console: &mut Console, mut timeout: Duration) -> Result<(), Stop> {
+    for _ in 0..CALLBACKS_PER_TURN {
+        match console.federate.poll_callback(std::mem::take(&mut timeout)) {
+            Ok(Some(callback)) => console.show(&callback)?,
+            Ok(None) => break,
+            Err(exception) => {
+                // The flush fails if this is the end. If not, the RTI has only refused a send.
+                console.federate.flush()?;
+                let _ = writeln!(io::stderr(), "warning: {}", output::printable(&exception.message));
             }
         }
-        Ok(())
     }
-
-    /// Prints the callbacks that are there, after waiting up to `timeout` for the first.
-    fn show_callbacks(&mut self, mut timeout: Duration) -> Result<(), Stop> {
-        for _ in 0..CALLBACKS_PER_TURN {
-            match self.federate.poll_callback(std::mem::take(&mut timeout)) {
-                Ok(Some(callback)) => self.show(&callback)?,
-                Ok(None) => break,
-                Err(exception) => {
-                    self.federate.flush()?;
-                    let _ = writeln!(io::stderr(), "warning: {}", output::printable(&exception.message));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn show(&mut self, callback: &Callback) -> io::Result<()> {
-        *self.unclaimed.entry(callback.name()).or_default() += 1;
-        let fields = self.federate.describe(callback).into_iter().map(|(name, field)| (name, field.into()));
-        self.output.callback(callback.name(), fields.collect())
-    }
-
-    fn rti(&mut self) -> Result<(&mut Rti, &str), Exception> {
-        let rti = self.rti.take().map_or_else(|| Rti::connect(&self.connection), Ok)?;
-        Ok((self.rti.insert(rti), self.federate.federation()))
-    }
+    Ok(())
 }

@@ -6,7 +6,7 @@ use serde_json::json;
 use tidewarp_sdk::hla::{Field, Value};
 use tidewarp_sdk::{Interval, Tick, Time};
 
-use super::command::Refusal;
+use super::line::Refusal;
 use super::words::quote;
 
 pub type Fields = Vec<(&'static str, Shown)>;

@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use tidewarp_sdk::hla::{Exception, ExceptionKind, Federate, RegionHandle, Value};
 
-use super::command::{Command, Line, Refusal, done, value};
+use super::command::{Command, command, done, value};
+use super::line::{Line, Refusal};
 use super::output::Shown;
 
 pub const COMMANDS: &[Command] = &[
-    Command("region DIMENSION=LOWER..UPPER...", "creates and commits a region; UPPER lies outside it", |it, line| {
+    command("region DIMENSION=LOWER..UPPER...", "creates and commits a region; UPPER lies outside it", |it, line| {
         let bounds = bounds(line, 0)?;
         let region = it.federate.create_region(bounds.iter().map(|(dimension, _)| dimension))?;
         if let Err(refusal) = commit(&mut it.federate, region, &bounds) {
@@ -17,60 +18,36 @@ pub const COMMANDS: &[Command] = &[
         }
         Ok(vec![("region", Shown::value(region.to_string()))])
     }),
-    Command("move-region REGION DIMENSION=LOWER..UPPER...", "sets and commits new bounds", |it, line| {
-        done(commit(&mut it.federate, handle(&line.word(0))?, &bounds(line, 1)?))
+    command("move-region REGION DIMENSION=LOWER..UPPER...", "sets and commits new bounds", |it, line| {
+        done(commit(&mut it.federate, line.region(0)?, &bounds(line, 1)?))
     }),
-    Command("bounds REGION", "queries a region's bounds", |it, line| {
-        let (federate, region, mut ranges) = (&it.federate, handle(&line.word(0))?, Vec::new());
+    command("bounds REGION", "queries a region's bounds", |it, line| {
+        let (federate, region, mut ranges) = (&it.federate, line.region(0)?, Vec::new());
         for dimension in federate.get_dimension_handle_set(region)? {
             let range = federate.get_range_bounds(region, dimension)?.unwrap_or_default();
             ranges.push((&federate.fom()[dimension].name, [range.start, range.end]));
         }
         value(Shown::value(Value::record(ranges)))
     }),
-    Command("delete-region REGION", "deletes a region", |it, line| {
-        done(it.federate.delete_region(handle(&line.word(0))?))
+    command("delete-region REGION", "deletes a region", |it, line| done(it.federate.delete_region(line.region(0)?))),
+    command("associate OBJECT ATTRIBUTE=REGIONS...", "updates attributes in these regions", |it, line| {
+        done(it.federate.associate_regions_for_updates(line.word(0), line.attribute_regions(1)?))
     }),
-    Command("associate OBJECT ATTRIBUTE=REGIONS...", "updates attributes in these regions", |it, line| {
-        done(it.federate.associate_regions_for_updates(line.word(0), attribute_regions(line, 1)?))
+    command("unassociate OBJECT ATTRIBUTE=REGIONS...", "ends that", |it, line| {
+        done(it.federate.unassociate_regions_for_updates(line.word(0), line.attribute_regions(1)?))
     }),
-    Command("unassociate OBJECT ATTRIBUTE=REGIONS...", "ends that", |it, line| {
-        done(it.federate.unassociate_regions_for_updates(line.word(0), attribute_regions(line, 1)?))
-    }),
-    Command(
+    command(
         "subscribe-regions CLASS ATTRIBUTE=REGIONS... [--passive]",
         "subscribes to attributes in regions",
         |it, line| {
-            let (class, regions) = (line.word(0), attribute_regions(line, 1)?);
+            let (class, regions) = (line.word(0), line.attribute_regions(1)?);
             done(match line.has("--passive") {
                 true => it.federate.subscribe_object_class_attributes_passively_with_regions(class, regions),
                 false => it.federate.subscribe_object_class_attributes_with_regions(class, regions),
             })
         },
     ),
-    Command("unsubscribe-regions CLASS ATTRIBUTE=REGIONS...", "ends that", |it, line| {
-        done(it.federate.unsubscribe_object_class_attributes_with_regions(line.word(0), attribute_regions(line, 1)?))
-    }),
-    Command("request-regions CLASS ATTRIBUTE=REGIONS... [--tag=TEXT]", "asks for the values in regions", |it, line| {
-        done(it.federate.request_attribute_value_update_with_regions(
-            line.word(0),
-            attribute_regions(line, 1)?,
-            line.tag(),
-        ))
-    }),
 ];
-
-pub fn handle(word: &str) -> Result<RegionHandle, Refusal> {
-    let message = || format!("`{word}` is no region; give one that `region` has answered with");
-    word.parse().map(RegionHandle).map_err(|_| Exception::new(ExceptionKind::InvalidRegion, message()).into())
-}
-
-/// The pairs that `ATTRIBUTE=REGION,REGION` arguments make.
-pub fn attribute_regions(line: &Line, from: usize) -> Result<Vec<(String, RegionHandle)>, Refusal> {
-    let pairs = line.pairs(from)?;
-    let each = pairs.iter().flat_map(|(attribute, list)| list.split(',').map(move |region| (attribute, region)));
-    each.map(|(attribute, region)| Ok((attribute.clone(), handle(region)?))).collect()
-}
 
 fn bounds(line: &Line, from: usize) -> Result<Vec<(String, Range<u64>)>, Refusal> {
     let range = |(dimension, text): (String, &str)| {

@@ -1,19 +1,20 @@
-//! What a federate, or a tool, sends to the RTI.
+//! The table of services: all that a federate, or a tool, sends to the RTI.
+//!
+//! A row's code and fields never change, though fields may be added at its end. [`crate::table`] says what is made of
+//! the lines `method` and `command`.
 
 use bytes::Bytes;
 
-use crate::codec::{Malformed, Reader, Wire, messages, put_array, put_binary};
+use crate::codec::{Malformed, Reader, Wire, put_array, put_binary};
 use crate::part::{Parcel, Report};
+use crate::table::{Attributes, Regions, services};
 use crate::{
     Advance, Advisory, AttributeHandle, AttributeRegions, DimensionHandle, Extent, FederateHandle, FederationOptions,
     InteractionClassHandle, Interval, Join, MessageRetractionHandle, Module, ObjectClassHandle, ObjectInstanceHandle,
     Order, RegionHandle, ResignAction, Stamp, Steering, Time, Transportation, Values,
 };
 
-type Attributes = Vec<AttributeHandle>;
-type Regions = Vec<RegionHandle>;
-
-messages! {
+services! {
     /// A service call. Unless its text names another [`Answer`](crate::Answer), the answer is `Done`.
     Call {
         /// Opens every session, with [`VERSION`](crate::VERSION). Other calls may follow without waiting.
@@ -42,6 +43,7 @@ messages! {
         14 Resign { action: ResignAction, failure: Option<String> },
         /// Set Automatic Resign Directive.
         15 SetAutomaticResign { action: ResignAction },
+            method set_automatic_resign_directive;
         /// Get Federate Handle. Answer: `Federate`.
         16 FederateHandle { name: String },
         /// Get Federate Name. Answer: `Name`.
@@ -51,38 +53,51 @@ messages! {
         18 Listening,
         /// Register Federation Synchronization Point; for everyone, late joiners too, if `federates` is empty.
         20 RegisterSyncPoint { label: String, tag: Bytes, federates: Vec<FederateHandle> },
+            method register_federation_synchronization_point_for;
         /// Synchronization Point Achieved.
         21 AchieveSyncPoint { label: String, success: bool },
+            method synchronization_point_achieved;
 
         /// Request Federation Save.
         22 RequestSave { label: String, time: Option<Time> },
         /// Federate Save Begun.
         23 SaveBegun,
+            method federate_save_begun;
         /// Federate Save Complete, or Not Complete.
         24 SaveComplete { success: bool },
         /// Abort Federation Save.
         25 AbortSave,
+            method abort_federation_save;
         /// Query Federation Save Status. The notice `SaveStatuses` follows.
         26 QuerySaveStatus,
+            method query_federation_save_status;
         /// Request Federation Restore.
         27 RequestRestore { label: String },
+            method request_federation_restore;
         /// Federate Restore Complete, or Not Complete.
         28 RestoreComplete { success: bool },
         /// Abort Federation Restore.
         29 AbortRestore,
+            method abort_federation_restore;
+            command Saving "abort-restore" "aborts the restore";
         /// Query Federation Restore Status. The notice `RestoreStatuses` follows.
         30 QueryRestoreStatus,
+            method query_federation_restore_status;
+            command Saving "restore-status" "asks where each federate stands";
 
         /// Publish Interaction Class.
         35 PublishInteraction { class: InteractionClassHandle },
+            method publish_interaction_class;
         /// Unpublish Interaction Class.
         36 UnpublishInteraction { class: InteractionClassHandle },
+            method unpublish_interaction_class;
         /// Subscribe Interaction Class, With Regions if there are any. A passive one triggers no advisory.
         37 SubscribeInteraction { class: InteractionClassHandle, passive: bool, regions: Option<Regions> },
         /// Unsubscribe Interaction Class, or only these regions.
         38 UnsubscribeInteraction { class: InteractionClassHandle, regions: Option<Regions> },
         /// Publish Object Class Attributes.
         39 PublishAttributes { class: ObjectClassHandle, attributes: Attributes },
+            method publish_object_class_attributes;
         /// Unpublish Object Class Attributes, or the whole class. Answer: `Done`, or `Attributes` if the privilege to
         /// delete went along without being named.
         40 UnpublishAttributes { class: ObjectClassHandle, attributes: Option<Attributes> },
@@ -94,6 +109,7 @@ messages! {
         43 SetAdvisory { advisory: Advisory, on: bool },
         /// Subscribes passively to every class but the management classes, also to those of modules that come later.
         44 SubscribeAll,
+            method subscribe_to_everything;
 
         /// Send Interaction, With Regions if there are any. Answer: `Sent`.
         45 SendInteraction {
@@ -105,62 +121,98 @@ messages! {
         47 Delete { object: ObjectInstanceHandle, tag: Bytes, stamp: Option<Stamp> },
         /// Local Delete Object Instance.
         48 LocalDelete { object: ObjectInstanceHandle },
+            method local_delete_object_instance;
         /// Reserve Object Instance Name, for all or none of `names`. The notice `NamesReserved` follows.
         49 ReserveNames { names: Vec<String>, multiple: bool },
         /// Release Object Instance Name.
         50 ReleaseNames { names: Vec<String> },
+            method release_multiple_object_instance_name;
         /// Register Object Instance, With Regions if there are any. A name must be reserved. Answer: `Object`.
         51 Register { class: ObjectClassHandle, name: Option<String>, regions: AttributeRegions },
         /// Request Attribute Value Update, for one object.
         52 RequestObjectUpdate { object: ObjectInstanceHandle, attributes: Attributes, tag: Bytes },
+            method request_attribute_value_update;
         /// Request Attribute Value Update, for a class and its subclasses.
         53 RequestClassUpdate { class: ObjectClassHandle, attributes: Attributes, tag: Bytes },
+            method request_class_attribute_value_update;
         /// Change Attribute Order Type.
         54 ChangeAttributeOrder { object: ObjectInstanceHandle, attributes: Attributes, order: Order },
+            method change_attribute_order_type;
         /// Change Interaction Order Type.
         55 ChangeInteractionOrder { class: InteractionClassHandle, order: Order },
+            method change_interaction_order_type;
         /// Request Attribute Transportation Type Change. The notice `AttributeTransportation` follows.
         56 ChangeAttributeTransportation {
             object: ObjectInstanceHandle, attributes: Attributes, transportation: Transportation,
         },
+            method request_attribute_transportation_type_change;
         /// Request Interaction Transportation Type Change. The notice `InteractionTransportation` follows.
         57 ChangeInteractionTransportation { class: InteractionClassHandle, transportation: Transportation },
+            method request_interaction_transportation_type_change;
         /// Query Attribute Transportation Type. The notice `AttributeTransportation` follows.
         58 QueryAttributeTransportation { object: ObjectInstanceHandle, attribute: AttributeHandle },
+            method query_attribute_transportation_type;
         /// Query Interaction Transportation Type. The notice `InteractionTransportation` follows.
         59 QueryInteractionTransportation { federate: FederateHandle, class: InteractionClassHandle },
+            method query_interaction_transportation_type;
 
         /// Unconditional Attribute Ownership Divestiture.
         60 DivestUnconditionally { object: ObjectInstanceHandle, attributes: Attributes },
+            method unconditional_attribute_ownership_divestiture;
+            command Ownership "divest OBJECT ATTRIBUTE..." "gives attributes up at once";
         /// Negotiated Attribute Ownership Divestiture.
         61 DivestNegotiated { object: ObjectInstanceHandle, attributes: Attributes, tag: Bytes },
+            method negotiated_attribute_ownership_divestiture;
+            command Ownership "offer OBJECT ATTRIBUTE... [--tag=TEXT]" "begins a negotiated divestiture";
         /// Confirm Divestiture.
         62 ConfirmDivestiture { object: ObjectInstanceHandle, attributes: Attributes, tag: Bytes },
-        /// Attribute Ownership Acquisition.
-        63 Acquire { object: ObjectInstanceHandle, attributes: Attributes, tag: Bytes },
-        /// Attribute Ownership Acquisition If Available.
-        64 AcquireIfAvailable { object: ObjectInstanceHandle, attributes: Attributes },
-        /// Attribute Ownership Release Denied.
-        65 DenyRelease { object: ObjectInstanceHandle, attributes: Attributes },
-        /// Attribute Ownership Divestiture If Wanted. Answer: `Attributes`, those divested.
-        66 DivestIfWanted { object: ObjectInstanceHandle, attributes: Attributes },
+            method confirm_divestiture;
+            command Ownership "confirm-offer OBJECT ATTRIBUTE... [--tag=TEXT]" "confirms it";
         /// Cancel Negotiated Attribute Ownership Divestiture.
         67 CancelDivestiture { object: ObjectInstanceHandle, attributes: Attributes },
+            method cancel_negotiated_attribute_ownership_divestiture;
+            command Ownership "cancel-offer OBJECT ATTRIBUTE..." "cancels it";
+        /// Attribute Ownership Divestiture If Wanted. Answer: `Attributes`, those divested.
+        66 DivestIfWanted { object: ObjectInstanceHandle, attributes: Attributes },
+            method attribute_ownership_divestiture_if_wanted;
+            command Ownership "divest-if-wanted OBJECT ATTRIBUTE..." "gives up those that another federate wants";
+        /// Attribute Ownership Release Denied.
+        65 DenyRelease { object: ObjectInstanceHandle, attributes: Attributes },
+            method attribute_ownership_release_denied;
+            command Ownership "deny OBJECT ATTRIBUTE..." "denies their release";
+        /// Attribute Ownership Acquisition.
+        63 Acquire { object: ObjectInstanceHandle, attributes: Attributes, tag: Bytes },
+            method attribute_ownership_acquisition;
+            command Ownership "acquire OBJECT ATTRIBUTE... [--tag=TEXT]" "asks their owners for attributes";
+        /// Attribute Ownership Acquisition If Available.
+        64 AcquireIfAvailable { object: ObjectInstanceHandle, attributes: Attributes },
+            method attribute_ownership_acquisition_if_available;
+            command Ownership "acquire-if-available OBJECT ATTRIBUTE..." "takes those that are free";
         /// Cancel Attribute Ownership Acquisition.
         68 CancelAcquisition { object: ObjectInstanceHandle, attributes: Attributes },
+            method cancel_attribute_ownership_acquisition;
+            command Ownership "cancel-acquire OBJECT ATTRIBUTE..." "cancels an acquisition";
         /// Query Attribute Ownership. The notice `Ownership` follows.
         69 QueryOwnership { object: ObjectInstanceHandle, attribute: AttributeHandle },
+            method query_attribute_ownership;
+            command Ownership "owner OBJECT ATTRIBUTE" "asks who owns it";
         /// Is Attribute Owned By Federate. Answer: `Flag`.
         70 IsOwned { object: ObjectInstanceHandle, attribute: AttributeHandle },
+            method is_attribute_owned_by_federate;
+            command Ownership "owns OBJECT ATTRIBUTE" "queries whether this federate does";
 
         /// Enable Time Regulation.
         75 EnableRegulation { lookahead: Interval },
+            method enable_time_regulation;
         /// Disable Time Regulation.
         76 DisableRegulation,
+            method disable_time_regulation;
         /// Enable Time Constrained.
         77 EnableConstraint,
+            method enable_time_constrained;
         /// Disable Time Constrained.
         78 DisableConstraint,
+            method disable_time_constrained;
         /// One of the five advances. `retractions_seen` counts the `RequestRetraction` notices that the federate's
         /// code has taken since it joined or was restored: FQR grants no time past one that it has not.
         79 Advance { advance: Advance, time: Time, retractions_seen: u64 },
@@ -168,36 +220,49 @@ messages! {
         80 SetAsynchronous { on: bool },
         /// Query GALT. Answer: `Time`.
         81 QueryGalt,
+            method query_galt;
         /// Query LITS. Answer: `Time`.
         82 QueryLits,
+            method query_lits;
         /// Query Logical Time. Answer: `Time`.
         83 QueryTime,
         /// Query Lookahead. Answer: `Interval`.
         84 QueryLookahead,
+            method query_lookahead;
         /// Modify Lookahead.
         85 ModifyLookahead { lookahead: Interval },
+            method modify_lookahead;
         /// Retract.
         86 Retract { handle: MessageRetractionHandle },
         /// Declares, before regulation is enabled, the only federates that the caller's timestamp-ordered messages
         /// reach, each by name with its least delay. The caller then holds back no others.
         87 DeclareLinks { links: Vec<(String, Interval)> },
+            method declare_links;
 
         /// Create Region. Answer: `Region`.
         90 CreateRegion { dimensions: Vec<DimensionHandle> },
+            method create_region;
         /// Commit Region Modifications, with a range for each dimension of each region.
         91 CommitRegions { regions: Vec<(RegionHandle, Vec<Extent>)> },
         /// Delete Region.
         92 DeleteRegion { region: RegionHandle },
+            method delete_region;
         /// Associate Regions For Updates.
         93 AssociateRegions { object: ObjectInstanceHandle, regions: AttributeRegions },
+            method associate_regions_for_updates;
         /// Unassociate Regions For Updates.
         94 UnassociateRegions { object: ObjectInstanceHandle, regions: AttributeRegions },
+            method unassociate_regions_for_updates;
         /// Subscribe Object Class Attributes With Regions.
         95 SubscribeAttributesWithRegions { class: ObjectClassHandle, regions: AttributeRegions, passive: bool },
         /// Unsubscribe Object Class Attributes With Regions.
         96 UnsubscribeAttributesWithRegions { class: ObjectClassHandle, regions: AttributeRegions },
+            method unsubscribe_object_class_attributes_with_regions;
+            command Regions "unsubscribe-regions CLASS ATTRIBUTE=REGIONS..." "ends that";
         /// Request Attribute Value Update With Regions.
         97 RequestUpdateWithRegions { class: ObjectClassHandle, regions: AttributeRegions, tag: Bytes },
+            method request_attribute_value_update_with_regions;
+            command Regions "request-regions CLASS ATTRIBUTE=REGIONS... [--tag=TEXT]" "asks for the values in regions";
 
         /// A part's records for another part.
         100 Parcel { parcel: Parcel },

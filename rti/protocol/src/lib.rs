@@ -12,6 +12,8 @@ mod notice;
 #[doc(hidden)]
 pub mod part;
 pub mod status;
+#[doc(hidden)]
+pub mod table;
 mod time;
 mod values;
 #[doc(hidden)]
