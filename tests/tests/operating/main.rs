@@ -1,7 +1,9 @@
 //! The operator's tools, as real processes: `rti run`, `rti why`, the web routes, recording and replay.
+//! And the federates of a release, on recorded bytes.
 
 mod launching;
 mod recording;
+mod released;
 mod slurm;
 mod standstills;
 mod web;
