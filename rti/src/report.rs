@@ -89,7 +89,9 @@ fn federation_text(federation: &FederationStatus) -> String {
         let widths: [usize; 6] = std::array::from_fn(width);
         for row in &rows {
             let mut line = format!("  {:1$}", row[0], widths[0]);
-            (1..5).for_each(|column| _ = write!(line, "  {:>1$}", row[column], widths[column]));
+            for column in 1..5 {
+                let _ = write!(line, "  {:>1$}", row[column], widths[column]);
+            }
             lines.push(format!("{line}  {}", row[5]));
         }
     }

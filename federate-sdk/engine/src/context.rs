@@ -351,3 +351,19 @@ impl<'a, E, P> Context<'a, E, P> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_save_holds_the_values_of_an_export_as_json() {
+        let json = r#"{"Fuel":0.1,"Name":"Tern"}"#;
+        let members = Value::record([("Fuel", Value::Float(0.1)), ("Name", "Tern".into())]);
+        for (subject, values) in [(Subject::Attributes, members), (Subject::Module("tower".into()), json.into())] {
+            let export = Export { time: Time::ZERO, rank: Rank::default(), subject, values };
+            assert_eq!(export.to_saved().values, json);
+            assert_eq!(Export::from_saved(&export.to_saved()), export);
+        }
+    }
+}

@@ -63,7 +63,9 @@ fn escaped(label: &str) -> String {
 fn family(out: &mut String, name: &str, help: &str, samples: impl IntoIterator<Item = (String, String)>) {
     let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
     let _ = writeln!(out, "# HELP tidewarp_{name} {help}\n# TYPE tidewarp_{name} {kind}");
-    samples.into_iter().for_each(|(labels, value)| _ = writeln!(out, "tidewarp_{name}{labels} {value}"));
+    for (labels, value) in samples {
+        let _ = writeln!(out, "tidewarp_{name}{labels} {value}");
+    }
 }
 
 /// Empty without TLS.
@@ -98,8 +100,12 @@ pub fn text(status: &Status) -> String {
             |it: &FederationStatus| (format!("{{federation=\"{}\"}}", escaped(&it.name)), value(it).to_string());
         family(&mut out, &format!("federation_{name}"), help, status.federations.iter().map(sample));
     };
-    FEDERATION.iter().for_each(|(name, help, value)| of_federations(name, help, value));
-    COUNTERS.iter().for_each(|(name, help, value)| of_federations(name, help, &|it| value(&it.counters)));
+    for (name, help, value) in FEDERATION.iter() {
+        of_federations(name, help, value);
+    }
+    for (name, help, value) in COUNTERS {
+        of_federations(name, help, &|it| value(&it.counters));
+    }
 
     let mut of_federates = |name: &str, help, value: &dyn Fn(&FederationStatus, &FederateStatus) -> Option<String>| {
         let all = status
@@ -117,8 +123,8 @@ pub fn text(status: &Status) -> String {
             value(it, &|ticks| federation.tick.format_time(Time::from_ticks(ticks)).replace("never", "+Inf"))
         });
     }
-    COUNTERS
-        .iter()
-        .for_each(|(name, help, value)| of_federates(name, help, &|_, it| Some(value(&it.counters).to_string())));
+    for (name, help, value) in COUNTERS {
+        of_federates(name, help, &|_, it| Some(value(&it.counters).to_string()));
+    }
     out
 }

@@ -107,8 +107,7 @@ impl DashboardOptions {
         let Some(address) = self.dashboard.filter(|address| !address.ip().to_canonical().is_loopback()) else {
             return Ok(None);
         };
-        let file = |given: &Option<_>, name| given.clone().or_else(|| Some(options.certs.as_ref()?.join(name)));
-        let files = file(&options.tls_cert, "rti.pem").zip(file(&options.tls_key, "rti.key"));
+        let files = options.file(&options.tls_cert, "rti.pem").zip(options.file(&options.tls_key, "rti.key"));
         if (files.is_none() || server.handle().is_open()) && !options.insecure {
             return Err(format!(
                 "a dashboard on {address} can be reached from other hosts, so it needs TLS and credentials; make them \

@@ -12,7 +12,7 @@ use tidewarp_transport::parse_seconds;
 use tidewarp_transport::text::{pasting_hint, read_file};
 use toml::Spanned;
 
-use super::Outcome;
+use super::options::Outcome;
 
 const VERSION: u32 = 1;
 const MAX_BYTES: usize = 4 << 20;
@@ -220,7 +220,7 @@ impl Source {
     fn program(&self, written: &str, env: &BTreeMap<String, String>) -> Result<PathBuf, String> {
         let runnable =
             |path: &PathBuf| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
-        let (local, folders) = (self.path(written), super::search_path(env.get("PATH")));
+        let (local, folders) = (self.path(written), search_path(env.get("PATH")));
         let found = match written.contains(['/', '\\']) {
             true => Some(local.clone()).filter(runnable),
             false => folders.iter().map(|folder| self.folder.join(folder).join(written)).find(runnable),
@@ -280,4 +280,11 @@ fn explain(message: &str, line: &str) -> String {
         return message.into();
     };
     format!("{message}; {hint}")
+}
+
+/// The folders in which programs are looked for: those of `PATH`, then the one that holds `rti`.
+pub fn search_path(own: Option<&String>) -> Vec<PathBuf> {
+    let path = own.map(Into::into).or_else(|| std::env::var_os("PATH")).unwrap_or_default();
+    let beside = std::env::current_exe().ok().and_then(|rti| Some(rti.parent()?.to_owned()));
+    std::env::split_paths(&path).chain(beside).collect()
 }

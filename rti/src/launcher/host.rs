@@ -6,7 +6,7 @@ use tempfile::TempDir;
 use tidewarp_transport::{ConnectOptions, Endpoint};
 
 use super::file::Plan;
-use super::{Outcome, Run};
+use super::options::{Outcome, Run};
 use crate::dashboard::Dashboard;
 use crate::operator::Operator;
 use crate::server::{Access, Certs, Right, Server, ServerOptions};

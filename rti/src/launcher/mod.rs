@@ -2,73 +2,29 @@
 
 mod file;
 mod host;
+mod options;
 mod processes;
 mod report;
 mod slurm;
 mod supervise;
 
-use std::path::PathBuf;
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
 use tidewarp_protocol::{Call, Steering};
-use tidewarp_transport::{Endpoint, parse_seconds};
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::dashboard::DashboardOptions;
-use file::{Federate, Plan};
+use file::{Federate, Plan, search_path};
 use host::Host;
+use options::Outcome;
+pub use options::Run;
 use processes::Processes;
 pub use processes::watchdog;
 
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
-
-/// How often processes are looked at.
-const POLL: Duration = Duration::from_millis(20);
 /// How long federates get to end by themselves once the RTI has told them why, and then after SIGTERM.
 const GRACE: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(4)];
-
-/// The options of `rti run`.
-#[derive(Debug, clap::Args)]
-#[command(about = None, long_about = None)]
-pub struct Run {
-    /// The federation file (TOML)
-    file: PathBuf,
-    /// Print one JSON result at the end; the federates' standard output then goes to standard error
-    #[arg(long)]
-    json: bool,
-    /// Only check the file, its FOM and its programs
-    #[arg(long, conflicts_with = "slurm")]
-    check: bool,
-    /// Submit the run as a Slurm job and follow it; inside a job, start the federates with srun
-    #[arg(long)]
-    slurm: bool,
-    /// With --slurm: print the job's number and leave it running
-    #[arg(long, requires = "slurm")]
-    detach: bool,
-    /// Where the RTI listens; beyond loopback it uses TLS and tokens [default: a free loopback port]
-    #[arg(long, value_name = "ENDPOINT")]
-    listen: Option<Endpoint>,
-    /// The name or address under which federates reach an RTI that listens on every address [default: the host name]
-    #[arg(long, value_name = "NAME")]
-    host: Option<String>,
-    /// Use TLS and tokens from this folder of `rti certs` [default: a temporary one, where they are needed]
-    #[arg(long, value_name = "DIR")]
-    certs: Option<PathBuf>,
-    /// The folder for saves [default: tidewarp-saves, beside the file]
-    #[arg(long, value_name = "DIR")]
-    save_dir: Option<PathBuf>,
-    /// For how long a federate may be silent before it counts as dead
-    #[arg(long, env = "TIDEWARP_LIVENESS", value_name = "SECONDS", value_parser = parse_seconds)]
-    liveness: Option<Duration>,
-    /// Log why the federation waits after a standstill of this length
-    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
-    explain_after: Option<Duration>,
-    #[command(flatten)]
-    dashboard: DashboardOptions,
-}
 
 impl Run {
     /// Runs the federation to its end, and hands its result to `print`.
@@ -93,21 +49,14 @@ impl Run {
         host.operator.call(&Call::Create { federation, modules, options: plan.options.clone() })?;
 
         let mut processes = Processes::new()?;
-        let width = plan.federates.iter().map(|federate| federate.name.chars().count()).max().unwrap_or(0);
-        let started = plan.federates.iter().enumerate().try_for_each(|(index, federate)| {
-            let mut command = command(&plan, federate, &host, nodes.as_ref().map(|nodes| nodes[index]));
-            let spawned = processes.spawn(&mut command, &format!("{:width$} | ", federate.name), !self.json);
-            spawned.map_err(|error| {
-                format!("cannot start {} for {}: {error}", command.get_program().display(), federate.name)
-            })
-        });
-        let outcome =
-            started.and_then(|()| supervise::until_the_end(&plan, &mut host.operator, &mut processes, &signals));
+        let outcome = spawn_all(&plan, &host, nodes.as_deref(), &mut processes, !self.json)
+            .and_then(|()| supervise::until_the_end(&plan, &mut host.operator, &mut processes, &signals));
         if let Err(reason) = &outcome {
             let _ = host.operator.steer(&plan.name, Steering::Abort { reason: reason.clone() });
             processes.wait(GRACE[0]);
             // A process that is stopped takes no SIGTERM until it goes on.
-            [Signal::TERM, Signal::CONT].into_iter().for_each(|signal| processes.signal(signal));
+            processes.signal(Signal::TERM);
+            processes.signal(Signal::CONT);
             processes.wait(GRACE[1]);
         }
         let outputs = processes.finish();
@@ -121,11 +70,22 @@ impl Run {
     }
 }
 
-/// The folders in which programs are looked for: those of `PATH`, then the one that holds `rti`.
-fn search_path(own: Option<&String>) -> Vec<PathBuf> {
-    let path = own.map(Into::into).or_else(|| std::env::var_os("PATH")).unwrap_or_default();
-    let beside = std::env::current_exe().ok().and_then(|rti| Some(rti.parent()?.to_owned()));
-    std::env::split_paths(&path).chain(beside).collect()
+/// Starts every federate, with its name before each line of its output. Stops at the first that cannot be started.
+fn spawn_all(
+    plan: &Plan,
+    host: &Host,
+    nodes: Option<&[usize]>,
+    processes: &mut Processes,
+    to_stdout: bool,
+) -> Result<(), String> {
+    let width = plan.federates.iter().map(|federate| federate.name.chars().count()).max().unwrap_or(0);
+    for (index, federate) in plan.federates.iter().enumerate() {
+        let mut command = command(plan, federate, host, nodes.map(|nodes| nodes[index]));
+        if let Err(error) = processes.spawn(&mut command, &format!("{:width$} | ", federate.name), to_stdout) {
+            return Err(format!("cannot start {} for {}: {error}", command.get_program().display(), federate.name));
+        }
+    }
+    Ok(())
 }
 
 /// `node` counts among those of the Slurm job.

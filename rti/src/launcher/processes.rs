@@ -11,8 +11,8 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{self as sys, Pid, Signal, WaitId, WaitIdOptions};
 
-use super::POLL;
-
+/// How often processes are looked at.
+pub const POLL: Duration = Duration::from_millis(20);
 /// A longer line of output is shown in pieces.
 const MAX_LINE: u64 = 1 << 20;
 /// How much of the end of a federate's standard output is kept, to find its result in.
@@ -117,7 +117,9 @@ impl Processes {
         if let Some(mut watchdog) = self.watchdog.take() {
             let _ = watchdog.kill().and_then(|()| watchdog.wait());
         }
-        self.list.iter_mut().for_each(|process| drop(process.child.try_wait()));
+        for process in &mut self.list {
+            let _ = process.child.try_wait();
+        }
         kill_adopted();
         let join = |process: &mut Process| {
             let ends: Vec<_> = process.relays.drain(..).map(|relay| relay.join().unwrap_or_default()).collect();
@@ -143,9 +145,13 @@ fn kill_adopted() {
         if children.is_empty() {
             return;
         }
-        children.iter().for_each(|child| _ = sys::kill_process(*child, Signal::KILL));
+        for &child in &children {
+            let _ = sys::kill_process(child, Signal::KILL);
+        }
         thread::sleep(POLL);
-        children.iter().for_each(|child| _ = sys::waitpid(Some(*child), sys::WaitOptions::NOHANG));
+        for child in children {
+            let _ = sys::waitpid(Some(child), sys::WaitOptions::NOHANG);
+        }
     }
 }
 

@@ -13,7 +13,7 @@ use std::sync::mpsc::Receiver;
 use std::time::{Duration, SystemTime};
 
 use super::file::{Federate, Plan};
-use super::{Outcome, Run};
+use super::options::{Outcome, Run};
 
 const FOLLOW_EVERY: Duration = Duration::from_millis(100);
 

@@ -7,9 +7,8 @@ use tidewarp_protocol::Steering;
 use tidewarp_protocol::status::FederationStatus;
 use tidewarp_transport::text::printable;
 
-use super::POLL;
 use super::file::Plan;
-use super::processes::{Exit, Processes};
+use super::processes::{Exit, POLL, Processes};
 use crate::operator::Operator;
 
 const STATUS_EVERY: Duration = Duration::from_millis(500);

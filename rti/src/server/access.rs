@@ -9,7 +9,7 @@ use tidewarp_protocol::link::Secret;
 use tidewarp_transport::text::{pasting_hint, read_file};
 use tidewarp_transport::{check_token, read_token, tls};
 
-use super::ServerError;
+use super::error::ServerError;
 use crate::federation::{Permit, Rights};
 
 /// A token in an access file must be too long to guess.

@@ -14,7 +14,8 @@ use rustls::pki_types::ServerName;
 use tidewarp_transport::expiry::{Purpose, Standing, Term};
 use tidewarp_transport::{tls, x509};
 
-use super::{Access, ServerError, access};
+use super::access::{self, Access};
+use super::error::ServerError;
 
 const DAY: Duration = Duration::from_secs(86_400);
 const CA_DAYS: u16 = 7300;

@@ -3,28 +3,29 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use tidewarp_transport::gate::{PeerId, Up};
+use tidewarp_transport::gate::{Directive, News};
 use tidewarp_transport::text::printable;
 
-use super::links::{Event, LinkId, Links, Order};
-use super::{Access, ServerOptions};
+use super::access::Access;
+use super::links::{Event, LinkId, Links};
+use super::options::ServerOptions;
 use crate::federation::{Effect, Level, Rti, SessionId, StoreJob};
 
-pub(crate) struct Hub {
+pub(super) struct Hub {
     links: Links,
     rti: Rti,
     /// Disk work that the federations wait for.
-    pub(super) jobs: Vec<StoreJob>,
+    jobs: Vec<StoreJob>,
 }
 
 impl Hub {
-    pub(crate) fn new(options: &ServerOptions, access: Access) -> Self {
+    pub(super) fn new(options: &ServerOptions, access: Access) -> Self {
         Self { links: Links::new(options, access), rti: Rti::new(options.config()), jobs: Vec::new() }
     }
 
     /// Takes in news from the gate, and all that follows from it.
-    pub(crate) fn take(&mut self, kind: Up, peer: PeerId, body: Bytes, now: Duration) {
-        self.links.take(kind, peer, body, now);
+    pub(super) fn take(&mut self, news: News, now: Duration) {
+        self.links.take(news, now);
         self.settle();
     }
 
@@ -37,7 +38,7 @@ impl Hub {
     }
 
     /// Lets time pass. Call it before anything else that happens at `now`.
-    pub(crate) fn tick(&mut self, now: Duration) {
+    pub(super) fn tick(&mut self, now: Duration) {
         if now >= self.links.next_tick() {
             self.links.tick(now);
         }
@@ -50,14 +51,20 @@ impl Hub {
     }
 
     /// What the gate has yet to be told.
-    pub(crate) fn orders(&mut self) -> std::vec::Drain<'_, Order> {
-        self.links.orders.drain(..)
+    pub(super) fn directives(&mut self) -> std::vec::Drain<'_, Directive> {
+        self.links.directives.drain(..)
+    }
+
+    /// What the disk has yet to do.
+    pub(super) fn jobs(&mut self) -> std::vec::Drain<'_, StoreJob> {
+        self.jobs.drain(..)
     }
 
     pub(super) fn shut_down(&mut self) {
         self.links.end_all("it is shutting down");
     }
 
+    /// Passes events to the federations until none is left. Granting credit can cause more, hence the outer loop.
     fn settle(&mut self) {
         loop {
             while let Some(event) = self.links.events.pop_front() {
@@ -69,7 +76,7 @@ impl Hub {
                         cause = Some(id);
                     }
                     Event::Backlog(id, bytes, slow) => self.rti.set_backlog(SessionId(id), bytes, slow),
-                    Event::Held { sender, reader } => self.rti.note_held(SessionId(sender), SessionId(reader)),
+                    Event::Throttled { sender, reader } => self.rti.note_held(SessionId(sender), SessionId(reader)),
                     Event::Closed(id, how) => self.rti.close(SessionId(id), how),
                 }
                 self.drain(cause);
@@ -81,6 +88,7 @@ impl Hub {
         }
     }
 
+    /// Takes the federations' output and effects. `cause` is the link whose frame brought them about.
     fn drain(&mut self, cause: Option<LinkId>) {
         self.rti.drain(|session, bytes| self.links.send(session.0, Bytes::copy_from_slice(bytes), cause));
         while let Some(effect) = self.rti.next_effect() {

@@ -1,24 +1,25 @@
 //! The RTI's ends of all links: who is let in, who may resume, who gets credit, and who is given up.
 //!
-//! It has no socket and no clock. News from the gate and the time go in; [`Event`]s for the federations and [`Order`]s
-//! for the gate come out.
+//! It has no socket and no clock. News from the gate and the time go in; [`Event`]s for the federations and
+//! [`Directive`]s for the gate come out.
 
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
 use bytes::Bytes;
 use tidewarp_protocol::link::{self, Hello, Link, Packet, Process, Secret, VERSION, WINDOW, Welcome};
-use tidewarp_transport::gate::{Down, PeerId, Up};
+use tidewarp_transport::gate::{Directive, News, PeerId, Up};
 use tidewarp_transport::{MIN_LIVENESS, process, tls};
 
-use super::{Access, ServerOptions};
+use super::access::Access;
+use super::options::ServerOptions;
 use crate::federation::{Closed, Rights};
 
 /// With this much waiting for a reader, those who add to it get no more credit.
 const SLOW: u64 = 2 * WINDOW;
 /// They get credit again at this much.
 const RECOVERED: u64 = WINDOW;
-/// A reader for which this much waits, although its senders are held back, is dropped.
+/// A reader for which this much waits, although its senders are throttled, is dropped.
 const MAX_BACKLOG: u64 = 1 << 30;
 /// How many ended links are remembered, to tell their federates why.
 const REMEMBERED: usize = 1024;
@@ -27,15 +28,14 @@ const EXITING: Duration = Duration::from_millis(5);
 
 /// Counts the links that the server has opened.
 pub(super) type LinkId = u64;
-pub(super) type Order = (Down, PeerId, Option<Packet>);
 
 pub(super) enum Event {
     Opened(LinkId, Rights),
     Frame(LinkId, Bytes),
-    /// How much waits for this link's reader, and whether that is holding senders back.
+    /// How much waits for this link's reader, and whether that throttles senders.
     Backlog(LinkId, u64, bool),
     /// This sender gets no more credit until that reader has caught up.
-    Held {
+    Throttled {
         sender: LinkId,
         reader: LinkId,
     },
@@ -47,6 +47,7 @@ enum Peer {
     Linked(LinkId),
 }
 
+/// The RTI's end of one link. It outlives its `peer`, the socket that carries it at present.
 struct End {
     link: Link,
     secret: Secret,
@@ -54,13 +55,21 @@ struct End {
     peer: Option<PeerId>,
     process: Option<Process>,
     cut_at: Duration,
-    /// The senders that this link's backlog holds back.
-    holds: Vec<LinkId>,
-    /// By how many readers this link is held back.
-    held: usize,
+    /// The senders that this link's backlog throttles.
+    throttles: Vec<LinkId>,
+    /// By how many readers this link is throttled.
+    throttled_by: usize,
     /// The link's backlog at the last tick.
     backlog: u64,
+    /// Whether it is in the list of links that may have something to transmit.
     dirty: bool,
+}
+
+/// What a federate is told if it tries to resume a link that has ended.
+struct Ended {
+    id: LinkId,
+    secret: Secret,
+    reason: String,
 }
 
 pub(super) struct Links {
@@ -73,11 +82,11 @@ pub(super) struct Links {
     peers: HashMap<PeerId, Peer>,
     ends: HashMap<LinkId, End>,
     opened: LinkId,
-    ended: VecDeque<(LinkId, Secret, String)>,
+    ended: VecDeque<Ended>,
     dirty: Vec<LinkId>,
     next_tick: Duration,
     pub(super) events: VecDeque<Event>,
-    pub(super) orders: Vec<Order>,
+    pub(super) directives: Vec<Directive>,
 }
 
 impl Links {
@@ -95,12 +104,12 @@ impl Links {
             dirty: Vec::new(),
             next_tick: Duration::ZERO,
             events: VecDeque::new(),
-            orders: Vec::new(),
+            directives: Vec::new(),
         }
     }
 
     /// Takes in news from the gate.
-    pub(super) fn take(&mut self, kind: Up, peer: PeerId, body: Bytes, now: Duration) {
+    pub(super) fn take(&mut self, News { kind, peer, body }: News, now: Duration) {
         match (kind, self.peers.get(&peer)) {
             (Up::Opened, _) => {
                 let split = body.iter().position(|&byte| byte == 0).unwrap_or(body.len());
@@ -110,7 +119,11 @@ impl Links {
             }
             (Up::Packet, Some(&Peer::Linked(id))) => self.packet(id, body),
             (Up::Packet, Some(Peer::Stranger { .. })) => self.handshake(peer, body, now),
-            (Up::Alive, Some(Peer::Linked(id))) => self.ends.get_mut(id).into_iter().for_each(|end| end.link.hear()),
+            (Up::Alive, Some(Peer::Linked(id))) => {
+                if let Some(end) = self.ends.get_mut(id) {
+                    end.link.hear();
+                }
+            }
             (Up::Broken, Some(&Peer::Linked(id))) => self.lose(id, String::from_utf8_lossy(&body).into_owned()),
             (Up::Closed, _) => {
                 if let Some(Peer::Linked(id)) = self.peers.remove(&peer)
@@ -173,12 +186,12 @@ impl Links {
         self.peers.insert(peer, Peer::Linked(id));
         if let Some(replaced) = replaced {
             self.peers.remove(&replaced);
-            self.orders.push((Down::Drop, replaced, None));
+            self.directives.push(Directive::Drop(replaced));
         }
         match attached {
             Ok(()) => {
-                self.orders.push((Down::Admit, peer, None));
-                self.orders.push((Down::Packet, peer, Some(Packet::Welcome(Box::new(welcome)))));
+                self.directives.push(Directive::Admit(peer));
+                self.directives.push(Directive::Send(peer, Packet::Welcome(Box::new(welcome))));
             }
             Err(violation) => self.lose(id, format!("it broke the protocol: {violation}")),
         }
@@ -196,9 +209,9 @@ impl Links {
             if self.ends.get(id).is_some_and(|end| end.secret == *secret) {
                 return Ok(*id);
             }
-            let ended = self.ended.iter().find(|ended| ended.0 == *id && ended.1 == *secret);
+            let ended = self.ended.iter().find(|ended| ended.id == *id && ended.secret == *secret);
             let unknown = "it does not know this link, so it was probably restarted; join again, or restore a save";
-            return Err(ended.map_or(unknown, |ended| &ended.2).to_owned());
+            return Err(ended.map_or(unknown, |ended| &ended.reason).to_owned());
         }
         let rights = self.access.rights(hello.token.as_ref(), certificate);
         let liveness = hello.liveness_ms.map_or(self.liveness, Duration::from_millis);
@@ -223,8 +236,8 @@ impl Links {
             peer: None,
             process: process::watch(hello.process.clone()),
             cut_at: now,
-            holds: Vec::new(),
-            held: 0,
+            throttles: Vec::new(),
+            throttled_by: 0,
             backlog: 0,
             dirty: false,
         };
@@ -242,7 +255,7 @@ impl Links {
         Some(end)
     }
 
-    /// Queues a frame for `id`. If `id` is slow to read, the link whose frame was the `cause` is held back.
+    /// Queues a frame for `id`. If `id` is slow to read, the link whose frame was the `cause` is throttled.
     pub(super) fn send(&mut self, id: LinkId, frame: Bytes, cause: Option<LinkId>) {
         let Some(end) = self.touch(id) else { return };
         let backlog = end.link.backlog();
@@ -250,36 +263,42 @@ impl Links {
         if backlog > MAX_BACKLOG {
             self.lose(id, format!("it was not reading, and over {MAX_BACKLOG} bytes waited for it, the limit"));
         } else if let Some(cause) = cause.filter(|_| backlog >= SLOW) {
-            self.hold(cause, id);
+            self.throttle(cause, id);
         }
     }
 
-    fn hold(&mut self, sender: LinkId, reader: LinkId) {
-        let Some(end) = self.ends.get_mut(&reader).filter(|end| !end.holds.contains(&sender)) else { return };
-        end.holds.push(sender);
+    fn throttle(&mut self, sender: LinkId, reader: LinkId) {
+        let Some(end) = self.ends.get_mut(&reader).filter(|end| !end.throttles.contains(&sender)) else { return };
+        end.throttles.push(sender);
         self.events.push_back(Event::Backlog(reader, end.link.backlog(), true));
-        self.events.push_back(Event::Held { sender, reader });
-        self.ends.get_mut(&sender).into_iter().for_each(|sender| sender.held += 1);
+        self.events.push_back(Event::Throttled { sender, reader });
+        if let Some(sender) = self.ends.get_mut(&sender) {
+            sender.throttled_by += 1;
+        }
     }
 
     fn release(&mut self, senders: Vec<LinkId>) {
-        senders.into_iter().for_each(|sender| self.touch(sender).into_iter().for_each(|sender| sender.held -= 1));
+        for sender in senders {
+            if let Some(sender) = self.touch(sender) {
+                sender.throttled_by -= 1;
+            }
+        }
     }
 
-    /// Grants credit, and turns what the links have to transmit into orders.
+    /// Grants credit, and turns what the links have to transmit into directives.
     pub(super) fn flush(&mut self) {
         while let Some(id) = self.dirty.pop() {
             let Some(end) = self.ends.get_mut(&id) else { continue };
             end.dirty = false;
-            if end.held == 0 {
+            if end.throttled_by == 0 {
                 end.link.grant(0);
             }
             if let Some(peer) = end.peer {
                 let packets = std::iter::from_fn(|| end.link.transmit());
-                self.orders.extend(packets.map(|packet| (Down::Packet, peer, Some(packet))));
+                self.directives.extend(packets.map(|packet| Directive::Send(peer, packet)));
             }
-            if !end.holds.is_empty() && end.link.backlog() <= RECOVERED {
-                let senders = std::mem::take(&mut end.holds);
+            if !end.throttles.is_empty() && end.link.backlog() <= RECOVERED {
+                let senders = std::mem::take(&mut end.throttles);
                 end.backlog = end.link.backlog();
                 self.events.push_back(Event::Backlog(id, end.backlog, false));
                 self.release(senders);
@@ -302,8 +321,10 @@ impl Links {
             if !std::mem::replace(&mut end.dirty, true) {
                 self.dirty.push(id);
             }
-            if std::mem::replace(&mut end.backlog, end.link.backlog()) + end.backlog > 0 {
-                self.events.push_back(Event::Backlog(id, end.backlog, !end.holds.is_empty()));
+            // A backlog is told for as long as it lasts, and once more when it is gone.
+            let before = std::mem::replace(&mut end.backlog, end.link.backlog());
+            if before > 0 || end.backlog > 0 {
+                self.events.push_back(Event::Backlog(id, end.backlog, !end.throttles.is_empty()));
             }
             if let (None, Some(process)) = (end.peer, &end.process) {
                 pause = pause.min(EXITING.max(now - end.cut_at));
@@ -320,11 +341,14 @@ impl Links {
                 && let Some(peer) = end.peer
             {
                 // The federate may still hear this end, and so see no reason to dial again.
-                self.orders.push((Down::Drop, peer, None));
+                self.directives.push(Directive::Drop(peer));
             }
         }
+        // A hash map has no order, and the federations should hear of losses in the same one every time.
         lost.sort_by_key(|lost| lost.0);
-        lost.into_iter().for_each(|(id, reason, how)| self.give_up(id, &reason, how));
+        for (id, reason, how) in lost {
+            self.give_up(id, &reason, how);
+        }
         self.next_tick = now + pause;
     }
 
@@ -341,25 +365,29 @@ impl Links {
     pub(super) fn end(&mut self, id: LinkId, reason: &str) {
         let Some(mut end) = self.ends.remove(&id) else { return };
         tracing::debug!(link = id, peer = end.address, "link ended: {reason}");
-        self.release(end.holds);
+        self.release(end.throttles);
         if let Some(peer) = end.peer {
             let packets = std::iter::from_fn(|| end.link.transmit());
-            self.orders.extend(packets.map(|packet| (Down::Packet, peer, Some(packet))));
+            self.directives.extend(packets.map(|packet| Directive::Send(peer, packet)));
             self.dismiss(peer, reason.to_owned());
         }
         if self.ended.len() == REMEMBERED {
             self.ended.pop_front();
         }
-        self.ended.push_back((id, end.secret, reason[..reason.floor_char_boundary(link::MAX_CONTROL)].to_owned()));
+        let reason = reason[..reason.floor_char_boundary(link::MAX_CONTROL)].to_owned();
+        self.ended.push_back(Ended { id, secret: end.secret, reason });
     }
 
     pub(super) fn end_all(&mut self, reason: &str) {
-        self.ends.keys().copied().collect::<Vec<_>>().into_iter().for_each(|id| self.end(id, reason));
+        let all: Vec<LinkId> = self.ends.keys().copied().collect();
+        for id in all {
+            self.end(id, reason);
+        }
     }
 
     fn dismiss(&mut self, peer: PeerId, reason: String) {
         self.peers.remove(&peer);
-        self.orders.push((Down::Packet, peer, Some(Packet::Close(reason))));
-        self.orders.push((Down::Drop, peer, None));
+        self.directives.push(Directive::Send(peer, Packet::Close(reason)));
+        self.directives.push(Directive::Drop(peer));
     }
 }

@@ -1,16 +1,17 @@
-//! What a server is started with, and why it may refuse to start.
+//! What a server is started with. No port is opened beyond loopback without TLS and credentials, unless that is asked for.
 
+use std::io;
 use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{fmt, io};
 
 use tidewarp_protocol::LossPolicy;
 use tidewarp_transport::expiry::{Purpose, Term};
 use tidewarp_transport::{Endpoint, MIN_LIVENESS, parse_seconds, tls};
 
-use super::Access;
+use super::access::Access;
+use super::error::ServerError;
 use crate::federation::{Config, Level};
 
 /// The settings of a [`Server`](super::Server). By default it listens on a free loopback port and lets everyone in.
@@ -115,51 +116,6 @@ fn parse_policy(text: &str) -> Result<LossPolicy, &'static str> {
     }
 }
 
-/// Why a server could not start, or has failed.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ServerError {
-    /// An option, or a file that it names, cannot be used.
-    #[error("{0}")]
-    Options(String),
-    /// The address cannot be had.
-    #[error("cannot listen on {endpoint}: {cause}; {}", Remedy(cause))]
-    #[non_exhaustive]
-    Listen {
-        /// The address.
-        endpoint: Endpoint,
-        /// What the operating system said.
-        cause: io::Error,
-    },
-    /// The address is beyond loopback, and TLS or credentials are missing.
-    #[error(
-        "{endpoint} can be reached from other hosts, but the RTI has no {missing}; make them with `rti certs DIR \
-         --host NAME` and pass --certs DIR, or pass --insecure if everyone on that network may take part"
-    )]
-    #[non_exhaustive]
-    Unprotected {
-        /// The address.
-        endpoint: Endpoint,
-        /// What is missing.
-        missing: &'static str,
-    },
-    /// The server's thread could not start, or has ended.
-    #[error("the RTI failed: {0}")]
-    Failed(#[from] io::Error),
-}
-
-struct Remedy<'a>(&'a io::Error);
-
-impl fmt::Display for Remedy<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self.0.kind() {
-            io::ErrorKind::AddrInUse => "stop the program that holds the port, or choose another with --listen",
-            io::ErrorKind::PermissionDenied => "choose a port above 1023 with --listen",
-            _ => "give --listen an address of this host",
-        })
-    }
-}
-
 /// The options, checked, with their files read and the port held.
 pub(super) struct Prepared {
     pub(super) listener: TcpListener,
@@ -183,17 +139,21 @@ impl ServerOptions {
         config
     }
 
+    /// The file that was given, or else the one of this name in the folder of `--certs`.
+    pub(crate) fn file(&self, given: &Option<PathBuf>, name: &str) -> Option<PathBuf> {
+        given.clone().or_else(|| Some(self.certs.as_ref()?.join(name)))
+    }
+
     pub(super) fn prepare(&self) -> Result<Prepared, ServerError> {
         let refuse = |problem: &str| Err(ServerError::Options(problem.to_owned()));
-        let file = |given: &Option<PathBuf>, name| given.clone().or_else(|| Some(self.certs.as_ref()?.join(name)));
         if self.liveness < MIN_LIVENESS {
             return refuse(&format!("--liveness must be at least {} seconds", MIN_LIVENESS.as_secs_f64()));
         } else if self.handshake_timeout.is_zero() || self.max_connections == 0 {
             return refuse("--handshake-timeout and --max-connections must be above 0");
         }
-        let client_ca = file(&self.client_ca, "ca.pem");
+        let client_ca = self.file(&self.client_ca, "ca.pem");
         let mut terms = Vec::new();
-        let tls = match (file(&self.tls_cert, "rti.pem"), file(&self.tls_key, "rti.key")) {
+        let tls = match (self.file(&self.tls_cert, "rti.pem"), self.file(&self.tls_key, "rti.key")) {
             (Some(cert), Some(key)) => {
                 terms.extend(Term::read(&cert, Purpose::Rti));
                 terms.extend(client_ca.as_ref().and_then(|ca| Term::read(ca, Purpose::Ca)));
@@ -202,7 +162,7 @@ impl ServerOptions {
             (None, None) if !self.listen.is_tls() && client_ca.is_none() => None,
             _ => return refuse("TLS needs --certs, or both --tls-cert and --tls-key; `rti certs` makes them"),
         };
-        let access = match (&self.access, file(&self.access_file, "access.toml")) {
+        let access = match (&self.access, self.file(&self.access_file, "access.toml")) {
             (Some(access), _) => access.clone(),
             (None, Some(path)) => Access::read(&path)?,
             (None, None) if client_ca.is_some() => return refuse("--client-ca needs --access, to say who may do what"),

@@ -9,18 +9,12 @@ use tidewarp_transport::spin::Activity;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
+use super::handle::{Handle, Request};
 use super::hub::Hub;
-use super::options::Prepared;
-use super::{Handle, ServerOptions};
-use crate::federation::Rti;
+use super::options::{Prepared, ServerOptions};
 
 /// How long a stopping server waits for its peers to read the reason.
 const FAREWELL: Duration = Duration::from_millis(100);
-
-pub(super) enum Request {
-    Act(Box<dyn FnOnce(&mut Rti) + Send>),
-    Stop,
-}
 
 pub(super) fn run(
     options: &ServerOptions,
@@ -45,6 +39,7 @@ pub(super) fn run(
 
         let epoch = Instant::now();
         let mut alarm = std::pin::pin!(tokio::time::sleep_until(epoch));
+        // How many peers the gate has, so that a stopping server knows when all have gone.
         let mut sockets = 0usize;
         loop {
             tokio::select! {
@@ -55,17 +50,17 @@ pub(super) fn run(
                     hub.with(act);
                 }
                 news = router.receive() => {
-                    let ((kind, peer, body), now) = (news?, epoch.elapsed());
+                    let (news, now) = (news?, epoch.elapsed());
                     activity.note();
-                    sockets = sockets + usize::from(kind == Up::Opened) - usize::from(kind == Up::Closed);
+                    sockets = sockets + usize::from(news.kind == Up::Opened) - usize::from(news.kind == Up::Closed);
                     hub.tick(now);
-                    hub.take(kind, peer, body, now);
+                    hub.take(news, now);
                 }
                 () = &mut alarm => hub.tick(epoch.elapsed()),
                 failure = &mut gate => return Err(failure?),
             }
-            give_orders(&mut hub, &mut router).await?;
-            for job in hub.jobs.drain(..) {
+            direct_gate(&mut hub, &mut router).await?;
+            for job in hub.jobs() {
                 let (handle, save_dir) = (handle.clone(), save_dir.clone());
                 tokio::task::spawn_blocking(move || {
                     let done = job.run(&save_dir);
@@ -79,12 +74,12 @@ pub(super) fn run(
         }
 
         hub.shut_down();
-        give_orders(&mut hub, &mut router).await?;
+        direct_gate(&mut hub, &mut router).await?;
         let end = Instant::now() + FAREWELL;
         while sockets > 0
             && let Ok(news) = tokio::time::timeout_at(end, router.receive()).await
         {
-            sockets -= usize::from(news?.0 == Up::Closed);
+            sockets -= usize::from(news?.kind == Up::Closed);
         }
         Ok(())
     };
@@ -92,9 +87,9 @@ pub(super) fn run(
     runtime.block_on(runtime.spawn(serve))?
 }
 
-async fn give_orders(hub: &mut Hub, router: &mut Router) -> io::Result<()> {
-    for (kind, peer, packet) in hub.orders() {
-        router.send(kind, peer, packet).await?;
+async fn direct_gate(hub: &mut Hub, router: &mut Router) -> io::Result<()> {
+    for directive in hub.directives() {
+        router.send(directive).await?;
     }
     Ok(())
 }

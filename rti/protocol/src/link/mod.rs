@@ -30,7 +30,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-pub use packet::{Hello, Packet, Position, Process, Secret, Welcome};
+pub use packet::{Hello, MAX_CONTROL, Packet, Position, Process, Secret, Violation, Welcome};
 
 /// The version of the link that this code speaks.
 pub const VERSION: u32 = 1;
@@ -38,40 +38,12 @@ pub const VERSION: u32 = 1;
 pub const MAX_FRAME: usize = 64 << 20;
 /// The longest packet, in bytes: a frame and its header.
 pub const MAX_PACKET: usize = MAX_FRAME + 64;
-/// The longest packet that carries no frame, in bytes.
-pub const MAX_CONTROL: usize = 8 << 10;
 /// The [cost] that may be in flight or unread on a link, in each direction. The last frame may reach beyond it.
 pub const WINDOW: u64 = 4 << 20;
 
 /// What a frame counts against credit: its length, and a little for keeping it, so that empty frames are not free.
 pub fn cost(frame: &[u8]) -> u64 {
     frame.len() as u64 + 64
-}
-
-/// A packet that no correct peer sends. The link cannot go on after it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Violation {
-    /// The bytes are no packet.
-    #[error("a packet is malformed: {0}")]
-    Malformed(&'static str),
-    /// A frame's number is not the next one.
-    #[error("frame {got} came where frame {expected} was due")]
-    OutOfOrder {
-        /// The next number.
-        expected: u64,
-        /// The number that came.
-        got: u64,
-    },
-    /// A frame came without credit.
-    #[error("a frame came without credit")]
-    NoCredit,
-    /// The peer claims a frame that was never sent, or takes back an acknowledgement.
-    #[error("an acknowledgement of {0} frames does not fit what was sent")]
-    BadAck(u64),
-    /// A hello or welcome came on an open link.
-    #[error("a handshake packet came on an open link")]
-    Unexpected,
 }
 
 /// One end of a link. It starts detached.

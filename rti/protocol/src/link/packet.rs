@@ -9,7 +9,8 @@ use bytes::{Buf, BufMut, Bytes};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{MAX_CONTROL, Violation};
+/// The longest packet that carries no frame, in bytes.
+pub const MAX_CONTROL: usize = 8 << 10;
 
 const HELLO: u8 = 1;
 const WELCOME: u8 = 2;
@@ -20,6 +21,32 @@ const CLOSE: u8 = 6;
 const FIRST_OPTIONAL: u8 = 128;
 
 const MAX_DEPTH: usize = 16;
+
+/// A packet that no correct peer sends. The link cannot go on after it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Violation {
+    /// The bytes are no packet.
+    #[error("a packet is malformed: {0}")]
+    Malformed(&'static str),
+    /// A frame's number is not the next one.
+    #[error("frame {got} came where frame {expected} was due")]
+    OutOfOrder {
+        /// The next number.
+        expected: u64,
+        /// The number that came.
+        got: u64,
+    },
+    /// A frame came without credit.
+    #[error("a frame came without credit")]
+    NoCredit,
+    /// The peer claims a frame that was never sent, or takes back an acknowledgement.
+    #[error("an acknowledgement of {0} frames does not fit what was sent")]
+    BadAck(u64),
+    /// A hello or welcome came on an open link.
+    #[error("a handshake packet came on an open link")]
+    Unexpected,
+}
 
 /// How far one side has come in receiving.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,6 +3,7 @@
 //! News of a peer travels the same way as its packets, so the two stay in order.
 
 use bytes::{Buf, Bytes};
+use tidewarp_protocol::link::Packet;
 
 /// Counts the sockets that the gate has accepted.
 pub type PeerId = u64;
@@ -22,14 +23,33 @@ pub enum Up {
     Closed,
 }
 
+/// What the gate has to say of one peer.
+#[derive(Debug)]
+pub struct News {
+    /// What has happened.
+    pub kind: Up,
+    /// To whom.
+    pub peer: PeerId,
+    /// As the kind says.
+    pub body: Bytes,
+}
+
 /// From the server to the gate.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Down {
+#[derive(Debug)]
+pub enum Directive {
     /// Pass this packet on to the peer.
+    Send(PeerId, Packet),
+    /// The peer's handshake is done.
+    Admit(PeerId),
+    /// Write what is left for the peer, and close.
+    Drop(PeerId),
+}
+
+/// The kind of a [`Directive`], as its envelope has it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Down {
     Packet,
-    /// The handshake is done.
     Admit,
-    /// Write what is left, and close.
     Drop,
 }
 

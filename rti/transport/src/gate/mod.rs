@@ -27,7 +27,8 @@ use crate::fork::Unshared;
 use crate::spin::Activity;
 use crate::zmtp::{Decoder, Role};
 use common::Common;
-pub use envelope::{Down, PeerId, Up};
+use envelope::Down;
+pub use envelope::{Directive, News, PeerId, Up};
 use peer::Peer;
 pub use router::Router;
 

@@ -4,17 +4,16 @@ use std::io;
 use std::path::PathBuf;
 
 use bytes::Bytes;
-use tidewarp_protocol::link::Packet;
 use tokio::io::AsyncWriteExt;
 use tokio::net::{UnixListener, UnixStream};
 use zeromq::{RouterSocket, Socket, SocketOptions, SocketRecv, SocketSend, ZmqMessage};
 
-use super::envelope::{self, Down, PeerId, Up};
+use super::envelope::{self, Directive, Down, News};
 use crate::channel::READ;
 use crate::tls::random_secret;
 use crate::zmtp::{self, Role};
 
-/// The server's end of the gate: news of all peers comes out of it, and orders for them go in.
+/// The server's end of the gate: news of all peers comes out of it, and directives for them go in.
 pub struct Router {
     socket: RouterSocket,
     /// The identity under which the ROUTER knows the gate.
@@ -58,15 +57,20 @@ impl Router {
     }
 
     /// The next news from the gate. It is safe to cancel.
-    pub async fn receive(&mut self) -> io::Result<(Up, PeerId, Bytes)> {
+    pub async fn receive(&mut self) -> io::Result<News> {
         let mut parts = self.socket.recv().await.map_err(io::Error::other)?.into_vecdeque();
-        let news = parts.pop_back().and_then(envelope::open);
+        let news = parts.pop_back().and_then(envelope::open).map(|(kind, peer, body)| News { kind, peer, body });
         self.gate = parts.pop_back().unwrap_or_default();
         news.ok_or_else(|| io::Error::other("a message from the gate has no envelope"))
     }
 
-    /// Hands an order to the gate, which always reads, so this never waits for long. It must not be cancelled.
-    pub async fn send(&mut self, kind: Down, peer: PeerId, packet: Option<Packet>) -> io::Result<()> {
+    /// Hands a directive to the gate, which always reads, so this never waits for long. It must not be cancelled.
+    pub async fn send(&mut self, directive: Directive) -> io::Result<()> {
+        let (kind, peer, packet) = match directive {
+            Directive::Send(peer, packet) => (Down::Packet, peer, Some(packet)),
+            Directive::Admit(peer) => (Down::Admit, peer, None),
+            Directive::Drop(peer) => (Down::Drop, peer, None),
+        };
         let mut head = Vec::with_capacity(40);
         head.extend_from_slice(&envelope::seal(kind as u8, peer));
         let body = packet.map(|packet| packet.encode(&mut head)).unwrap_or_default();
