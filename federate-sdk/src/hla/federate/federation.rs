@@ -52,7 +52,7 @@ impl Federate {
     /// Registers a synchronization point for all federates, also those that join while it is open.
     #[doc(alias = "registerFederationSynchronizationPoint")]
     pub fn register_federation_synchronization_point(&mut self, label: &str, tag: impl AsRef<[u8]>) -> Result<()> {
-        self.register_federation_synchronization_point_for(label, tag, [self.handle(); 0])
+        self.register_federation_synchronization_point_for(label, tag, None::<FederateHandle>)
     }
 
     /// Registers a synchronization point for these federates; if there are none, for all.
