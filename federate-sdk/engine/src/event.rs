@@ -89,6 +89,21 @@ pub struct Place {
 impl Place {
     /// The sender of logged commands. Federates come after it.
     pub const LOG: u32 = 0;
+
+    /// The place of a plain federate's message with this serial. It leaves room for [`Place::ahead_of`].
+    pub fn of_serial(sender: u32, serial: u64) -> Self {
+        Self::in_steps(sender, serial, u32::MAX)
+    }
+
+    /// The place of the message with `serial` that goes just ahead of its sender's `earlier` one.
+    pub fn ahead_of(sender: u32, earlier: u64, serial: u64) -> Self {
+        Self::in_steps(sender, earlier, serial.saturating_sub(earlier).min(u64::from(u32::MAX - 1)) as u32)
+    }
+
+    /// A plain federate has no entities, so `entity` and `nth` together hold a serial and a step within it.
+    fn in_steps(sender: u32, serial: u64, step: u32) -> Self {
+        Self { sender, entity: (serial >> 32) as u32, nth: serial << 32 | u64::from(step) }
+    }
 }
 
 /// Names a scheduled event, so that it can be cancelled. It may be kept in an entity's state or sent in an event.

@@ -114,6 +114,25 @@ fn an_update_behind_a_removal_never_happens_unless_the_removal_is_retracted() {
 }
 
 #[test]
+fn an_update_at_the_time_of_its_senders_earlier_deletion_goes_just_ahead_of_the_removal() {
+    for sync in SYNCS {
+        let (rti, scratch) = (Rti::start(), Scratch::new());
+        let mut model = listener(&rti, &format!("--sync {sync} --output {} --with pilot", scratch.path("heard")));
+        let mut pilot = sender(&rti, "pilot");
+        pilot.skip_to("timeAdvanceGrant");
+        send(&rti, &mut pilot, &["reserve a", "reserve b", "register Depot a", "register Depot b"]);
+        send(&rti, &mut pilot, &["send Order @10 to=5 n=1", "delete a @10", "send Order @10 to=0 n=4"]);
+        send(&rti, &mut pilot, &["update a @10 n=2", "update a @10 n=3"]);
+        let removal = send(&rti, &mut pilot, &["delete b @20"]);
+        send(&rti, &mut pilot, &["update b @20 n=5"]);
+        send(&rti, &mut pilot, &[&retraction(&removal)]);
+        pilot.ok("tar 100");
+        model.wait().exits(0);
+        assert_eq!(heard(&scratch), "1@10 2@10 3@10 closed@10 4@10 5@20", "{sync}");
+    }
+}
+
+#[test]
 fn a_message_that_it_cannot_take_fails_it_only_at_commit() {
     for sync in SYNCS {
         let (rti, scratch) = (Rti::start(), Scratch::new());

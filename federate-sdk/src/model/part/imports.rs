@@ -167,14 +167,13 @@ impl<E: Event> Imports<E> {
         for time in std::mem::take(&mut self.changed) {
             let mut place = Place::LOG;
             for (sender, batch) in self.moments.get_mut(&time).into_iter().flatten() {
-                let stands = |entry: &Entry<E>| entry.stands(time, sender, &self.objects);
+                let place_of = |entry: &Entry<E>, place| entry.place(time, sender, place, &self.objects);
                 // A part that never got what does not stand must count the same.
-                place += u32::from(batch.entries.iter().any(stands));
+                place += u32::from(batch.entries.iter().any(|entry| place_of(entry, place).is_some()));
                 let first = if batch.place == place { batch.reviewed } else { 0 };
                 for (index, entry) in batch.entries[first..].iter_mut().enumerate() {
-                    let (entity, nth) = entry.turn;
                     let key = if sender.stage == Stage::Command { Key::command } else { Key::import };
-                    let key = stands(entry).then(|| key(time, Place { sender: place, entity, nth }));
+                    let key = place_of(entry, place).map(|place| key(time, place));
                     if key == entry.given.map(|(key, _)| key) {
                         continue;
                     }
@@ -217,17 +216,34 @@ impl<E: Event> Imports<E> {
 }
 
 impl<E> Entry<E> {
-    /// Whether it is to happen, as things are.
-    fn stands(&self, time: Time, sender: &Sender, objects: &HashMap<ObjectInstanceHandle, Object>) -> bool {
+    /// Where it is to happen as things are, if at all, given the `place` of its sender.
+    fn place(
+        &self,
+        time: Time,
+        sender: &Sender,
+        place: u32,
+        objects: &HashMap<ObjectInstanceHandle, Object>,
+    ) -> Option<Place> {
+        if self.retracted || matches!(&self.content, Content::Events(events) if events.is_empty()) {
+            return None;
+        }
         let removal = match self.about {
             About::Update(object) if sender.stage == Stage::Timestamped => {
                 objects.get(&object).and_then(|object| object.removal.as_ref())
             }
             _ => None,
         };
-        let removed = removal.is_some_and(|(at, by, turn)| (*at, by, *turn) < (time, sender, self.turn));
-        let is_empty = matches!(&self.content, Content::Events(events) if events.is_empty());
-        !(self.retracted || removed || is_empty)
+        let (entity, serial) = self.turn;
+        match removal.filter(|(at, by, turn)| (*at, by, *turn) < (time, sender, self.turn)) {
+            None if sender.is_model => Some(Place { sender: place, entity, nth: serial }),
+            None => Some(Place::of_serial(place, serial)),
+            // A federate may update an object at the very time of its own earlier deletion. The update goes just
+            // ahead of the removal, as it does in the RTI's queues (IEEE 1516.1-2010, 6.10 i).
+            Some((at, by, (_, removal))) if (*at, by) == (time, sender) => {
+                Some(Place::ahead_of(place, *removal, serial))
+            }
+            Some(_) => None,
+        }
     }
 }
 
