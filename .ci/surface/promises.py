@@ -71,6 +71,16 @@ def rust_keeps(old: str, new: str) -> bool:
     return all(any(rust_keeps(member, candidate) for candidate in rest) for member in old_members)
 
 
+def without_self(line: str) -> str:
+    """The line as it reads once its type is re-exported from another crate, where rustdoc spells `Self` out.
+
+    >>> without_self("a::B: pub fn new() -> Option<Self>")
+    'a::B: pub fn new() -> Option<B>'
+    """
+    name = line.partition(": ")[0].rpartition("::")[2]
+    return re.sub(r"\bSelf\b", name, line)
+
+
 def wire_keeps(old: str, new: str, lines: set[str]) -> bool:
     """A message or a struct may gain optional fields at its end. A struct's types stand in `lines` of their own.
 
@@ -97,5 +107,6 @@ def is_kept(title: str, old: str, found: set[str]) -> bool:
     if old in found:
         return True
     if title == "Rust":
-        return any(rust_keeps(old, new) for new in found if new.startswith(old.partition("{")[0]))
+        same_item = (new for new in found if new.startswith(old.partition("{")[0]))
+        return without_self(old) in found or any(rust_keeps(old, new) for new in same_item)
     return title == "Wire" and any(wire_keeps(old, new, found) for new in found)
