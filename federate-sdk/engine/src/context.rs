@@ -9,7 +9,7 @@ use tidewarp_protocol::{Interval, Tag, Time};
 
 use crate::Random;
 use crate::event::{Action, CancelHandle, EntityId, Key, Message, OUTSIDE, SET_MARKER};
-use crate::model::World;
+use crate::world::World;
 
 /// The longest chain of zero-delay events. A longer one stops the run, since time would never advance.
 pub const MAX_MICROSTEPS: u32 = 1_000_000;

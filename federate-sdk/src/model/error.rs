@@ -23,6 +23,10 @@ pub enum RunError {
 }
 
 impl RunError {
+    pub(super) fn failed(why: impl ToString) -> Self {
+        Self::Failed(why.to_string())
+    }
+
     pub(super) fn io(doing: impl std::fmt::Display) -> impl FnOnce(std::io::Error) -> Self {
         move |error| Self::Failed(format!("cannot {doing}: {error}"))
     }

@@ -10,13 +10,13 @@
 //!
 //! A model with options of its own uses [`run_with`], and one that works with other federates a [`Simulation`].
 
-mod command;
-mod commands;
+mod cli;
+mod command_log;
 mod error;
 mod launch;
-mod lines;
 mod options;
 mod outcome;
+mod output;
 mod part;
 mod plan;
 mod probe;
@@ -26,7 +26,7 @@ mod unknown_keys;
 
 use std::process::ExitCode;
 
-pub use command::Command;
+pub use cli::Command;
 pub use probe::{EntityState, ExternalModule, ModuleMessage, Monitor, Probe};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -50,7 +50,7 @@ pub mod internal {
 ///
 /// For a run of several federates the program starts itself again, with the same arguments, once for each.
 pub fn run<E: Event, P: Send + Sync + 'static>(model: impl Into<Simulation<E, P>>) -> ExitCode {
-    command::parse::<command::NoOptions>().run_built(model.into())
+    cli::parse::<cli::NoOptions>().run_built(model.into())
 }
 
 /// Like [`run`], for a model that `build` makes from options of its own.
@@ -87,5 +87,5 @@ where
     P: Send + Sync + 'static,
     S: Into<Simulation<E, P>>,
 {
-    command::parse::<O>().run(build)
+    cli::parse::<O>().run(build)
 }

@@ -7,10 +7,9 @@ use tidewarp_engine::internal::{Blueprint, Message, Protocol, Scope};
 use tidewarp_engine::{Event, Model};
 use tidewarp_protocol::Module;
 
-use super::commands::{self, Commands};
+use super::command_log::{self, Commands};
 use super::error::RunError;
 use super::options::{MAX_PARTS, RunOptions};
-use super::part::Bridge;
 use super::save::{Header, Save};
 use super::simulation::{Interface, Main, Simulation};
 use crate::{Interval, Time};
@@ -68,8 +67,8 @@ impl<E: Event, P: 'static> Plan<E, P> {
             companions.clear();
         }
         awaited.extend(companions.iter().map(|(name, _)| name.clone()));
-        let modules = Bridge::modules(&interface, &options.fom)?;
-        let Commands { messages: commands, warnings } = commands::read_all(&options.commands, &header)?;
+        let modules = interface.modules(&options.fom)?;
+        let Commands { messages: commands, warnings } = command_log::read_all(&options.commands, &header)?;
         let interface = Arc::new(interface);
         Ok(Self {
             options,
@@ -136,7 +135,7 @@ impl<E: Event, P: 'static> Plan<E, P> {
             ("--save-at", shown(options.save_at)),
             ("--save-every", shown(options.save_every)),
             ("--restore", shown(self.save.as_ref().map(Save::identity))),
-            ("--commands", commands::fingerprint(&self.commands)),
+            ("--commands", command_log::fingerprint(&self.commands)),
             ("the number of entities", world.entities.to_string()),
             ("the lookahead", world.lookahead.least_from(Time::ZERO).to_string()),
         ];

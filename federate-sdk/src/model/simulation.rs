@@ -1,12 +1,16 @@
 //! A model together with what it exchanges with other federates.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::de::{DeserializeOwned, IgnoredAny};
 use tidewarp_engine::internal::Protocol;
 use tidewarp_engine::{EntityId, Event, Model};
-use tidewarp_fom::Value;
+use tidewarp_fom::{Fom, Value};
+use tidewarp_protocol::Module;
 
+use super::error::RunError;
+use super::probe;
 use crate::{Time, hla};
 
 /// Turns the values of an interaction, or an object's name and values, into events.
@@ -17,7 +21,7 @@ pub(super) type Main = Box<dyn Fn(&mut Companion) -> hla::Result<()> + Send + Sy
 /// What a model publishes and subscribes.
 pub struct Interface<E> {
     /// FOM modules, each as its name and text.
-    pub(super) modules: Vec<(String, String)>,
+    modules: Vec<(String, String)>,
     pub(super) interactions: Vec<(String, Import<E>)>,
     pub(super) reflections: Vec<(String, Import<E>)>,
     pub(super) removals: Vec<(String, Import<E>)>,
@@ -25,6 +29,20 @@ pub struct Interface<E> {
 }
 
 impl<E> Interface<E> {
+    /// The modules that a part brings: the steering classes, the model's own, and the user's `files`. They are merged
+    /// once here, so that a conflict is found before any process starts.
+    pub fn modules(&self, files: &[PathBuf]) -> Result<Vec<Module>, RunError> {
+        let mut modules = vec![Module::parse(probe::MODULE.0, probe::MODULE.1).map_err(RunError::failed)?];
+        for (name, text) in &self.modules {
+            modules.push(Module::parse(name, text).map_err(RunError::failed)?);
+        }
+        for file in files {
+            modules.push(Module::read(file).map_err(RunError::failed)?);
+        }
+        Fom::from_modules(&modules).map_err(RunError::failed)?;
+        Ok(modules)
+    }
+
     pub(super) fn subscribes(&self) -> bool {
         self.interactions.len() + self.reflections.len() + self.removals.len() > 0
     }

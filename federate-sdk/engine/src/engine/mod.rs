@@ -36,9 +36,10 @@ use tidewarp_protocol::{Interval, Tag, Time};
 
 use crate::context::Effects;
 use crate::event::{Action, Envelope, Key, Message};
-use crate::model::{Blueprint, Directory, World};
+use crate::model::Blueprint;
 use crate::policy::Throttle;
 use crate::slab::NONE;
+use crate::world::{Directory, World};
 use crate::{Event, Failure, Policy};
 
 /// The most messages that may wait in one worker.

@@ -6,7 +6,7 @@ use tidewarp_protocol::part::Kind;
 use super::history::Sent;
 use crate::context::Export;
 use crate::event::{Envelope, Message};
-use crate::model::Layout;
+use crate::world::Layout;
 
 /// What a worker has for others.
 pub struct Outbox<E> {

@@ -7,9 +7,11 @@ use tidewarp_protocol::Time;
 
 use crate::context::Cursor;
 use crate::failure::catch;
-use crate::model::{Blueprint, Directory, Traits};
+use crate::group::Traits;
+use crate::model::Blueprint;
 use crate::slab::{NONE, prefetch};
 use crate::state::{Population, StateMemory};
+use crate::world::Directory;
 use crate::{EntityId, Event, Failure, Random, StateSaving};
 
 #[repr(align(32))]

@@ -1,9 +1,10 @@
 //! A copy of the state before each speculative event.
 
-use super::{Input, Keeper, Saved, Scale, Shift};
+use super::keeper::{Input, Keeper, Saved, Shift};
+use super::meter::Scale;
 use crate::event::same;
-use crate::model::World;
 use crate::slab::Slab;
+use crate::world::World;
 use crate::{Context, Entity};
 
 pub(crate) struct Copies<T> {

@@ -1,8 +1,8 @@
 //! Incremental saving: the entity's own containers log its changes.
 
-use super::{Input, Keeper, Saved, Shift};
-use crate::model::World;
+use super::keeper::{Input, Keeper, Saved, Shift};
 use crate::rollback::{Journals, Step};
+use crate::world::World;
 use crate::{Context, Incremental};
 
 pub(crate) struct Journaled;

@@ -1,10 +1,38 @@
-//! A serializer that adds up the sizes which values have in memory. MessagePack would count a zero `u64` as one byte.
+//! What a copy of a state weighs, for the budget of memory that speculation may take.
 
 use std::fmt::Error;
 
 use serde::{Serialize, Serializer, ser};
 
-pub(super) struct Meter(pub usize);
+/// A running estimate of what a copy of a state weighs. What it owns on the heap is judged from its serialized size.
+#[derive(Default)]
+pub(super) struct Scale {
+    bytes: u32,
+    until_sample: u32,
+}
+
+impl Scale {
+    const SAMPLE_EVERY: u32 = 64;
+
+    #[inline]
+    pub fn weigh<T: Serialize>(&mut self, state: &T) -> u32 {
+        if !std::mem::needs_drop::<T>() {
+            return size_of::<T>() as u32;
+        }
+        if self.until_sample == 0 {
+            let mut meter = Meter(size_of::<T>());
+            // A state that cannot be serialized fails the run at its end, with a better message.
+            let _ = state.serialize(&mut meter);
+            self.bytes = (self.bytes - self.bytes / 4).max(meter.0.min(u32::MAX as usize / 2) as u32);
+            self.until_sample = Self::SAMPLE_EVERY;
+        }
+        self.until_sample -= 1;
+        self.bytes
+    }
+}
+
+/// Adds up the sizes which values have in memory. MessagePack would count a zero `u64` as one byte.
+struct Meter(usize);
 
 macro_rules! scalars {
     ($($method:ident: $kind:ty),*) => {$(

@@ -6,10 +6,11 @@
 
 use std::collections::VecDeque;
 
-use super::{Input, Keeper, Saved, Scale};
+use super::keeper::{Input, Keeper, Saved};
+use super::meter::Scale;
 use crate::context::{Cursor, Effects};
 use crate::event::Key;
-use crate::model::World;
+use crate::world::World;
 use crate::{Context, Entity, EntityId, Event};
 
 /// Copying this many bytes is taken to cost as much as one event. The engine has no clock to ask.

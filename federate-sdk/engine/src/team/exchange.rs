@@ -11,7 +11,7 @@ use crate::EntityId;
 use crate::context::Export;
 use crate::engine::{Counts, Standing};
 use crate::event::Envelope;
-use crate::model::Lookahead;
+use crate::world::Lookahead;
 
 pub(super) struct Seat<E> {
     pub standing: Standing,

@@ -15,7 +15,8 @@ use tidewarp_protocol::Tag;
 use crate::hla::{ExceptionKind, Federate};
 use crate::model::error::RunError;
 use crate::model::outcome::Account;
-use crate::model::part::{self, Observer};
+use crate::model::output::Observer;
+use crate::model::part;
 use crate::model::plan::Plan;
 use crate::model::simulation::Companion;
 

@@ -11,9 +11,10 @@ use progress::Display;
 use tidewarp_engine::Event;
 
 use super::error::RunError;
-use super::lines::Sinks;
 use super::outcome::Outcome;
-use super::part::{self, Observer};
+use super::output::Observer;
+use super::output::Sinks;
+use super::part;
 use super::plan::Plan;
 
 /// Whether a launcher started this process. The launcher has then said all that there is to note.

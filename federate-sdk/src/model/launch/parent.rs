@@ -12,9 +12,9 @@ use super::child::{MARK, Role, VARIABLE, Word};
 use super::progress::Display;
 use crate::hla::{ConnectOptions, Rti};
 use crate::model::error::{RunError, say};
-use crate::model::lines::Merger;
 use crate::model::outcome::Account;
-use crate::model::part::Observer;
+use crate::model::output::Merger;
+use crate::model::output::Observer;
 use crate::model::plan::Plan;
 
 /// Words that may wait for the launcher. Past that, the children wait.

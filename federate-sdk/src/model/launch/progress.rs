@@ -5,14 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use tidewarp_engine::internal::Line;
+use tidewarp_engine::internal::{Line, Stream};
 use tidewarp_protocol::Tag;
 
 use crate::Time;
 use crate::model::error::RunError;
-use crate::model::lines::Sinks;
 use crate::model::outcome::grouped;
-use crate::model::part::Observer;
+use crate::model::output::{Observer, Sinks};
 
 /// A terminal has its line redrawn. A log gets a new one, ever more rarely.
 const REDRAW: Duration = Duration::from_millis(100);
@@ -23,10 +22,12 @@ pub(super) struct Display {
     sinks: Sinks,
     end: Time,
     start: Instant,
+    /// When progress is to be shown next, from the start.
     next: Duration,
     terminal: bool,
+    /// Whether the terminal shows progress, which must go before the model's output comes.
     drawn: bool,
-    pub interrupted: Arc<AtomicBool>,
+    interrupted: Arc<AtomicBool>,
 }
 
 impl Display {
@@ -68,7 +69,7 @@ impl Display {
 impl Observer for Display {
     fn advanced(&mut self, lines: Vec<Line>, past: Tag, committed: u64) -> Result<(), RunError> {
         if !lines.is_empty() {
-            if lines.iter().any(|line| line.stream == tidewarp_engine::internal::Stream::Output) {
+            if lines.iter().any(|line| line.stream == Stream::Output) {
                 self.clear();
             }
             self.sinks.write(&lines)?;

@@ -1,23 +1,18 @@
 //! Between a model's events and the FOM: exports become HLA calls, and interactions and reflections become events.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use tidewarp_engine::internal::{Export, Subject, catch};
 use tidewarp_engine::{EntityId, Event};
-use tidewarp_fom::{AttributeHandle, Fom, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
+use tidewarp_fom::{AttributeHandle, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
 use tidewarp_protocol::view::View;
-use tidewarp_protocol::{Call, Joined, MemberNumber, Module, ObjectInstanceHandle, Stamp, Values};
+use tidewarp_protocol::{Call, Joined, MemberNumber, ObjectInstanceHandle, Stamp, Values};
 
 use crate::model::error::RunError;
 use crate::model::probe;
 use crate::model::simulation::{Import, Interface};
-
-fn failed(error: impl ToString) -> RunError {
-    RunError::Failed(error.to_string())
-}
 
 /// What an interaction asks of the model.
 pub(super) enum Request<E> {
@@ -50,18 +45,6 @@ pub struct Bridge<E> {
 }
 
 impl<E: Event> Bridge<E> {
-    /// The modules that a part brings: the steering classes, the model's own, and the user's files.
-    pub fn modules(interface: &Interface<E>, files: &[PathBuf]) -> Result<Vec<Module>, RunError> {
-        let texts = interface.modules.iter().map(|(name, text)| Module::parse(name, text));
-        let all = [Module::parse(probe::MODULE.0, probe::MODULE.1)]
-            .into_iter()
-            .chain(texts)
-            .chain(files.iter().map(Module::read));
-        let modules: Vec<_> = all.collect::<Result<_, _>>().map_err(failed)?;
-        Fom::from_modules(&modules).map_err(failed)?;
-        Ok(modules)
-    }
-
     /// A bridge for a part that has joined and holds `entities`, and the calls that declare it. Of these, each
     /// `Register` needs its answer.
     pub fn new(
@@ -72,7 +55,7 @@ impl<E: Event> Bridge<E> {
     ) -> Result<(Self, Vec<Call>), RunError> {
         let view = View::new(joined)?;
         let fom = view.fom();
-        let class = |name: &str| fom.interaction_class_handle(name).map_err(failed);
+        let class = |name: &str| fom.interaction_class_handle(name).map_err(RunError::failed);
         let (query, command) = (class(probe::QUERY)?, class(probe::COMMAND)?);
         let imports = interface.interactions.iter().map(|(name, import)| Ok((class(name)?, import.clone())));
         let interactions: HashMap<_, _> = imports.collect::<Result<_, RunError>>()?;
@@ -83,12 +66,12 @@ impl<E: Event> Bridge<E> {
         let object_class =
             |name: &str| fom.object_class_handle(name).map(|class| (class, fom[class].attributes.clone()));
         for (name, _) in interface.reflections.iter().chain(&interface.removals) {
-            let (class, attributes) = object_class(name).map_err(failed)?;
+            let (class, attributes) = object_class(name).map_err(RunError::failed)?;
             calls.push(Call::SubscribeAttributes { class, attributes, passive: false });
         }
         let (mut registering, mut registrations) = (Vec::new(), Vec::new());
         for (name, naming) in &interface.objects {
-            let (class, attributes) = object_class(name).map_err(failed)?;
+            let (class, attributes) = object_class(name).map_err(RunError::failed)?;
             calls.push(Call::PublishAttributes { class, attributes });
             for entity in entities() {
                 let Some(name) = naming(entity) else { continue };
@@ -106,7 +89,9 @@ impl<E: Event> Bridge<E> {
     pub(super) fn registered(&mut self, object: ObjectInstanceHandle) -> Result<(), RunError> {
         let Some(&(entity, class)) = self.registering.get(self.own.len()) else { return Ok(()) };
         match self.own.insert(entity, (object, class)) {
-            Some(_) => Err(failed(format!("entity {entity} is named as an object of two classes; name it in one"))),
+            Some(_) => {
+                Err(RunError::Failed(format!("entity {entity} is named as an object of two classes; name it in one")))
+            }
             None => Ok(()),
         }
     }
@@ -144,7 +129,10 @@ impl<E: Event> Bridge<E> {
             }
         };
         sent.map_err(|why| {
-            failed(format!("what entity {entity} sent at time {} does not fit the FOM: {why}", rank.sent.time))
+            RunError::Failed(format!(
+                "what entity {entity} sent at time {} does not fit the FOM: {why}",
+                rank.sent.time
+            ))
         })
     }
 
@@ -162,7 +150,7 @@ impl<E: Event> Bridge<E> {
         };
         let values =
             self.about(entity, [("Asker", asker.into()), ("Refusal", refusal.into()), ("Warnings", warnings.into())]);
-        self.send(probe::REPLY, &values, None, calls).map_err(failed)
+        self.send(probe::REPLY, &values, None, calls).map_err(RunError::failed)
     }
 
     /// The parameters of a steering interaction about one of its entities.

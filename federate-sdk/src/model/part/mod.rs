@@ -1,15 +1,15 @@
 //! One part of a model as a federate: its workers, and its client of the RTI if it needs one.
 
+mod batching;
 mod bridge;
-mod cadence;
 mod chain;
 mod client;
 mod imports;
 mod intake;
 mod leash;
 mod liaison;
-mod rounds;
-mod table;
+mod shared_exchange;
+mod threads;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
@@ -18,35 +18,20 @@ use std::time::Instant;
 pub use bridge::Bridge;
 use client::Client;
 pub use liaison::Liaison;
-use rounds::{Finished, Team};
-use table::Table;
+use shared_exchange::SharedExchange;
+use threads::{Finished, Team};
 use tidewarp_engine::Event;
-use tidewarp_engine::internal::{Directory, Ending, Engine, Exchange, Layout, Line, Protocol, Snapshot, Worker};
-use tidewarp_protocol::Tag;
+use tidewarp_engine::internal::{Directory, Ending, Engine, Exchange, Layout, Protocol, Snapshot, Worker};
 use tidewarp_rti::transport::ConnectOptions;
 
 use super::error::RunError;
-use super::lines::Merger;
 use super::outcome::Account;
+use super::output::{Merger, Observer};
 use super::plan::Plan;
 use super::save::RunName;
 
 /// The stack of each further worker: that of a main thread, so that `--threads` changes nothing for a handler.
 const STACK_BYTES: usize = 8 << 20;
-
-/// Whoever follows a part: the user, or the process that launched it.
-pub(super) trait Observer: Send {
-    /// It has joined, and holds time.
-    fn joined(&mut self) {}
-
-    /// Everything below `past` is committed, and these are its latest lines.
-    fn advanced(&mut self, lines: Vec<Line>, past: Tag, committed: u64) -> Result<(), RunError>;
-
-    /// Whether a part without an RTI should stop.
-    fn is_interrupted(&self) -> bool {
-        false
-    }
-}
 
 /// Runs one part to its end.
 pub(super) fn run<E: Event, P: Send + Sync + 'static>(
@@ -88,10 +73,10 @@ fn run_joined<E: Event, P: Send + Sync + 'static>(
     client.as_mut().map(|client| client.wait_for_start(explained)).transpose()?;
 
     let exchange = Exchange::new(plan.blueprint.world.lookahead.clone(), layout.workers, client.is_none());
-    let table = Table::new(exchange, layout.workers, client.as_ref().map(|client| client.waker()));
+    let exchange = SharedExchange::new(exchange, layout.workers, client.as_ref().map(|client| client.waker()));
     let output = Mutex::new((Merger::new(workers.len()), observer as &mut dyn Observer));
     let run = RunName::new(&plan.settings(), client.as_ref().map_or(0, |client| client.nonce));
-    let (team, start) = (Team { plan, layout, run, table, output, saves: Mutex::default() }, Instant::now());
+    let (team, start) = (Team { plan, layout, run, exchange, output, saves: Mutex::default() }, Instant::now());
     let finished = run_workers(&team, workers, client)?;
 
     let mut ending = Ending::default();
@@ -100,7 +85,7 @@ fn run_joined<E: Event, P: Send + Sync + 'static>(
         threads: layout.workers,
         ending,
         restored,
-        stopped: team.table.visit(|exchange| exchange.stopped())?.0,
+        stopped: team.exchange.visit(|exchange| exchange.stopped())?.0,
         seconds: finished.iter().map(|worker| (worker.done - start).as_secs_f64()).fold(0.0, f64::max),
         waiting_seconds: finished.iter().map(|worker| worker.waited.as_secs_f64()).sum::<f64>()
             / f64::from(layout.workers),
@@ -137,7 +122,7 @@ fn run_workers<E: Event, P: Send + Sync + 'static>(
     let broke = || RunError::Failed("a worker panicked outside an event handler; see the message above".into());
     let work = |index, worker, client: Option<&mut Client<E>>| {
         let outcome = catch_unwind(AssertUnwindSafe(|| team.work(index, worker, client)));
-        outcome.unwrap_or_else(|_| Err(broke())).map_err(|failure| team.table.fail(failure))
+        outcome.unwrap_or_else(|_| Err(broke())).map_err(|failure| team.exchange.fail(failure))
     };
     std::thread::scope(|scope| {
         let mut workers = workers.into_iter().enumerate();
@@ -146,7 +131,7 @@ fn run_workers<E: Event, P: Send + Sync + 'static>(
             let thread = std::thread::Builder::new().name(format!("worker-{index}")).stack_size(STACK_BYTES);
             let started = thread.spawn_scoped(scope, move || work(index, worker, None));
             started.map_err(|error| {
-                team.table.fail(RunError::Failed(format!("cannot start a thread ({error}); lower --threads")))
+                team.exchange.fail(RunError::Failed(format!("cannot start a thread ({error}); lower --threads")))
             })
         };
         let others: Vec<_> = workers.map(spawn).collect::<Result<_, _>>()?;

@@ -7,15 +7,30 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 use tidewarp_engine::internal::{Snapshot, decode};
 
-use super::Header;
+use crate::Time;
 
 const MAGIC: &[u8; 8] = b"TWMODEL\n";
 const VERSION: u32 = 1;
 const MAX_FILE_BYTES: u64 = 16 << 30;
 /// The header lies within this many bytes from the start, which are all that [`read_header`] keeps.
 const HEAD_BYTES: usize = 4 << 20;
+
+/// What a save says of its run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub(in crate::model) model: String,
+    pub(in crate::model) entities: u32,
+    pub(in crate::model) seed: u64,
+    /// The model's own options.
+    pub(in crate::model) options: Map<String, Value>,
+    pub(in crate::model) end: Time,
+    /// Everything before this time has happened.
+    pub(in crate::model) time: Time,
+}
 
 /// Writes the file under another name, and renames it into place once it is whole and synced.
 pub(super) fn write(folder: &Path, name: &str, header: &Header, snapshot: &Snapshot) -> io::Result<()> {

@@ -55,6 +55,13 @@ impl Files {
         self.parts.iter().all(Option::is_some)
     }
 
+    /// Which file is missing, if any.
+    pub fn gap(&self) -> Option<String> {
+        let missing = self.parts.iter().position(Option::is_none)?;
+        let sibling = self.parts.iter().flatten().next()?;
+        Some(format!("the save of {} lacks part {missing} of {}", sibling.display(), self.parts.len()))
+    }
+
     fn last_written(&self) -> Option<SystemTime> {
         self.written.map(|(_, last)| last)
     }
@@ -105,10 +112,8 @@ pub(super) fn remove_superseded(folder: &Path, run: &RunName) -> io::Result<()> 
     // Strict, and against the first file: two runs that save at once must not remove each other.
     let earlier = |files: &&Files| files.last_written() < own.written.map(|(first, _)| first);
     let alike = |files: &&Files| files.run.starts_with(&run.settings) && files.parts.len() == own.parts.len();
-    saves
-        .iter()
-        .filter(earlier)
-        .filter(alike)
-        .flat_map(|files| files.parts.iter().flatten())
-        .try_for_each(fs::remove_file)
+    for files in saves.iter().filter(earlier).filter(alike) {
+        files.parts.iter().flatten().try_for_each(fs::remove_file)?;
+    }
+    Ok(())
 }

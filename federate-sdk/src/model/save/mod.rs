@@ -5,34 +5,19 @@ mod folder;
 
 use std::path::{Path, PathBuf};
 
-pub use file::read_bytes;
+pub use file::{Header, read_bytes};
 pub(super) use folder::RunName;
-use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 use tidewarp_engine::internal::{Layout, Snapshot, hash};
 
-use super::error::{RunError, say};
-use super::launch;
-use crate::Time;
+use super::error::RunError;
 
 const STRAY: &str = "it does not belong with the files beside it";
-
-/// What a save says of its run.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Header {
-    pub(super) model: String,
-    pub(super) entities: u32,
-    pub(super) seed: u64,
-    /// The model's own options.
-    pub(super) options: Map<String, Value>,
-    pub(super) end: Time,
-    /// Everything before this time has happened.
-    pub(super) time: Time,
-}
 
 /// A whole save whose files are sound. Only a part needs more of it than the header, and only to [load](Save::load) it.
 pub(super) struct Save {
     pub header: Header,
+    /// For the user, if a later save was passed over.
+    pub note: Option<String>,
     /// Each part's file, with its checksum.
     files: Vec<(PathBuf, u32)>,
 }
@@ -67,21 +52,15 @@ impl Save {
     pub fn find(folder: &Path, model: &str) -> Result<Self, RunError> {
         let saves =
             folder::list_all(folder).map_err(RunError::io(format!("read the saves in {}", folder.display())))?;
-        let gap = saves.first().and_then(|files| {
-            let (missing, sibling) =
-                (files.parts.iter().position(Option::is_none)?, files.parts.iter().flatten().next()?);
-            Some(format!("the save of {} lacks part {missing} of {}", sibling.display(), files.parts.len()))
-        });
+        let gap = saves.first().and_then(folder::Files::gap);
         let Some(files) = saves.into_iter().find(folder::Files::is_whole) else {
             return Err(RunError::Failed(match gap {
                 Some(gap) => format!("{gap}; copy the files of all parts into one folder"),
                 None => format!("{} holds no save; give --restore a folder that --save-to wrote", folder.display()),
             }));
         };
-        let save = Self::check(files.parts.into_iter().flatten(), model)?;
-        if let Some(gap) = gap.filter(|_| !launch::is_child()) {
-            say(format_args!("note: {gap}, so the one at time {} is restored", save.header.time));
-        }
+        let mut save = Self::check(files.parts.into_iter().flatten(), model)?;
+        save.note = gap.map(|gap| format!("{gap}, so the one at time {} is restored", save.header.time));
         Ok(save)
     }
 
@@ -100,7 +79,7 @@ impl Save {
             }
             files.push((path, checksum));
         }
-        Ok(Self { header: first.expect("a save has at least one part"), files })
+        Ok(Self { header: first.expect("a save has at least one part"), note: None, files })
     }
 
     /// The snapshot of the whole model, and the share of its committed events that the part of `layout` reports.

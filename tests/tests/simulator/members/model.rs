@@ -6,7 +6,6 @@ use std::sync::Arc;
 use tidewarp_engine::internal::{Layout, Policy, Protocol};
 use tidewarp_engine::{Event, Time};
 use tidewarp_sdk::model::Simulation;
-use tidewarp_sdk::model::internal::Bridge;
 
 use super::part::{AnyPart, Options, Part, Program};
 use crate::Checked;
@@ -38,7 +37,7 @@ impl Model {
         subscriptions: &'static [Class],
     ) -> Self {
         let (model, interface) = simulation.into_parts();
-        let (blueprint, modules) = (model.prepare(seed).unwrap(), Bridge::modules(&interface, &[]).unwrap());
+        let (blueprint, modules) = (model.prepare(seed).unwrap(), interface.modules(&[]).unwrap());
         let (name, entities) = (blueprint.name.clone(), blueprint.world.entities);
         let protocols = Protocol::ALL[1..].iter().copied().filter(|&it| blueprint.allows(it).is_ok()).collect();
         let program = Rc::new(Program { blueprint, interface: Arc::new(interface), modules });

@@ -24,7 +24,7 @@ struct Guarded<E> {
     listening: bool,
 }
 
-pub(super) struct Table<E> {
+pub(super) struct SharedExchange<E> {
     guarded: Mutex<Guarded<E>>,
     /// The exchange's version, readable without the lock. A failure makes it the largest.
     version: AtomicU64,
@@ -33,7 +33,7 @@ pub(super) struct Table<E> {
     spins: bool,
 }
 
-impl<E: Event> Table<E> {
+impl<E: Event> SharedExchange<E> {
     pub fn new(exchange: Exchange<E>, workers: u32, waker: Option<Waker>) -> Self {
         let guarded = Mutex::new(Guarded { exchange, failure: None, sleepers: 0, listening: false });
         Self { guarded, version: AtomicU64::new(0), changed: Condvar::new(), waker, spins: workers > 1 }

@@ -1,4 +1,6 @@
-//! Committed lines from several workers or parts, merged into event order and written out.
+//! A run's output: committed lines of text from several workers or parts, merged into event order and written out.
+//!
+//! The trace, the model's own output and the log of commands are thus the same under every protocol and placement.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -8,31 +10,53 @@ use std::path::Path;
 use tidewarp_engine::internal::{Line, Stream};
 use tidewarp_protocol::Tag;
 
-use super::commands;
+use super::command_log;
 use super::error::RunError;
 use super::options::RunOptions;
 
-/// Merges ordered sources. A line waits until every source is past its tag, so the queue holds as many lines as the
-/// foremost source's GVT is ahead of the hindmost's.
+/// Whoever follows a part: the user, or the process that launched it.
+pub(super) trait Observer: Send {
+    /// It has joined, so time waits for it.
+    fn joined(&mut self) {}
+
+    /// Everything below `past` is committed, and these are its latest lines.
+    fn advanced(&mut self, lines: Vec<Line>, past: Tag, committed: u64) -> Result<(), RunError>;
+
+    /// Whether a part without an RTI should stop.
+    fn is_interrupted(&self) -> bool {
+        false
+    }
+}
+
+/// Merges ordered sources. A line waits until every source is past its tag, so as many lines wait as the foremost
+/// source's GVT is ahead of the hindmost's.
 pub(super) struct Merger {
-    /// Each source's waiting lines, and the tag below which it has given all.
-    sources: Vec<(VecDeque<Line>, Tag)>,
+    sources: Vec<Source>,
+}
+
+#[derive(Clone, Default)]
+struct Source {
+    waiting: VecDeque<Line>,
+    /// It has given all its lines below this.
+    past: Tag,
 }
 
 impl Merger {
     pub fn new(sources: usize) -> Self {
-        Self { sources: vec![(VecDeque::new(), Tag::ZERO); sources] }
+        Self { sources: vec![Source::default(); sources] }
     }
 
     /// Adds all of a source's lines below `past`. Returns what is in order now, and the tag below which that is all.
     pub fn add(&mut self, source: usize, lines: Vec<Line>, past: Tag) -> (Vec<Line>, Tag) {
-        self.sources[source].0.extend(lines);
-        self.sources[source].1 = past;
-        let past = self.sources.iter().map(|source| source.1).min().unwrap_or(Tag::INFINITY);
+        self.sources[source].waiting.extend(lines);
+        self.sources[source].past = past;
+        let past = self.sources.iter().map(|source| source.past).min().unwrap_or(Tag::INFINITY);
         let mut ready = Vec::new();
-        for (lines, _) in &mut self.sources {
-            ready.extend(lines.drain(..lines.partition_point(|line| line.order.0.tag() < past)));
+        for Source { waiting, .. } in &mut self.sources {
+            // Strict: another source may yet give a line with that very tag.
+            ready.extend(waiting.drain(..waiting.partition_point(|line| line.order.0.tag() < past)));
         }
+        // Stable, so the lines of one event stay in the order emitted.
         ready.sort_by_key(|line| line.order);
         (ready, past)
     }
@@ -80,7 +104,7 @@ impl Sinks {
         let trace = options.trace.as_deref().map(Sink::create).transpose()?;
         let mut commands = options.log_commands.as_deref().map(Sink::create).transpose()?;
         if let Some(log) = &mut commands {
-            log.attempt(|writer| writeln!(writer, "{}", commands::heading(model)).and_then(|()| writer.flush()))?;
+            log.attempt(|writer| writeln!(writer, "{}", command_log::heading(model)).and_then(|()| writer.flush()))?;
         }
         Ok(Self { trace, output, commands })
     }
@@ -92,7 +116,9 @@ impl Sinks {
                 Stream::Output => Some(&mut self.output),
                 Stream::Commands => self.commands.as_mut(),
             };
-            sink.map(|sink| sink.attempt(|writer| writeln!(writer, "{}", line.text))).transpose()?;
+            if let Some(sink) = sink {
+                sink.attempt(|writer| writeln!(writer, "{}", line.text))?;
+            }
         }
         let mut sinks = self.trace.iter_mut().chain([&mut self.output]).chain(&mut self.commands);
         sinks.try_for_each(|sink| sink.attempt(|writer| writer.flush()))

@@ -2,7 +2,7 @@
 
 use tidewarp_protocol::{Interval, Tag, Time};
 
-use super::Topology;
+use super::topology::Topology;
 
 /// A lookahead that changes at set times.
 #[derive(Debug, Clone)]

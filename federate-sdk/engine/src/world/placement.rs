@@ -1,4 +1,4 @@
-//! Which worker holds which entity. Placement changes speed, never the result.
+//! Which worker has which entity. Placement changes speed, never the result.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tidewarp_protocol::Interval;
 
-use super::Topology;
+use super::topology::Topology;
 use crate::{EntityId, Failure};
 
 /// How entities are split between federates. Each federate splits its share between its threads in blocks.

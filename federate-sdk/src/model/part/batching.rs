@@ -13,7 +13,7 @@ const BATCH_ALONE: Duration = Duration::from_micros(500);
 const MAX_BATCH: usize = 1 << 14;
 
 #[derive(Debug)]
-pub(super) struct Cadence {
+pub(super) struct Batching {
     /// How many events the next batch may have.
     pub batch: usize,
     /// How often a busy first worker looks at its socket.
@@ -22,7 +22,7 @@ pub(super) struct Cadence {
     target: Duration,
 }
 
-impl Cadence {
+impl Batching {
     pub fn new(layout: Layout) -> Self {
         let (target, listen_every) = match (layout.parts, layout.workers) {
             (1, 1) => (BATCH_ALONE, BATCH_ALONE),
@@ -48,10 +48,10 @@ mod tests {
 
     #[test]
     fn a_batch_doubles_up_to_its_time_and_shrinks_at_once_when_events_get_slow() {
-        let mut cadence = Cadence::new(Layout { part: 0, parts: 2, workers: 1 });
+        let mut batching = Batching::new(Layout { part: 0, parts: 2, workers: 1 });
         let mut run = |micros: u64| {
-            cadence.fit(cadence.batch, Duration::from_micros(micros * cadence.batch as u64));
-            cadence.batch
+            batching.fit(batching.batch, Duration::from_micros(micros * batching.batch as u64));
+            batching.batch
         };
         assert_eq!([5, 5, 5, 5, 5, 5, 1000].map(&mut run), [2, 4, 8, 16, 30, 30, 1]);
     }

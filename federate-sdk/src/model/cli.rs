@@ -70,7 +70,12 @@ impl<O: Serialize + DeserializeOwned> Command<O> {
     }
 
     fn find_save(&self, model: &str) -> Result<Option<Save>, RunError> {
-        self.run.restore.as_deref().map(|folder| Save::find(folder, model)).transpose()
+        let Some(folder) = &self.run.restore else { return Ok(None) };
+        let save = Save::find(folder, model)?;
+        if let Some(note) = save.note.as_ref().filter(|_| !launch::is_child()) {
+            say(format_args!("note: {note}"));
+        }
+        Ok(Some(save))
     }
 
     fn plan<E: Event, P: 'static>(self, build: impl Fn(&O) -> Simulation<E, P>) -> Result<Plan<E, P>, RunError> {

@@ -1,20 +1,12 @@
 //! A model's description: its entities, their lookahead, topology and placement.
 
-mod group;
-mod lookahead;
-mod placement;
-mod topology;
-
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub use group::Group;
-pub(crate) use group::Traits;
-pub use lookahead::Lookahead;
-pub use placement::{Directory, Layout, Placement};
 use tidewarp_protocol::{Interval, Time};
-pub use topology::Topology;
 
+use crate::group::Group;
+use crate::world::{Directory, Layout, Lookahead, Placement, Topology, World};
 use crate::{Entity, EntityId, Event, Failure, Protocol};
 
 /// The most entities that a model may have.
@@ -122,19 +114,6 @@ impl<E: Event, P: 'static> Model<E, P> {
         let world = Arc::new(World { params, entities, seed, lookahead, topology });
         Ok(Blueprint { name, groups, placement, end, world })
     }
-}
-
-/// What every handler of a run may read.
-pub struct World<P> {
-    pub(crate) params: P,
-    /// How many entities there are.
-    pub entities: u32,
-    /// The run's seed.
-    pub seed: u64,
-    /// The least delay between entities.
-    pub lookahead: Lookahead,
-    /// Their links.
-    pub topology: Topology,
 }
 
 /// A checked model, from which each worker builds its share.

@@ -10,13 +10,13 @@ use tidewarp_engine::Event;
 use tidewarp_engine::internal::{Ending, Layout, Line, Snapshot, Worker};
 use tidewarp_protocol::Tag;
 
-use super::Observer;
-use super::cadence::Cadence;
+use super::batching::Batching;
 use super::chain::ChainWatch;
 use super::client::Client;
-use super::table::Table;
+use super::shared_exchange::SharedExchange;
 use crate::model::error::RunError;
-use crate::model::lines::Merger;
+use crate::model::output::Merger;
+use crate::model::output::Observer;
 use crate::model::plan::Plan;
 use crate::model::save::{self, Header, RunName};
 use crate::{Interval, Time};
@@ -32,7 +32,7 @@ pub(super) struct Team<'a, E, P> {
     pub plan: &'a Plan<E, P>,
     pub layout: Layout,
     pub run: RunName,
-    pub table: Table<E>,
+    pub exchange: SharedExchange<E>,
     pub output: Mutex<(Merger, &'a mut dyn Observer)>,
     /// For each save that is under way, the snapshots so far and their number.
     pub saves: Mutex<BTreeMap<Time, (Snapshot, u32)>>,
@@ -53,12 +53,12 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
         mut worker: Worker<E, P>,
         mut client: Option<&mut Client<E>>,
     ) -> Result<Finished, RunError> {
-        let (mut cadence, mut chain) = (Cadence::new(self.layout), ChainWatch::default());
+        let (mut batching, mut chain) = (Batching::new(self.layout), ChainWatch::default());
         let (mut waited, mut done, mut lines) = (Duration::ZERO, None, Vec::new());
         let mut now = Instant::now();
         let (mut listened, mut told, mut woken) = (now, now, false);
         loop {
-            let speaks = woken || worker.is_idle() || now >= listened + cadence.listen_every;
+            let speaks = woken || worker.is_idle() || now >= listened + batching.listen_every;
             if speaks {
                 listened = now;
                 // A wait has listened already.
@@ -69,9 +69,9 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
             let Some(version) = self.visit(&mut worker, client.as_deref_mut(), speaks.then_some(now))? else { break };
 
             let (was_idle, start) = (worker.is_idle(), Instant::now());
-            let handled = worker.work(cadence.batch)?;
+            let handled = worker.work(batching.batch)?;
             now = Instant::now();
-            cadence.fit(handled, now - start);
+            batching.fit(handled, now - start);
             if worker.engine.wants_snapshot() {
                 self.save(&mut worker)?;
             }
@@ -82,7 +82,7 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
             if now >= told + TELL_EVERY || lines.len() >= MAX_LINES {
                 let standing = worker.engine.standing();
                 if self.tell(index, std::mem::take(&mut lines), standing.gvt)? {
-                    self.table.visit(|exchange| exchange.stop_at(standing.front + Interval::from_ticks(1)))?;
+                    self.exchange.visit(|exchange| exchange.stop_at(standing.front + Interval::from_ticks(1)))?;
                 }
                 if let Some(warning) = chain.look(&mut worker.engine, now) {
                     tracing::warn!("{warning}");
@@ -109,7 +109,7 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
         mut client: Option<&mut Client<E>>,
         speaks_at: Option<Instant>,
     ) -> Result<Option<u64>, RunError> {
-        let (over, version) = self.table.visit(|exchange| {
+        let (over, version) = self.exchange.visit(|exchange| {
             client.iter_mut().for_each(|client| client.liaison.hand_over(exchange));
             worker.visit(exchange);
             client.iter_mut().filter(|_| speaks_at.is_some()).for_each(|client| client.liaison.gather(exchange));
@@ -125,13 +125,13 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
             return Ok(false);
         }
         let owing = has_lines || client.as_ref().is_some_and(|client| client.liaison.owes_report());
-        self.table.wait(version, client, if owing { TELL_EVERY } else { LONGEST_SLEEP })?;
+        self.exchange.wait(version, client, if owing { TELL_EVERY } else { LONGEST_SLEEP })?;
         Ok(true)
     }
 
     /// Passes lines and progress on, and returns whether a worker that is alone should stop.
     fn tell(&self, index: usize, lines: Vec<Line>, past: Tag) -> Result<bool, RunError> {
-        let (committed, _) = self.table.visit(|exchange| exchange.summary().counts.committed)?;
+        let (committed, _) = self.exchange.visit(|exchange| exchange.summary().counts.committed)?;
         let (merger, observer) = &mut *self.output.lock().unwrap_or_else(PoisonError::into_inner);
         let (lines, past) = merger.add(index, lines, past);
         observer.advanced(lines, past, committed)?;
