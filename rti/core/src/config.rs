@@ -4,16 +4,21 @@ use std::time::Duration;
 
 use tidewarp_protocol::{Exception, LossPolicy, refuse};
 
-use super::outbox::Level;
+use crate::text::check_name;
 
-/// The longest name or label, in bytes.
-pub const MAX_NAME: usize = 256;
 /// The most that the values and the tag of one message may hold together, in bytes.
 pub const MAX_MESSAGE: usize = 60 << 20;
-/// The longest tag of a synchronization point, an ownership request or an update request, in bytes.
-pub const MAX_TAG: usize = 64 << 10;
 
-/// The settings of an [`Rti`](super::Rti).
+/// How much a log line matters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Level {
+    /// The ordinary course of a federation.
+    Info,
+    /// A loss, a failure or a standstill.
+    Warn,
+}
+
+/// The settings of an [`Rti`](crate::Rti).
 #[derive(Debug, Clone)]
 pub struct Config {
     /// How much it takes on.
@@ -90,7 +95,7 @@ pub struct Permit {
 pub struct Rights(pub Vec<Permit>);
 
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Right {
+pub(crate) enum Right {
     Join,
     Watch,
     Control,
@@ -102,7 +107,7 @@ impl Rights {
         Self(vec![Permit { federation: None, join: true, watch: true, control: true }])
     }
 
-    pub(super) fn allow(&self, federation: &str, right: Right) -> bool {
+    pub(crate) fn allow(&self, federation: &str, right: Right) -> bool {
         let mut permits = self.0.iter().filter(|permit| permit.federation.as_ref().is_none_or(|it| it == federation));
         permits.any(|permit| match right {
             Right::Join => permit.join,
@@ -112,7 +117,7 @@ impl Rights {
     }
 
     /// Requires one of `rights`. It comes before any look-up, so that a refusal tells nothing about the federation.
-    pub(super) fn require(&self, federation: &str, rights: &[Right]) -> Result<(), Exception> {
+    pub(crate) fn require(&self, federation: &str, rights: &[Right]) -> Result<(), Exception> {
         check_name("a federation's name", federation)?;
         if !rights.iter().any(|&right| self.allow(federation, right)) {
             let right = format!("{:?}", rights[0]).to_lowercase();
@@ -124,26 +129,4 @@ impl Rights {
         }
         Ok(())
     }
-}
-
-/// Names reach logs and terminals, so they are short and hold no control characters.
-pub(super) fn check_name(what: &str, name: &str) -> Result<(), Exception> {
-    if name.is_empty() || name.len() > MAX_NAME || name.contains(char::is_control) {
-        let shown: String = name.chars().take(40).collect();
-        refuse!(IllegalName, "{what} must have 1 to {MAX_NAME} bytes and no control characters, unlike {shown:?}");
-    }
-    Ok(())
-}
-
-/// A copy of a tag that the RTI keeps, free of the frame that it came in.
-pub(super) fn kept_tag(tag: &[u8]) -> Result<bytes::Bytes, Exception> {
-    if tag.len() > MAX_TAG {
-        refuse!(LimitExceeded, "the tag has {} bytes, past the limit of {MAX_TAG}; send less", tag.len());
-    }
-    Ok(bytes::Bytes::copy_from_slice(tag))
-}
-
-/// A peer's free text, made fit for a log.
-pub(super) fn printable(text: &str) -> String {
-    text.chars().take(2000).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }

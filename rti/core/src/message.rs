@@ -11,14 +11,14 @@ use tidewarp_protocol::{
     AttributeHandle, InteractionClassHandle, ObjectInstanceHandle, Origin, ParameterHandle, Time, Values,
 };
 
-use super::declarations::Footprint;
-use super::renumber::{Numbering, Renumber};
+use crate::regions::Footprint;
+use crate::renumber::{Numbering, Renumber};
 
 /// What a queued message costs beside its bytes.
 const OVERHEAD: usize = 256;
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Subject {
+pub enum Subject {
     Interaction(InteractionClassHandle),
     Update(ObjectInstanceHandle),
     Removal(ObjectInstanceHandle),
@@ -36,7 +36,7 @@ impl Subject {
 
 /// One message, shared by all its receivers.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Message {
+pub struct Message {
     pub subject: Subject,
     pub values: Values,
     pub tag: Bytes,
@@ -54,7 +54,7 @@ pub(super) struct Message {
 /// Where a message was sent, as its sender's regions were then. It must still meet a receiver's regions when its turn
 /// comes (IEEE 1516.1-2010, 8.1.8, 9.12).
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(super) enum SentRegions {
+pub enum SentRegions {
     /// Everywhere.
     #[default]
     None,
@@ -119,7 +119,7 @@ impl Message {
 
 /// What one receiver gets of a message.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) enum View {
+pub enum View {
     Whole,
     /// An interaction, as the class that the receiver subscribes to.
     Class(InteractionClassHandle),
@@ -149,7 +149,7 @@ impl View {
 
 /// A message for one receiver. Deliveries sort in timestamp order.
 #[derive(Debug, Clone)]
-pub(super) struct Delivery {
+pub struct Delivery {
     pub message: Arc<Message>,
     pub view: View,
 }

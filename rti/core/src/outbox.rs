@@ -1,11 +1,8 @@
-//! Everything that leaves the core: encoded notices for each session, and effects for the host.
+//! Everything that leaves the core: the encoded notices for each session, and what has become of its federate.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use tidewarp_protocol::{Exception, FederateHandle, Notice};
-
-use super::StoreJob;
 
 /// Output is handed over in chunks of about this size.
 const CHUNK: usize = 256 << 10;
@@ -14,41 +11,9 @@ const CHUNK: usize = 256 << 10;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SessionId(pub u64);
 
-/// How much a log line matters.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Level {
-    /// The ordinary course of a federation.
-    Info,
-    /// A loss, a failure or a standstill.
-    Warn,
-}
-
-/// Something for the host to do.
-#[derive(Debug)]
-pub enum Effect {
-    /// Send what has been drained for the session, then disconnect it. The core has closed it already.
-    Drop {
-        /// The session.
-        session: SessionId,
-        /// What it did.
-        reason: String,
-    },
-    /// Write a line to the log.
-    Log {
-        /// How much it matters.
-        level: Level,
-        /// The federation that it is about.
-        federation: String,
-        /// The line.
-        text: String,
-    },
-    /// Run the job, and give the result to [`Rti::stored`](super::Rti::stored).
-    Store(StoreJob),
-}
-
 /// What has become of a session's federate.
 #[derive(Debug)]
-pub(super) enum Change {
+pub enum Change {
     /// It has left, perhaps with an exception for its later calls.
     Left(Option<Exception>),
     /// A restore has given it another handle.
@@ -57,29 +22,29 @@ pub(super) enum Change {
 
 /// A session's place in the outbox.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Port(usize);
+pub struct Port(usize);
 
+/// The way out to one session.
 #[derive(Debug, Default)]
-pub(super) struct Line {
+pub struct Outlet {
     pub session: SessionId,
     /// Bytes that the host holds for the peer.
     pub backlog: u64,
     /// The senders that the host slows for it.
-    pub holds: Vec<SessionId>,
+    pub slowed: Vec<SessionId>,
     bytes: Vec<u8>,
     /// Where chunks end, short of the last.
     cuts: Vec<usize>,
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Outbox {
+pub struct Outbox {
     /// The wall clock, as last told.
     pub now: Duration,
-    pub effects: VecDeque<Effect>,
     pub changes: Vec<(SessionId, Change)>,
     /// How many store jobs have been issued.
-    pub jobs: u64,
-    lines: Vec<Line>,
+    jobs: u64,
+    outlets: Vec<Outlet>,
     touched: Vec<Port>,
     /// A closed port is free only once it has been drained.
     closed: Vec<Port>,
@@ -89,10 +54,10 @@ pub(super) struct Outbox {
 impl Outbox {
     pub fn open(&mut self, session: SessionId) -> Port {
         let port = self.free.pop().unwrap_or_else(|| {
-            self.lines.push(Line::default());
-            Port(self.lines.len() - 1)
+            self.outlets.push(Outlet::default());
+            Port(self.outlets.len() - 1)
         });
-        self.lines[port.0].session = session;
+        self.outlets[port.0].session = session;
         port
     }
 
@@ -100,28 +65,28 @@ impl Outbox {
         self.closed.push(port);
     }
 
-    pub fn line(&self, port: Port) -> &Line {
-        &self.lines[port.0]
+    pub fn outlet(&self, port: Port) -> &Outlet {
+        &self.outlets[port.0]
     }
 
-    pub fn line_mut(&mut self, port: Port) -> &mut Line {
-        &mut self.lines[port.0]
+    pub fn outlet_mut(&mut self, port: Port) -> &mut Outlet {
+        &mut self.outlets[port.0]
     }
 
     pub fn undrained(&self, port: Port) -> usize {
-        self.lines[port.0].bytes.len()
+        self.outlets[port.0].bytes.len()
     }
 
     /// Where the next whole notice goes.
     #[inline]
     pub fn buffer(&mut self, port: Port) -> &mut Vec<u8> {
-        let line = &mut self.lines[port.0];
-        if line.bytes.is_empty() {
+        let outlet = &mut self.outlets[port.0];
+        if outlet.bytes.is_empty() {
             self.touched.push(port);
-        } else if line.bytes.len() - line.cuts.last().unwrap_or(&0) >= CHUNK {
-            line.cuts.push(line.bytes.len());
+        } else if outlet.bytes.len() - outlet.cuts.last().unwrap_or(&0) >= CHUNK {
+            outlet.cuts.push(outlet.bytes.len());
         }
-        &mut line.bytes
+        &mut outlet.bytes
     }
 
     #[inline]
@@ -129,19 +94,45 @@ impl Outbox {
         notice.write(self.buffer(port));
     }
 
+    /// A number that no other store job of this RTI has.
+    pub fn next_job_number(&mut self) -> u64 {
+        self.jobs += 1;
+        self.jobs
+    }
+
+    /// The reason of the first federate that was dismissed since the changes were last taken.
+    pub fn first_dismissal(&self) -> Option<&Exception> {
+        self.changes.iter().find_map(|(_, change)| match change {
+            Change::Left(exception) => exception.as_ref(),
+            Change::Became(_) => None,
+        })
+    }
+
+    pub fn note_change(&mut self, port: Port, change: Change) {
+        self.changes.push((self.outlet(port).session, change));
+    }
+
+    /// With a `dismissal` the federate is told why it is a member no longer.
+    pub fn end_membership(&mut self, port: Port, dismissal: Option<Exception>) {
+        if let Some(exception) = dismissal.clone() {
+            self.send(port, &Notice::Dismissed { exception });
+        }
+        self.note_change(port, Change::Left(dismissal));
+    }
+
     pub fn drain(&mut self, mut take: impl FnMut(SessionId, &[u8])) {
         for port in self.touched.drain(..) {
-            let line = &mut self.lines[port.0];
+            let outlet = &mut self.outlets[port.0];
             let mut start = 0;
-            for end in line.cuts.drain(..).chain([line.bytes.len()]) {
-                take(line.session, &line.bytes[start..end]);
+            for end in outlet.cuts.drain(..).chain([outlet.bytes.len()]) {
+                take(outlet.session, &outlet.bytes[start..end]);
                 start = end;
             }
-            line.bytes.clear();
-            line.bytes.shrink_to(CHUNK);
+            outlet.bytes.clear();
+            outlet.bytes.shrink_to(CHUNK);
         }
         for port in self.closed.drain(..) {
-            self.lines[port.0] = Line::default();
+            self.outlets[port.0] = Outlet::default();
             self.free.push(port);
         }
     }

@@ -14,7 +14,7 @@ use tidewarp_protocol::{
 };
 
 /// For each kind of handle, the new ones in the order of the old.
-pub(super) struct Numbering {
+pub struct Numbering {
     object_classes: Vec<ObjectClassHandle>,
     attributes: Vec<AttributeHandle>,
     interaction_classes: Vec<InteractionClassHandle>,
@@ -71,7 +71,7 @@ impl Numbering {
     }
 }
 
-pub(super) trait Renumber {
+pub trait Renumber {
     fn renumber(&mut self, numbering: &Numbering);
 
     fn renumbered(mut self, numbering: &Numbering) -> Self

@@ -5,12 +5,13 @@ use std::ops::Bound::{Excluded, Unbounded};
 
 use tidewarp_protocol::{Advisory, AttributeHandle, FederateHandle, InteractionClassHandle, ObjectClassHandle};
 
-use super::{Declarations, Interest, Manner};
-use crate::Table;
+use super::declared::Declared;
+use crate::regions::{Interest, Manner};
+use crate::types::Table;
 
 /// Federates by what they declare.
 #[derive(Debug)]
-pub(crate) struct Roll<K>(BTreeSet<(K, FederateHandle)>);
+pub(super) struct Roll<K>(BTreeSet<(K, FederateHandle)>);
 
 impl<K> Default for Roll<K> {
     fn default() -> Self {
@@ -43,7 +44,7 @@ impl<K: Ord + Copy> Roll<K> {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Audience {
+pub(super) struct Audience {
     pub interactions: Roll<(InteractionClassHandle, Manner)>,
     /// Those who subscribe to any attribute of a class.
     pub objects: Roll<ObjectClassHandle>,
@@ -76,7 +77,7 @@ impl Audience {
     }
 
     /// Enters or removes all that a federate publishes, as its advisory switches stand.
-    pub fn enroll_publisher(&mut self, federate: FederateHandle, declared: &Declarations) {
+    pub fn enroll_publisher(&mut self, federate: FederateHandle, declared: &Declared) {
         let advised = |advisory| declared.advisories.contains(&advisory);
         for &class in declared.interactions.keys() {
             self.interaction_publishers.set(class, federate, advised(Advisory::InteractionRelevance));

@@ -5,76 +5,84 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
-use tidewarp_protocol::{
-    AttributeHandle, FederateHandle, ObjectInstanceHandle, ResignAction, Stamp, Tag, Values, refuse,
-};
+use tidewarp_protocol::{AttributeHandle, FederateHandle, ObjectInstanceHandle, ResignAction, Tag, refuse};
 
-use super::Life;
-use crate::Outcome;
-use crate::execution::Federation;
-use crate::message::{Subject, View};
-use crate::sending::Sent;
+use super::object::Life;
+use super::table::{Next, Objects, Services};
+use crate::declarations::Routing;
+use crate::message::Message;
+use crate::types::Outcome;
 
-/// Whether the action cancels acquisitions, deletes objects, and divests attributes.
-fn steps(action: ResignAction) -> (bool, bool, bool) {
-    match action {
-        ResignAction::UnconditionallyDivestAttributes => (false, false, true),
-        ResignAction::DeleteObjects => (false, true, false),
-        ResignAction::CancelPendingOwnershipAcquisitions => (true, false, false),
-        ResignAction::DeleteObjectsThenDivest => (false, true, true),
-        ResignAction::CancelThenDeleteThenDivest => (true, true, true),
-        ResignAction::NoAction => (false, false, false),
+/// What a federate that resigns lets the RTI do for it (4.10).
+struct Permitted {
+    cancel: bool,
+    delete: bool,
+    divest: bool,
+}
+
+impl Permitted {
+    fn by(action: ResignAction) -> Self {
+        use ResignAction::*;
+        let all = action == CancelThenDeleteThenDivest;
+        Self {
+            cancel: all || action == CancelPendingOwnershipAcquisitions,
+            delete: all || matches!(action, DeleteObjects | DeleteObjectsThenDivest),
+            divest: all || matches!(action, UnconditionallyDivestAttributes | DeleteObjectsThenDivest),
+        }
     }
 }
 
-impl Federation {
-    fn may_delete(&self, me: FederateHandle, object: ObjectInstanceHandle) -> bool {
-        let object = &self.objects.table[&object];
-        object.is_alive() && object.owner(&self.fom, AttributeHandle::PRIVILEGE_TO_DELETE) == Some(me)
+impl Objects {
+    /// Whether some deletion can no longer be retracted or preceded, if nobody can send below `least`.
+    #[inline]
+    pub fn has_final_deletion(&self, least: Tag) -> bool {
+        self.dying.first().is_some_and(|&(time, _)| Tag::at(time) < least)
     }
 
-    pub(crate) fn delete(
-        &mut self,
-        me: FederateHandle,
-        handle: ObjectInstanceHandle,
-        tag: Bytes,
-        stamp: Option<Stamp>,
-    ) -> Sent {
+    /// The object's removal has left the parked messages.
+    pub fn note_removal_released(&mut self, handle: ObjectInstanceHandle) {
+        self.table.get_mut(&handle).into_iter().for_each(|object| object.removal_parked = false);
+    }
+}
+
+impl Services<'_> {
+    fn may_delete(&self, me: FederateHandle, object: ObjectInstanceHandle) -> bool {
+        let object = &self.objects.table[&object];
+        object.is_alive() && object.owner(&self.setting.fom, AttributeHandle::PRIVILEGE_TO_DELETE) == Some(me)
+    }
+
+    /// Checks that `me` may delete the object, and returns how the removal is sent.
+    pub fn check_delete(&self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome<Routing> {
         let (object, _) = self.known_object(me, handle)?;
         if !self.may_delete(me, handle) {
             refuse!(
                 DeletePrivilegeNotHeld,
                 "`{}` does not own HLAprivilegeToDeleteObject of `{}`; acquire it first",
-                self.name_of(me),
+                self.members.name_of(me),
                 object.name
             );
         }
-        let routing = object.slots[&AttributeHandle::PRIVILEGE_TO_DELETE].routing;
-        let message = Arc::new(self.compose(me, Subject::Removal(handle), routing, &Values::default(), &tag, stamp)?);
-        let Some(time) = message.stamp() else {
-            // It takes effect at once, so the updates that wait for the start must leave ahead of it.
-            self.release_parked(Some(handle));
-            self.post(me, &[message])?;
-            self.note_removed(me, handle);
+        Ok(object.slots[&AttributeHandle::PRIVILEGE_TO_DELETE].routing)
+    }
+
+    /// The removal has been sent, or `parked`. Without a timestamp it is final at once.
+    pub fn note_deleted(&mut self, handle: ObjectInstanceHandle, removal: Arc<Message>, parked: bool) {
+        let (by, stamp) = (removal.origin.federate, removal.stamp());
+        if let Some(time) = stamp {
+            let object = &mut self.objects.table[&handle];
+            (object.life, object.removal, object.removal_parked) = (Life::Dying { time, by }, Some(removal), parked);
+            self.objects.dying.insert((time, handle));
+        }
+        self.note_removed(by, handle);
+        if stamp.is_none() {
             self.bury(handle);
-            return Ok(None);
-        };
-        let sent = self.post(me, std::slice::from_ref(&message))?;
-        let object = &mut self.objects.table[&handle];
-        (object.life, object.removal) = (Life::Dying { time, by: me }, Some(message));
-        self.objects.dying.insert((time, handle));
-        self.note_removed(me, handle);
-        self.agenda.unsettle();
-        Ok(sent)
+        }
     }
 
     /// Deletes an object for a federate that leaves. The removal overtakes none of the updates that it sent.
-    pub(super) fn delete_after_updates(&mut self, by: FederateHandle, handle: ObjectInstanceHandle) {
-        self.release_parked(Some(handle));
-        let removal = self.compose_untimed(by, Subject::Removal(handle), Values::default());
+    pub fn delete_after_updates(&mut self, handle: ObjectInstanceHandle, removal: &Arc<Message>) {
         for (&to, known) in &mut self.objects.table[&handle].knowers {
-            if to == by {
+            if to == removal.origin.federate {
                 known.removed = true;
             } else {
                 known.removal = Some(removal.clone());
@@ -83,22 +91,18 @@ impl Federation {
         self.bury(handle);
     }
 
-    /// Makes a deletion final. A federate that has the removal forgets the object once its earlier reflections are in.
+    /// Makes a deletion final. After a timestamped one, a federate forgets the object only once its earlier reflections
+    /// are in.
     fn bury(&mut self, handle: ObjectInstanceHandle) {
         let Some(object) = self.objects.table.get_mut(&handle) else { return };
         object.life = Life::Dead;
-        let timed = object.removal.is_some();
-        let knowers: Vec<_> = object.knowers.iter().map(|(&federate, known)| (federate, known.removed)).collect();
-        for (federate, removed) in knowers {
-            if removed && !timed {
+        if object.removal.is_none() {
+            let told = object.knowers.iter().filter(|(_, known)| known.removed).map(|(&federate, _)| federate);
+            for federate in Vec::from_iter(told) {
                 self.forget(federate, handle);
-                continue;
             }
-            if removed {
-                self.drop_queued(federate, self.federates[&federate].inbox.aside(handle));
-            }
-            self.follow_last_reflection(federate, handle);
         }
+        self.objects.next.push_back(Next::Buried { object: handle });
         self.drop_if_unknown(handle);
     }
 
@@ -114,49 +118,47 @@ impl Federation {
         }
     }
 
-    /// Makes final the deletions that can no longer be retracted or preceded.
-    #[inline]
-    pub(crate) fn finalize_deletions(&mut self) {
-        while let Some(&(time, object)) = self.objects.dying.first()
-            && !self.hold.is_on()
-            && Tag::at(time) < self.lbts.least()
+    /// Makes final the deletions below `least`.
+    pub fn finalize_deletions(&mut self, least: Tag) {
+        while self.objects.has_final_deletion(least)
+            && let Some((_, object)) = self.objects.dying.pop_first()
         {
-            self.objects.dying.pop_first();
             self.bury(object);
         }
     }
 
-    /// A deletion has been retracted.
-    pub(crate) fn undelete(&mut self, handle: ObjectInstanceHandle) {
-        let Some(object) = self.objects.table.get_mut(&handle) else { return };
-        let Life::Dying { time, .. } = object.life else { return };
-        (object.life, object.removal) = (Life::Alive, None);
+    /// A deletion has been retracted. Once what was set aside has gone out, [`Services::resume`] must follow. Returns
+    /// whether there was such an object.
+    pub fn undelete(&mut self, handle: ObjectInstanceHandle) -> bool {
+        let Some(object) = self.objects.table.get_mut(&handle) else { return false };
+        let Life::Dying { time, .. } = object.life else { return false };
+        (object.life, object.removal, object.removal_parked) = (Life::Alive, None, false);
         self.objects.dying.remove(&(time, handle));
-        let mut told = Vec::new();
         for (&federate, known) in &mut object.knowers {
             if std::mem::take(&mut known.removed) {
-                self.objects.names.join_line(federate, &object.name, handle);
-                told.push(federate);
+                self.objects.names.add_namesake(federate, &object.name, handle);
+                self.objects.next.push_back(Next::OfferAgain { to: federate, object: handle });
             }
         }
-        for federate in told {
-            self.offer_again(federate, handle);
-        }
+        true
+    }
+
+    /// Goes on with the discoveries and transfers that a deletion had put off.
+    pub fn resume(&mut self, handle: ObjectInstanceHandle) {
         self.rescope_object(handle);
         self.resume_transfers(handle);
     }
 
-    pub(crate) fn route_removal(&self, object: ObjectInstanceHandle, mut add: impl FnMut(FederateHandle, View)) {
-        let knowers = self.objects.table.get(&object).into_iter().flat_map(|object| object.knowers.keys());
-        knowers.for_each(|&to| add(to, View::Whole));
-    }
-
-    pub(crate) fn local_delete(&mut self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome {
+    pub fn local_delete(&mut self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome {
         let (object, _) = self.known_object(me, handle)?;
         self.check_not_acquiring(me, handle, |_| true)?;
         if let Some(attribute) = object.owned_by(me).next() {
             let what = self.describe(handle, attribute);
-            refuse!(FederateOwnsAttributes, "`{}` owns {what}; divest it, or delete the object", self.name_of(me));
+            refuse!(
+                FederateOwnsAttributes,
+                "`{}` owns {what}; divest it, or delete the object",
+                self.members.name_of(me)
+            );
         }
         self.forget(me, handle);
         // Whoever still subscribes discovers it anew.
@@ -165,39 +167,41 @@ impl Federation {
         Ok(())
     }
 
-    pub(crate) fn check_resign_action(&self, me: FederateHandle, action: ResignAction) -> Outcome {
-        let (cancels, deletes, divests) = steps(action);
-        let federate = &self.federates[&me];
-        for &handle in federate.known.iter().filter(|&it| self.objects.table[it].is_alive()) {
-            if !cancels {
+    pub fn check_resign_action(&self, me: FederateHandle, action: ResignAction) -> Outcome {
+        let permitted = Permitted::by(action);
+        for handle in self.objects.known_by(me).filter(|it| self.objects.table[it].is_alive()) {
+            if !permitted.cancel {
                 self.check_not_acquiring(me, handle, |_| true)?;
             }
             let owned = self.objects.table[&handle].owned_by(me).next();
-            if let Some(attribute) = owned.filter(|_| !(divests || deletes && self.may_delete(me, handle))) {
+            if let Some(attribute) =
+                owned.filter(|_| !(permitted.divest || self.is_deleted_by_leaving(me, handle, action)))
+            {
                 let what = self.describe(handle, attribute);
-                refuse!(FederateOwnsAttributes, "`{}` owns {what}; resign with an action that divests", federate.name);
+                refuse!(
+                    FederateOwnsAttributes,
+                    "`{}` owns {what}; resign with an action that divests",
+                    self.members.name_of(me)
+                );
             }
         }
         Ok(())
     }
 
-    /// Whatever the action leaves is divested, since one who is gone can own nothing.
-    pub(crate) fn leave_objects(&mut self, me: FederateHandle, action: ResignAction) {
-        // Without its subscriptions it discovers nothing while it lets go.
-        self.end_attribute_subscriptions(me);
-        for handle in std::mem::take(&mut self.federates[&me].known) {
-            let Some(object) = self.objects.table.get(&handle) else { continue };
-            if steps(action).1 && self.may_delete(me, handle) {
-                self.delete_after_updates(me, handle);
-                continue;
-            }
-            if object.owned_by(me).next().is_some() {
-                self.release_parked(Some(handle));
-            }
-            self.forget(me, handle);
-        }
+    pub fn is_deleted_by_leaving(
+        &self,
+        me: FederateHandle,
+        handle: ObjectInstanceHandle,
+        action: ResignAction,
+    ) -> bool {
+        Permitted::by(action).delete && self.may_delete(me, handle)
+    }
+
+    /// A federate that has forgotten all its objects leaves. With the last one, the objects that nobody owns go too.
+    pub fn leave(&mut self, me: FederateHandle) {
+        self.objects.by_knower.remove(&me);
         self.release_all_names(me);
-        if self.federates.len() == 1 {
+        if self.members.len() == 1 {
             let orphans = self.objects.table.iter().filter(|(_, object)| !object.is_management());
             orphans.map(|(&handle, _)| handle).collect::<Vec<_>>().into_iter().for_each(|handle| self.bury(handle));
         }

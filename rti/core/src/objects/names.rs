@@ -1,59 +1,19 @@
 //! The names of objects: who may use one (IEEE 1516.1-2010, 6.2 to 6.8), and what follows when one is used again.
 //!
 //! A name is free again for a federate that has come past its object's deletion. Others may be far behind, and still
-//! know that object. For them the namesakes stand in line: each is discovered once the one before it has been removed,
+//! know that object. For them the namesakes take turns: each is discovered once the one before it has been removed,
 //! so nobody knows two objects by one name, and nobody is refused for another's slowness.
 
-use std::collections::{BTreeMap, BTreeSet};
+use tidewarp_protocol::{FederateHandle, Notice, Tag, refuse};
 
-use tidewarp_protocol::{FederateHandle, Notice, ObjectInstanceHandle, Tag, refuse};
+use super::name_index::is_made_up;
+use super::object::Life;
+use super::table::Services;
+use crate::text::{check_name, printable};
+use crate::types::Outcome;
 
-use super::Life;
-use crate::Outcome;
-use crate::config::{check_name, printable};
-use crate::execution::Federation;
-
-/// Indexes by name, which a save leaves out.
-#[derive(Debug, Default)]
-pub(super) struct Names {
-    /// The latest object of each name.
-    pub holders: BTreeMap<String, ObjectInstanceHandle>,
-    /// Each federate's reserved names.
-    pub reserved_by: BTreeMap<FederateHandle, BTreeSet<String>>,
-    /// The objects that each federate knows or is to discover, and has had no removal of.
-    lines: BTreeSet<(FederateHandle, String, ObjectInstanceHandle)>,
-}
-
-/// The RTI makes up these names, and none of them twice.
-fn is_made_up(name: &str) -> bool {
-    name.starts_with("HLA")
-}
-
-impl Names {
-    pub fn join_line(&mut self, federate: FederateHandle, name: &str, object: ObjectInstanceHandle) {
-        if !is_made_up(name) {
-            self.lines.insert((federate, name.into(), object));
-        }
-    }
-
-    pub fn leave_line(&mut self, federate: FederateHandle, name: &str, object: ObjectInstanceHandle) {
-        if !is_made_up(name) {
-            self.lines.remove(&(federate, name.into(), object));
-        }
-    }
-
-    /// The earliest object of this name that the federate has had no removal of.
-    pub fn first_in_line(&self, federate: FederateHandle, name: &str) -> Option<ObjectInstanceHandle> {
-        if is_made_up(name) {
-            return None;
-        }
-        let (of, named, object) = self.lines.range((federate, name.into(), ObjectInstanceHandle(0))..).next()?;
-        (*of == federate && named == name).then_some(*object)
-    }
-}
-
-impl Federation {
-    pub(crate) fn reserve_names(&mut self, me: FederateHandle, names: Vec<String>, multiple: bool) -> Outcome {
+impl Services<'_> {
+    pub fn reserve_names(&mut self, me: FederateHandle, names: Vec<String>, multiple: bool) -> Outcome {
         if names.is_empty() {
             refuse!(NameSetWasEmpty, "no names were given to reserve; give at least one");
         }
@@ -63,7 +23,7 @@ impl Federation {
                 refuse!(IllegalName, "names that begin with HLA are the RTI's, so `{name}` cannot be reserved");
             }
         }
-        let limit = self.config.limits.objects;
+        let limit = self.setting.config.limits.objects;
         if self.objects.reserved.len() + names.len() > limit {
             refuse!(LimitExceeded, "the limit of {limit} reserved names is reached; release some");
         }
@@ -73,19 +33,19 @@ impl Federation {
             self.objects.reserved.extend(names.iter().map(|name| (name.clone(), me)));
             self.objects.names.reserved_by.entry(me).or_default().extend(names.iter().cloned());
         }
-        self.tell(me, &Notice::NamesReserved { names, multiple, success });
+        self.members.tell(me, &Notice::NamesReserved { names, multiple, success });
         Ok(())
     }
 
     fn check_reserved(&self, me: FederateHandle, name: &str) -> Outcome {
         if self.objects.reserved.get(name) != Some(&me) {
-            let (me, name) = (self.name_of(me), printable(name));
+            let (me, name) = (self.members.name_of(me), printable(name));
             refuse!(ObjectInstanceNameNotReserved, "`{me}` has not reserved the name `{name}`; reserve it first");
         }
         Ok(())
     }
 
-    pub(crate) fn release_names(&mut self, me: FederateHandle, names: &[String]) -> Outcome {
+    pub fn release_names(&mut self, me: FederateHandle, names: &[String]) -> Outcome {
         names.iter().try_for_each(|name| self.check_reserved(me, name))?;
         let own = self.objects.names.reserved_by.entry(me).or_default();
         for name in names {
@@ -104,7 +64,7 @@ impl Federation {
     /// Checks that `me` may register an object under this name.
     pub(super) fn check_name_is_free(&self, me: FederateHandle, name: &str) -> Outcome {
         let floor_of = |federate: FederateHandle| {
-            let clock = self.federates.get(&federate).filter(|it| it.part.is_none())?.clock;
+            let clock = self.clocks.get(federate).filter(|it| it.part.is_none())?.clock;
             Some(clock.floor_at(clock.time, false))
         };
         match self.objects.names.holders.get(name).map(|object| self.objects.table[object].life) {
@@ -120,17 +80,17 @@ impl Federation {
                         ObjectInstanceNameInUse,
                         "an object named `{name}` exists until {}; register once its deleter and this federate have \
                          come past that time",
-                        self.show(time)
+                        self.setting.show(time)
                     );
                 }
             }
             Some(Life::Dead) | None => {}
         }
-        if self.objects.names.first_in_line(me, name).is_some() {
+        if self.objects.names.first_namesake(me, name).is_some() {
             refuse!(
                 ObjectInstanceNameInUse,
                 "`{}` still knows a deleted object named `{name}`; advance until its removal comes",
-                self.name_of(me)
+                self.members.name_of(me)
             );
         }
         self.check_reserved(me, name)

@@ -5,15 +5,14 @@
 //! federate discovers an object when the first attribute comes into scope, which is why discovery precedes every
 //! reflection and happens once.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use tidewarp_protocol::{Advisory, AttributeHandle, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle};
 
-use super::{Life, Object};
-use crate::declarations::Coverage;
-use crate::execution::Federation;
-use crate::federate::Federate;
+use super::object::{Life, Object};
+use super::table::Services;
+use crate::regions::Coverage;
 
 /// What a federate has in scope of one object, in ascending order.
 #[derive(Default)]
@@ -23,13 +22,7 @@ struct Scope {
     active: Vec<AttributeHandle>,
 }
 
-impl Federation {
-    pub(crate) fn rescope_class(&mut self, federate: FederateHandle, class: ObjectClassHandle) {
-        for object in self.objects.instances(&self.fom, class) {
-            self.rescope_and_advise(object, [federate]);
-        }
-    }
-
+impl Services<'_> {
     /// An object is new or back, or its owners or associations have changed.
     pub(super) fn rescope_object(&mut self, handle: ObjectInstanceHandle) {
         self.note_placement(handle);
@@ -41,14 +34,13 @@ impl Federation {
     }
 
     /// A later module has changed how regions are realized.
-    pub(crate) fn rescope_all(&mut self) {
-        self.audience.routes.clear();
-        for object in self.objects.instances(&self.fom, ObjectClassHandle::ROOT) {
+    pub fn rescope_all(&mut self) {
+        for object in self.objects.instances(&self.setting.fom, ObjectClassHandle::ROOT) {
             self.rescope_object(object);
         }
     }
 
-    pub(crate) fn rescope_and_advise(
+    pub fn rescope_and_advise(
         &mut self,
         object: ObjectInstanceHandle,
         federates: impl IntoIterator<Item = FederateHandle>,
@@ -75,7 +67,7 @@ impl Federation {
             changed = true;
             if self.objects.table.get(&object).is_some_and(Object::is_management) {
                 self.ask_owners(to, object, &came, &Bytes::new());
-            } else if self.fom.switches().auto_provide {
+            } else if self.setting.fom.switches().auto_provide {
                 to_provide.extend(came);
             }
         }
@@ -85,14 +77,15 @@ impl Federation {
         changed
     }
 
-    fn scope_of(&self, object: &Object, to: FederateHandle, federate: &Federate, class: ObjectClassHandle) -> Scope {
+    fn scope_of(&self, object: &Object, to: FederateHandle, class: ObjectClassHandle) -> Scope {
         let mut scope = Scope::default();
-        for (&attribute, _) in federate.declared.attribute_interests.get(&class).into_iter().flatten() {
-            let Some(owner) = object.owner(&self.fom, attribute).filter(|&owner| owner != to) else { continue };
-            if self.federates.get(&owner).is_some_and(|owner| owner.same_model(federate)) {
+        for (&attribute, _) in self.declarations[to].attribute_interests.get(&class).into_iter().flatten() {
+            let Some(owner) = object.owner(&self.setting.fom, attribute).filter(|&owner| owner != to) else { continue };
+            if self.clocks.same_model(owner, to) {
                 continue;
             }
-            let coverage = self.attribute_coverage(to, class, attribute, &self.update_footprint(object, attribute));
+            let (fom, footprint) = (&self.setting.fom, self.update_footprint(object, attribute));
+            let coverage = self.declarations.attribute_coverage(fom, self.regions, to, class, attribute, &footprint);
             scope.attributes.extend((coverage != Coverage::Missed).then_some(attribute));
             scope.active.extend((coverage == Coverage::Active).then_some(attribute));
         }
@@ -101,15 +94,15 @@ impl Federation {
 
     /// If anything changed, tells the federate and returns the attributes that came into scope.
     fn renew_scope(&mut self, handle: ObjectInstanceHandle, to: FederateHandle) -> Option<Vec<AttributeHandle>> {
-        let (object, federate) = (self.objects.table.get(&handle)?, self.federates.get(&to)?);
+        let (object, declared) = (self.objects.table.get(&handle)?, self.declarations.get(to)?);
         let known = object.knowers.get(&to);
         let class = match known {
             Some(known) => known.class,
             None => {
-                federate.declared.candidate_class(&self.fom, object.class).filter(|_| self.may_discover(object, to))?
+                declared.candidate_class(&self.setting.fom, object.class).filter(|_| self.may_discover(object, to))?
             }
         };
-        let Scope { attributes, active } = self.scope_of(object, to, federate, class);
+        let Scope { attributes, active } = self.scope_of(object, to, class);
         if known.map_or(attributes.is_empty(), |known| known.scope == attributes && known.active == active) {
             return None;
         }
@@ -117,11 +110,12 @@ impl Federation {
         let came: Vec<_> = attributes.iter().copied().filter(|it| before.binary_search(it).is_err()).collect();
         // What it unsubscribed or acquired itself is no news (10.1.2).
         let news = |&it: &AttributeHandle| {
-            federate.declared.interest(class, it).is_some() && object.owner(&self.fom, it) != Some(to)
+            declared.interest(class, it).is_some() && object.owner(&self.setting.fom, it) != Some(to)
         };
         let went = before.iter().copied().filter(|it| attributes.binary_search(it).is_err()).filter(news).collect();
-        let (new, in_line) = (known.is_none(), known.is_some_and(|known| known.in_line));
-        let advised = object.is_alive() && !in_line && self.wants_advisory(to, Advisory::AttributeScope);
+        let (new, awaits_namesake) = (known.is_none(), known.is_some_and(|known| known.awaits_namesake));
+        let advised =
+            object.is_alive() && !awaits_namesake && self.declarations.wants_advisory(to, Advisory::AttributeScope);
 
         if new {
             self.add_knower(handle, to, class);
@@ -135,10 +129,29 @@ impl Federation {
         } else if advised {
             for (attributes, in_scope) in [(went, false), (came.clone(), true)] {
                 if !attributes.is_empty() {
-                    self.tell(to, &Notice::Scope { object: handle, attributes, in_scope });
+                    self.members.tell(to, &Notice::Scope { object: handle, attributes, in_scope });
                 }
             }
         }
         Some(came)
+    }
+
+    /// Turns each owner's updates on or off, by whether an active subscription has the attribute in scope (6.21, 6.22).
+    pub(super) fn advise_updates(&mut self, handle: ObjectInstanceHandle) {
+        let Some(object) = self.objects.table.get_mut(&handle).filter(|object| object.is_alive()) else { return };
+        let mut changes = BTreeMap::<_, Vec<_>>::new();
+        for (&attribute, slot) in &mut object.slots {
+            let on = slot.listeners > 0;
+            if let Some(owner) = slot.owner
+                && std::mem::replace(&mut slot.relevant, on) != on
+            {
+                changes.entry((owner, on)).or_default().push(attribute);
+            }
+        }
+        for ((owner, on), attributes) in changes {
+            if self.declarations.wants_advisory(owner, Advisory::AttributeRelevance) {
+                self.members.tell(owner, &Notice::UpdatesAdvised { object: handle, attributes, on });
+            }
+        }
     }
 }

@@ -1,143 +1,78 @@
-//! What a federate that is no part promises, and when its advance is granted.
-//!
-//! With T the requested time and Q the earliest queued timestamp:
-//!
-//! | advance | grants | once |
-//! | --- | --- | --- |
-//! | TAR | T | that is below GALT |
-//! | TARA | T | that is at or below GALT |
-//! | NER | min(T, Q) | that is below GALT |
-//! | NERA | min(T, Q) | that is at or below GALT |
-//! | FQR | min(T, Q, GALT) | at once |
+//! When the advance of a federate that is no part is granted. Its timeline tells what it needs for that.
 
 use tidewarp_protocol::{Advance, FederateHandle, Interval, Notice, Order, Tag, Time};
 
 use super::agenda::Filed;
-use super::promise::{Promise, Wake};
-use crate::execution::Federation;
-use crate::federate::{Federate, just_past};
+use super::table::Services;
+use crate::clocks::just_past;
 
-/// The next thing that can happen to an advancing federate: a delivery, or its grant.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Step {
-    pub time: Time,
-    /// The GALT that it takes.
-    pub needs: Tag,
-}
-
-impl Federate {
-    /// `limit` is the time that steering lets it reach.
-    fn promise(&self, limit: Time) -> Option<Promise> {
-        let clock = &self.clock;
-        let lookahead = clock.lookahead?;
-        let fixed = |floor| Promise { floor, held: Tag::INFINITY, wake: None };
-        Some(match clock.advance.filter(|(advance, _)| clock.constrained && advance.wakes()) {
-            None => fixed(clock.floor()),
-            Some((advance, _)) => {
-                let closes = advance.closes();
-                // Closing the time of a grant is worth one tick of lookahead.
-                let lookahead = lookahead.max(Interval::from_ticks(closes.into()));
-                let wake = Wake { lookahead, microsteps: false, least: clock.floor_at(clock.time, closes) };
-                let time = self.next_step()?.time;
-                // FQR is granted the limit. Only if it is there already does it wait, for a limit that is later.
-                let time = if advance == Advance::Fqr { time.min(limit.max(just_past(clock.time).time)) } else { time };
-                Promise { wake: Some(wake), ..fixed(clock.floor_at(time, closes)) }
-            }
-        })
-    }
-
-    /// Whether its next step is a grant by TAR or NER at exactly `time`. A save at that time comes first.
-    pub(crate) fn would_close(&self, time: Time) -> bool {
-        let closes = |(advance, requested)| advance == Advance::Ner || (advance == Advance::Tar && requested == time);
-        self.clock.constrained
-            && self.clock.advance.is_some_and(closes)
-            && self.next_step().is_some_and(|step| step.time == time)
-    }
-
-    #[inline]
-    pub(crate) fn next_step(&self) -> Option<Step> {
-        let (advance, requested) = self.clock.advance?;
-        let time = self.inbox.earliest().map_or(requested, |queued| queued.min(requested));
-        Some(match advance {
-            _ if !self.clock.constrained => Step { time: requested, needs: Tag::ZERO },
-            Advance::Fqr => {
-                let rollback = self.retractions.untaken.iter().map(|&(_, time)| time).min().unwrap_or(Time::NEVER);
-                Step { time: time.min(rollback).max(self.clock.time), needs: Tag::ZERO }
-            }
-            // More messages stamped exactly GALT may come, which only these two grants leave room for.
-            Advance::Nera => Step { time, needs: Tag::at(time) },
-            Advance::Tara if time == requested => Step { time, needs: Tag::at(time) },
-            _ => Step { time, needs: just_past(time) },
-        })
-    }
-}
-
-impl Federation {
+impl Services<'_> {
     #[inline]
     pub(super) fn renew_promise(&mut self, handle: FederateHandle) {
-        let limit = if self.hold.is_on() { Time::ZERO } else { self.barrier(true).min(self.steering.paced) };
-        let Some(federate) = self.federates.get_mut(&handle) else { return };
-        federate.touched = false;
-        let (promise, lookahead) = match &federate.part {
+        let limit = if self.below.held { Time::ZERO } else { self.barrier(true).min(self.steering.paced()) };
+        let Some(timeline) = self.below.clocks.renew(handle) else { return };
+        let inbox = self.below.messages.inbox(handle);
+        let (promise, lookahead) = match &timeline.part {
             Some(part) => {
-                (Some(part.promise(federate.inbox.earliest(), self.config.ignore_transients)), part.report.lookahead)
+                let ignore_transients = self.below.setting.config.ignore_transients;
+                (Some(part.promise(inbox.least_tag(), ignore_transients)), part.report.lookahead)
             }
-            None => (federate.promise(limit), federate.links.as_ref().map_or(Interval::ZERO, |links| links.lookahead)),
+            None => {
+                let lookahead = timeline.links.as_ref().map_or(Interval::ZERO, |links| links.lookahead);
+                (timeline.promise(inbox.earliest(), limit), lookahead)
+            }
         };
-        self.lbts.set(handle, promise, lookahead);
+        self.grants.lbts.set(handle, promise, lookahead);
     }
 
     /// Does for a federate what its GALT allows, and files it under what it then waits for.
     #[inline]
-    pub(super) fn serve_time(&mut self, handle: FederateHandle) {
-        let Some(federate) = self.federates.get(&handle) else { return };
-        let filed = if federate.clock.constraint_pending {
+    pub(super) fn serve_federate(&mut self, handle: FederateHandle) {
+        let Some(timeline) = self.below.clocks.get(handle) else { return };
+        let filed = if timeline.clock.constraint_pending {
             self.serve_constraint(handle)
-        } else if let Some((advance, requested)) = federate.clock.advance {
+        } else if let Some((advance, requested)) = timeline.clock.advance {
             self.serve_advance(handle, advance, requested)
         } else {
             Filed::Nowhere
         };
         // While a link holds it, only a change of that link's bound can serve it.
-        let held_by_link = matches!(filed, Filed::Lbts(need) if self.lbts.by_links(handle).ceil() < need);
+        let held_by_link = matches!(filed, Filed::Lbts(need) if self.grants.lbts.by_links(handle).ceil() < need);
         let filed = if held_by_link { Filed::Nowhere } else { filed };
-        if let Some(federate) = self.federates.get_mut(&handle) {
-            self.agenda.horizons.note_moved(handle, federate);
-            self.agenda.file(handle, federate, filed);
-        }
+        self.grants.agenda.file(handle, filed);
     }
 
     fn serve_constraint(&mut self, handle: FederateHandle) -> Filed {
-        let federate = &mut self.federates[&handle];
-        let time = federate.clock.time;
-        if self.lbts.tag(handle).ceil() < Tag::at(time) {
+        let time = self.below.clocks[handle].clock.time;
+        if self.grants.lbts.tag(handle).ceil() < Tag::at(time) {
             return Filed::Lbts(Tag::at(time));
         }
-        federate.clock.constraint_enabled();
-        federate.sealed = false;
-        federate.changed(self.out.now);
-        self.tell(handle, &Notice::ConstraintEnabled { time });
+        self.below.clocks.grant_constraint(handle);
+        self.below.members.note_changed(handle);
+        self.below.members.tell(handle, &Notice::ConstraintEnabled { time });
         Filed::Nowhere
     }
 
     #[inline]
     fn serve_advance(&mut self, handle: FederateHandle, advance: Advance, requested: Time) -> Filed {
-        let clock = self.federates[&handle].clock;
-        let galt = self.lbts.tag(handle).ceil();
+        let clock = self.below.clocks[handle].clock;
+        let galt = self.grants.lbts.tag(handle).ceil();
         // The advance that enables regulation is part of setting up, so nothing but GALT holds it.
         let (barrier, paced) = match clock.regulation_pending {
             true => (Time::NEVER, Time::NEVER),
-            false if self.hold.is_on() => return Filed::Nowhere,
-            false => (self.barrier(clock.constrained), self.steering.paced),
+            false if self.below.held => return Filed::Nowhere,
+            false => (self.barrier(clock.constrained), self.steering.paced()),
         };
         let limit = barrier.min(paced);
         if !advance.wakes() && galt > Tag::ZERO {
             let below_galt = if galt == Tag::INFINITY { Time::NEVER } else { galt.time - Interval::from_ticks(1) };
-            if let Some(last) = self.deliver_until(handle, requested.min(limit).min(below_galt), Order::Timestamp) {
-                self.federates[&handle].delivered_to = just_past(last);
+            if let Some(last) = self.below.deliver_until(handle, requested.min(limit).min(below_galt), Order::Timestamp)
+            {
+                self.below.clocks.note_delivered_to(handle, last);
             }
         }
-        let Some(mut step) = self.federates[&handle].next_step() else { return Filed::Nowhere };
+        let (timeline, queued) = (&self.below.clocks[handle], self.below.messages.inbox(handle).earliest());
+        let Some(mut step) = timeline.next_step(queued) else { return Filed::Nowhere };
         let flushes = advance == Advance::Fqr && clock.constrained;
         if flushes && (clock.time < limit || step.time <= limit) {
             step.time = step.time.min(galt.time).min(limit).max(clock.time);
@@ -152,62 +87,48 @@ impl Federation {
         if galt < step.needs {
             return Filed::Lbts(step.needs);
         }
-        if self.saving.scheduled_time().is_some_and(|save| self.federates[&handle].would_close(save)) {
+        if self.save_at.is_some_and(|save| timeline.would_close(queued, save)) {
             return Filed::Nowhere;
         }
         // A message that it is no longer to get must not end its advance.
-        if advance.wakes() && !flushes && self.skip_undeliverable(handle, step.time) {
-            self.touch(handle);
+        if advance.wakes() && !flushes && self.below.skip_undeliverable(handle, step.time) {
+            self.below.clocks.touch(handle);
             return Filed::Nowhere;
         }
-        self.deliver_until(handle, if flushes { Time::NEVER } else { step.time }, Order::Timestamp);
+        self.below.deliver_until(handle, if flushes { Time::NEVER } else { step.time }, Order::Timestamp);
         self.grant(handle, step.time);
         Filed::Nowhere
     }
 
     /// The time that a pause, a stop or a scheduled save lets no federate pass.
     #[inline]
-    pub(crate) fn barrier(&self, constrained: bool) -> Time {
-        let save = self.saving.scheduled_time().filter(|_| constrained);
+    fn barrier(&self, constrained: bool) -> Time {
+        let save = self.save_at.filter(|_| constrained);
         self.steering.barrier().min(save.unwrap_or(Time::NEVER))
     }
 
     /// Deals with a federate whose next step lies past the barrier. A stop dismisses it once it has all it can get.
     fn halt(&mut self, handle: FederateHandle, galt: Tag) -> Filed {
-        let Some(stop) = self.steering.stop else { return Filed::Nowhere };
-        if self.federates[&handle].clock.constrained && galt < just_past(stop) {
+        let Some(stop) = self.steering.stop() else { return Filed::Nowhere };
+        if self.below.clocks[handle].clock.constrained && galt < just_past(stop) {
             return Filed::Lbts(just_past(stop));
         }
-        self.dismiss(handle);
+        self.grants.stopped.push(handle);
         Filed::Nowhere
     }
 
     #[inline]
     pub(super) fn grant(&mut self, handle: FederateHandle, time: Time) {
-        let federate = &mut self.federates[&handle];
-        let clock = &mut federate.clock;
-        let advance = clock.advance.map(|(advance, _)| advance);
-        let closes = clock.constrained && advance.is_some_and(Advance::closes);
-        federate.sealed = closes || (federate.sealed && time == clock.time);
-        federate.delivered_to = Tag::ZERO;
-        let notice = if clock.regulation_pending {
-            clock.regulation_enabled(time);
-            Notice::RegulationEnabled { time }
-        } else {
-            clock.grant(time);
-            federate.counters.grants += 1;
-            self.counters.grants += 1;
+        let members = &mut *self.below.members;
+        let (notice, clock) = self.below.clocks.grant(handle, time);
+        if let Notice::Grant { .. } = notice {
+            members.count(handle, |counters| counters.grants += 1);
             if clock.constrained {
-                self.steering.note_reached(time, self.out.now);
+                self.steering.note_reached(time, members.now());
             }
-            Notice::Grant { time }
-        };
-        federate.retractable.finalize(clock.floor());
-        federate.changed(self.out.now);
-        // A grant of TAR or TARA leaves the promise as it was.
-        if advance.is_none_or(Advance::wakes) {
-            self.agenda.touch(handle, federate);
         }
-        self.tell(handle, &notice);
+        self.below.messages.finalize(handle, clock.floor());
+        members.note_changed(handle);
+        members.tell(handle, &notice);
     }
 }

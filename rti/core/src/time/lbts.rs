@@ -39,8 +39,8 @@ use std::collections::BTreeSet;
 use tidewarp_protocol::{FederateHandle, Interval, Tag};
 
 use super::links::{Caused, Topology};
-use super::promise::{Bound, Promise, answer, lower};
-use crate::Table;
+use crate::clocks::{Bound, Promise, answer, lower};
+use crate::types::Table;
 
 #[derive(Debug)]
 struct Entry {
@@ -59,7 +59,7 @@ struct Listed {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Lbts {
+pub struct Lbts {
     entries: Table<FederateHandle, Entry>,
     /// The open federates, by their floors.
     floors: BTreeSet<(Tag, FederateHandle)>,
@@ -251,8 +251,8 @@ mod tests {
     use tidewarp_protocol::Time;
 
     use super::*;
+    use crate::clocks::Wake;
     use crate::time::links::Reach;
-    use crate::time::promise::Wake;
 
     /// The equations of the module's text, iterated down from infinity.
     fn greatest_solution(promises: &[Option<Promise>], extra: impl Fn(usize, usize) -> Option<Interval>) -> Vec<Tag> {

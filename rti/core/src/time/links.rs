@@ -10,12 +10,12 @@ use petgraph::Direction::Incoming;
 use petgraph::graphmap::DiGraphMap;
 use tidewarp_protocol::{FederateHandle, Interval, Tag};
 
-use super::promise::{Bound, Promise};
-use crate::Table;
+use crate::clocks::{Bound, Promise};
+use crate::types::Table;
 
 /// Whom a federate can send to, beside its declared links.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Reach {
+pub enum Reach {
     Everyone,
     /// Everyone outside its group.
     Outsiders,
@@ -24,7 +24,7 @@ pub(crate) enum Reach {
 
 /// Who can send to whom, where that is not everyone to everyone.
 #[derive(Debug, Default)]
-pub(crate) struct Topology {
+pub struct Topology {
     /// Those who have declared links and the other parts of their models, each with its group and reach.
     pub members: Table<FederateHandle, (usize, Reach)>,
     /// The declared links, each with its delay. They may lead to federates that are no members.

@@ -1,24 +1,11 @@
-//! Time management: the rule for LBTS, and everything that grants, holds or paces time by it.
+//! The rule for LBTS, and the grants and the progress that follow from it.
 
 mod agenda;
-mod crowding;
 mod grants;
-mod hold;
-mod horizons;
 mod lbts;
 mod links;
-#[cfg(test)]
-mod model_check;
-mod models;
-mod parts;
-mod promise;
+mod progress;
 mod services;
-mod steering;
+mod table;
 
-pub(super) use agenda::{Agenda, Filed};
-pub(super) use hold::Hold;
-pub(super) use lbts::Lbts;
-pub(super) use models::Model;
-pub(super) use parts::PartState;
-pub(super) use promise::delayed;
-pub(super) use steering::Steering;
+pub use table::{Grants, Services};

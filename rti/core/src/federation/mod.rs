@@ -1,0 +1,13 @@
+//! One federation execution. It routes each call to a group of services, and what that returns to the next.
+
+mod declaring;
+mod dispatch;
+mod execution;
+mod managing;
+mod membership;
+#[cfg(test)]
+mod model_check;
+mod saving;
+mod steering;
+
+pub use execution::Federation;

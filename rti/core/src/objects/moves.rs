@@ -1,0 +1,122 @@
+//! What regions mean for objects: associations, moves and requests (IEEE 1516.1-2010, 9.3 to 9.7 and 9.13).
+//!
+//! A move touches only the pairs of an object and a federate whose regions begin or cease to overlap.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tidewarp_protocol::{
+    AttributeHandle, AttributeRegions, Extent, FederateHandle, ObjectClassHandle, ObjectInstanceHandle, RegionHandle,
+};
+
+use super::table::Services;
+use crate::text::kept_tag;
+use crate::types::Outcome;
+
+impl Services<'_> {
+    pub fn commit_regions(&mut self, me: FederateHandle, regions: Vec<(RegionHandle, Vec<Extent>)>) -> Outcome {
+        let fom = &self.setting.fom;
+        let moves = self.regions.commit(fom, me, regions)?;
+        let objects = self.regions.objects_crossed_by(fom, &moves, self.objects.table.len());
+        for object in objects.unwrap_or_else(|| self.objects.table.keys().copied().collect()) {
+            self.rescope_and_advise(object, [me]);
+        }
+        for moved in &moves {
+            let federates = self.regions.federates_crossed_by(fom, moved, self.members.len());
+            let federates = federates.unwrap_or_else(|| self.members.handles().into_iter().collect());
+            if !federates.is_empty() {
+                for object in self.regions.objects_of([moved.region]) {
+                    self.rescope_and_advise(object, federates.iter().copied());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn associate_regions(
+        &mut self,
+        me: FederateHandle,
+        object: ObjectInstanceHandle,
+        pairs: &AttributeRegions,
+        associated: bool,
+    ) -> Outcome {
+        let (instance, class) = self.known_object(me, object)?;
+        self.regions.check_pairs(self.setting, me, class, pairs, associated)?;
+        if !instance.is_management() {
+            self.set_associations(object, pairs, associated);
+            self.rescope_object(object);
+        }
+        Ok(())
+    }
+
+    pub(super) fn set_associations(
+        &mut self,
+        object: ObjectInstanceHandle,
+        pairs: &AttributeRegions,
+        associated: bool,
+    ) {
+        for (attributes, regions) in pairs {
+            let changed = BTreeSet::from_iter(regions);
+            for &attribute in attributes {
+                let own = &mut self.slot(object, attribute).regions;
+                own.retain(|region| !changed.contains(region));
+                if associated {
+                    own.extend(changed.iter().copied());
+                    own.sort();
+                    regions.iter().for_each(|&region| self.regions.note_attribute(region, attribute));
+                }
+            }
+            self.note_associations(object, regions);
+        }
+    }
+
+    /// Ends a federate's associations with one attribute of an object, or with all.
+    pub(super) fn dissociate(
+        &mut self,
+        federate: FederateHandle,
+        object: ObjectInstanceHandle,
+        only: Option<AttributeHandle>,
+    ) {
+        let mut ended = Vec::new();
+        let range = only.unwrap_or(AttributeHandle(0))..=only.unwrap_or(AttributeHandle(u32::MAX));
+        for (_, slot) in self.objects.table[&object].slots.range_mut(range) {
+            let own = |region: &mut RegionHandle| self.regions.get(*region).is_none_or(|it| it.owner == federate);
+            ended.extend(slot.regions.extract_if(.., own));
+        }
+        self.note_associations(object, &ended);
+    }
+
+    fn note_associations(&mut self, object: ObjectInstanceHandle, regions: &[RegionHandle]) {
+        for &region in regions {
+            let mut slots = self.objects.table[&object].slots.values();
+            self.regions.note_object(region, object, slots.any(|slot| slot.regions.binary_search(&region).is_ok()));
+        }
+    }
+
+    pub fn request_update_with_regions(
+        &mut self,
+        me: FederateHandle,
+        class: ObjectClassHandle,
+        pairs: &AttributeRegions,
+        tag: &[u8],
+    ) -> Outcome {
+        self.regions.check_pairs(self.setting, me, class, pairs, true)?;
+        let (tag, mut wanted) = (kept_tag(tag)?, BTreeMap::<_, BTreeSet<_>>::new());
+        for (attributes, regions) in pairs {
+            for &attribute in attributes {
+                let mut objects = self.objects_in(class, attribute, regions);
+                if !self
+                    .regions
+                    .footprint(&self.setting.fom, regions, &self.setting.fom[attribute].dimensions)
+                    .is_nowhere()
+                {
+                    objects.extend(self.objects_without_regions(class, attribute));
+                }
+                objects.into_iter().for_each(|object| _ = wanted.entry(object).or_default().insert(attribute));
+            }
+        }
+        for (object, attributes) in wanted {
+            self.ask_owners(me, object, &Vec::from_iter(attributes), &tag);
+        }
+        Ok(())
+    }
+}

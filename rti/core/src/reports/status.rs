@@ -1,0 +1,107 @@
+//! A federation's snapshot for people.
+
+use tidewarp_protocol::status::{FederateStatus, FederationStatus, ObjectStatus, PartStatus, SyncPointStatus};
+use tidewarp_protocol::{Exception, FederateHandle, Tag};
+
+use super::overview::Overview;
+use crate::hold::Missing;
+
+/// How many objects a snapshot lists.
+const OBJECTS_SHOWN: usize = 1000;
+
+impl Overview<'_> {
+    fn save_state(&self) -> Option<&'static str> {
+        self.saves.underway().map(|underway| if underway.restore { "restoring" } else { "saving" })
+    }
+
+    /// `failure` is why it last ended badly.
+    pub fn status(&self, failure: Option<&Exception>) -> FederationStatus {
+        let save_state = self.save_state();
+        let state = match save_state {
+            Some(state) => state,
+            None if failure.is_some() => "failed",
+            None if self.groups.steering.stop().is_some() => "stopping",
+            None if self.groups.hold.is_on() => "holding",
+            None if self.groups.steering.pause().is_some() => "paused",
+            None => "running",
+        };
+        let Missing { absent, slow } = self.missing();
+        let objects = || self.groups.objects.iter().filter(|object| object.is_alive() && !object.is_management());
+        let sync_points = self.groups.sync_points.iter().map(|(label, point)| {
+            filled!(SyncPointStatus {
+                label: label.clone(),
+                achieved: self.groups.members.sorted_names(&point.achieved),
+                missing: self.groups.members.sorted_names(&point.missing),
+            })
+        });
+        filled!(FederationStatus {
+            name: self.groups.setting.name.clone(),
+            tick: self.groups.setting.tick,
+            state: state.into(),
+            failure: failure.map(|failure| failure.message.clone()),
+            federates: self
+                .groups
+                .members
+                .by_name()
+                .values()
+                .map(|&federate| self.federate_status(federate, save_state))
+                .collect(),
+            missing: [absent, slow].concat(),
+            pace: self.groups.steering.pace().map(|pace| pace.rate),
+            cap: self.groups.steering.cap(),
+            modules: self.groups.setting.fom.modules().iter().map(|module| module.name().into()).collect(),
+            sync_points: sync_points.collect(),
+            object_count: objects().count() as u64,
+            objects: (objects().take(OBJECTS_SHOWN))
+                .map(|object| filled!(ObjectStatus {
+                    name: object.name.clone(),
+                    class: self.groups.setting.fom[object.class].name.clone(),
+                    owners: self
+                        .groups
+                        .members
+                        .sorted_names(object.slots.values().filter_map(|slot| slot.owner.as_ref())),
+                }))
+                .collect(),
+            counters: self.groups.members.counters(),
+        })
+    }
+
+    fn federate_status(&self, handle: FederateHandle, save_state: Option<&str>) -> FederateStatus {
+        let federate = self.federate(handle);
+        let (clock, part, waiting) = (federate.clock, federate.part, federate.waits_for_time());
+        let states = if part.is_some() { ["running", "waiting"] } else { ["granted", "advancing"] };
+        let holds_it = |tag: Tag| federate.next_step().is_none_or(|step| tag.ceil() < step.needs);
+        let held_by = self
+            .groups
+            .grants
+            .lbts()
+            .of(handle)
+            .filter(|lbts| waiting && !self.groups.hold.is_on() && holds_it(lbts.tag));
+        filled!(FederateStatus {
+            name: federate.name.to_string(),
+            handle,
+            federate_type: federate.federate_type.clone(),
+            time: clock.time,
+            lookahead: clock.is_regulating().then(|| clock.query_lookahead().unwrap_or_default()),
+            lbts: self.groups.galt(handle),
+            bound: self.groups.grants.lbts().bound(handle).map(|bound| bound.time),
+            state: save_state.unwrap_or(states[usize::from(waiting)]).into(),
+            state_ms: self.out.now.saturating_sub(federate.since).as_millis() as u64,
+            constrained: clock.constrained,
+            request: clock.advance,
+            held_by: held_by.map(|lbts| self.name_of(lbts.by).into()),
+            queued: (federate.inbox.timed_len() + federate.inbox.receive_order_len()) as u64,
+            queued_bytes: (federate.inbox.bytes() + federate.inbox.speculative.bytes()) as u64,
+            backlog_bytes: federate.outlet.backlog,
+            counters: federate.counters,
+            part: part.map(|part| filled!(PartStatus {
+                model: part.info.model.clone(),
+                index: part.info.index,
+                count: part.info.count,
+                sync: part.info.sync.clone(),
+                activity: part.report.activity,
+                transients: part.transient_count(),
+            })),
+        })
+    }
+}

@@ -1,0 +1,10 @@
+//! Federation save and restore (IEEE 1516.1-2010, 4.16 to 4.32): their phases, and the files.
+
+mod file;
+mod format_1;
+mod phases;
+mod restore;
+mod snapshot;
+
+pub use file::{StoreDone, StoreJob, check_save};
+pub use phases::{Next, Saves};

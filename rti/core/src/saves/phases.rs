@@ -1,0 +1,253 @@
+//! The phases of a save or restore, and the services of a save.
+//!
+//! While either is in progress the members are frozen, and nothing is granted. Calls that a federate sent before it
+//! heard of the save are still performed, but their messages stay queued and their other callbacks are withheld.
+
+use std::collections::BTreeMap;
+
+use tidewarp_protocol::{Call, FederateHandle, Notice, RestoreStatus, SaveStatus, Time, refuse};
+
+use super::file::StoreJob;
+use super::snapshot::Snapshot;
+use crate::config::Level;
+use crate::groups::Groups;
+use crate::members::Members;
+use crate::types::Outcome;
+
+#[derive(Default)]
+pub(super) enum Phase {
+    #[default]
+    Idle,
+    /// With `job`, all have saved and the RTI's file is being written.
+    Saving { label: String, time: Option<Time>, statuses: BTreeMap<FederateHandle, SaveStatus>, job: Option<u64> },
+    /// The file is being read for a restore.
+    Reading { label: String, requester: FederateHandle, job: u64 },
+    /// `becomes` maps each federate to its handle in the save.
+    Restoring {
+        label: String,
+        snapshot: Box<Snapshot>,
+        becomes: BTreeMap<FederateHandle, FederateHandle>,
+        statuses: BTreeMap<FederateHandle, RestoreStatus>,
+    },
+}
+
+#[derive(Default)]
+pub struct Saves {
+    pub(super) phase: Phase,
+    pub(super) scheduled: Option<(String, Time)>,
+    pub(super) last: Option<(String, Option<Time>)>,
+    /// How many federates have yet to complete the save or restore under way.
+    pub(super) unfinished: usize,
+    /// Where in the table the last search for a federate that is not ready to save ended.
+    laggard: usize,
+    /// Work for the disk that the host has yet to be given.
+    pub(super) jobs: Vec<StoreJob>,
+}
+
+/// A save or restore that is under way, for people.
+pub struct Underway<'a> {
+    pub restore: bool,
+    pub label: &'a str,
+    /// Who has yet to finish. Without any, it waits for the disk.
+    pub missing: Vec<FederateHandle>,
+}
+
+/// What the federation must do next.
+#[must_use]
+pub enum Next {
+    Nothing,
+    /// All have saved, so its state must be given to [`Saves::write`].
+    Write {
+        time: Option<Time>,
+    },
+    /// The save or restore is over, so what was withheld must be sent, and time may run again.
+    Thaw,
+    /// All have restored, so it must take on this state, and then thaw. `becomes` maps each federate to its handle there.
+    Install {
+        label: String,
+        snapshot: Box<Snapshot>,
+        becomes: BTreeMap<FederateHandle, FederateHandle>,
+    },
+}
+
+impl Saves {
+    #[inline]
+    pub fn next_job(&mut self) -> Option<StoreJob> {
+        self.jobs.pop()
+    }
+
+    pub fn scheduled(&self) -> Option<(&str, Time)> {
+        self.scheduled.as_ref().map(|(label, time)| (label.as_str(), *time))
+    }
+
+    #[inline]
+    pub fn scheduled_time(&self) -> Option<Time> {
+        self.scheduled.as_ref().map(|&(_, time)| time)
+    }
+
+    pub fn unschedule(&mut self) {
+        self.scheduled = None;
+    }
+
+    pub fn last(&self) -> Option<(&str, Option<Time>)> {
+        self.last.as_ref().map(|(label, time)| (label.as_str(), *time))
+    }
+
+    pub fn underway(&self) -> Option<Underway<'_>> {
+        fn short_of<T: PartialEq>(statuses: &BTreeMap<FederateHandle, T>, done: T) -> Vec<FederateHandle> {
+            statuses.iter().filter(|(_, status)| **status != done).map(|(&federate, _)| federate).collect()
+        }
+        let (restore, label, missing) = match &self.phase {
+            Phase::Idle => return None,
+            Phase::Saving { label, statuses, .. } => {
+                (false, label, short_of(statuses, SaveStatus::FederateWaitingForFederationToSave))
+            }
+            Phase::Reading { label, .. } => (true, label, Vec::new()),
+            Phase::Restoring { label, statuses, .. } => {
+                (true, label, short_of(statuses, RestoreStatus::FederateWaitingForFederationToRestore))
+            }
+        };
+        Some(Underway { restore, label, missing })
+    }
+
+    fn check_not_saving(&self) -> Outcome {
+        if let Phase::Saving { label, .. } = &self.phase {
+            refuse!(SaveInProgress, "the federation is saving `{label}`; take callbacks until it has saved");
+        }
+        Ok(())
+    }
+
+    fn check_not_restoring(&self) -> Outcome {
+        if let Phase::Reading { label, .. } | Phase::Restoring { label, .. } = &self.phase {
+            refuse!(RestoreInProgress, "the federation is restoring `{label}`; take callbacks until it is restored");
+        }
+        Ok(())
+    }
+
+    pub fn check_idle(&self) -> Outcome {
+        self.check_not_saving().and_then(|()| self.check_not_restoring())
+    }
+}
+
+impl Saves {
+    /// Refuses what cannot be done during a save or restore.
+    #[inline]
+    pub fn check_not_frozen(&self, me: FederateHandle, call: &Call, answered: bool) -> Outcome {
+        let unaware = match &self.phase {
+            Phase::Idle => return Ok(()),
+            // The request may yet fail, and must then have had no effect (4.25). Only a save cannot overlap with it.
+            Phase::Reading { .. } if matches!(call, Call::RequestSave { .. }) => return self.check_idle(),
+            Phase::Reading { .. } => return Ok(()),
+            Phase::Saving { statuses, .. } => statuses.get(&me) == Some(&SaveStatus::FederateInstructedToSave),
+            Phase::Restoring { statuses, .. } => statuses.get(&me) == Some(&RestoreStatus::FederateRestoring),
+        };
+        match call {
+            Call::SaveBegun | Call::SaveComplete { .. } | Call::QuerySaveStatus => self.check_not_restoring(),
+            Call::RestoreComplete { .. } | Call::QueryRestoreStatus => self.check_not_saving(),
+            Call::AbortSave
+            | Call::AbortRestore
+            | Call::Resign { .. }
+            | Call::Listening
+            | Call::SetAutomaticResign { .. }
+            | Call::FederateHandle { .. }
+            | Call::FederateName { .. } => Ok(()),
+            Call::RequestSave { .. } | Call::RequestRestore { .. } => self.check_idle(),
+            // Its sender did not wait to hear of a refusal, and counts on it.
+            _ if unaware && !answered => Ok(()),
+            _ => self.check_idle(),
+        }
+    }
+
+    /// A new request replaces a scheduled one.
+    pub fn schedule(&mut self, label: String, time: Time) {
+        self.scheduled = Some((label, time));
+    }
+
+    /// The label of the scheduled save, once all `members` are ready for it.
+    pub fn take_due(&mut self, members: &Members, is_ready: impl Fn(FederateHandle) -> bool) -> Option<String> {
+        // Going on from the last laggard, all the searches before a save look at each federate about twice.
+        let count = members.len();
+        let mut places = (0..count).map(|offset| (self.laggard + offset) % count);
+        if let Some(laggard) = places.find(|&place| !is_ready(members.nth(place))) {
+            self.laggard = laggard;
+            return None;
+        }
+        self.scheduled.take().map(|(label, _)| label)
+    }
+
+    pub fn begin_save(&mut self, members: &mut Members, label: String, time: Option<Time>) {
+        (self.scheduled, self.unfinished) = (None, members.len());
+        members.log(Level::Info, format!("saving `{label}`"));
+        members.announce(&Notice::InitiateSave { label: label.clone(), time });
+        members.note_all_changed();
+        members.set_frozen(true);
+        let statuses = members.iter().map(|(federate, _)| (federate, SaveStatus::FederateInstructedToSave)).collect();
+        self.phase = Phase::Saving { label, time, statuses, job: None };
+    }
+
+    fn save_status(&mut self, me: FederateHandle) -> Option<&mut SaveStatus> {
+        if let Phase::Saving { statuses, .. } = &mut self.phase { statuses.get_mut(&me) } else { None }
+    }
+
+    pub fn save_begun(&mut self, me: FederateHandle) -> Outcome {
+        match self.save_status(me) {
+            Some(status @ SaveStatus::FederateInstructedToSave) => *status = SaveStatus::FederateSaving,
+            _ => refuse!(SaveNotInitiated, "the federate has not been told to save; wait for initiateFederateSave"),
+        }
+        Ok(())
+    }
+
+    pub fn save_complete(&mut self, members: &mut Members, me: FederateHandle, success: bool) -> Outcome<Next> {
+        match self.save_status(me) {
+            Some(status @ SaveStatus::FederateSaving) => *status = SaveStatus::FederateWaitingForFederationToSave,
+            _ => refuse!(FederateHasNotBegunSave, "the federate has begun no save; call federateSaveBegun first"),
+        }
+        self.unfinished -= 1;
+        Ok(match self.phase {
+            _ if !success => {
+                self.end_save(members, Some(format!("`{}` could not save its state", members.name_of(me))))
+            }
+            Phase::Saving { time, .. } if self.unfinished == 0 => Next::Write { time },
+            _ => Next::Nothing,
+        })
+    }
+
+    /// Has the host write the file.
+    pub fn write(&mut self, groups: &mut Groups, time: Option<Time>) {
+        let Phase::Saving { label, job, .. } = &mut self.phase else { return };
+        let number = *job.insert(groups.members.outbox().next_job_number());
+        let body = rmp_serde::to_vec_named(&Snapshot { groups: &*groups, time });
+        let body = body.expect("plain data can be written to memory");
+        self.jobs.push(StoreJob::new(number, &groups.setting.name, label, Some(body)));
+    }
+
+    pub fn abort_save(&mut self, members: &mut Members, me: FederateHandle) -> Outcome<Next> {
+        Ok(match self.phase {
+            // Once the file is being written, the outcome of that is the answer.
+            Phase::Saving { job: Some(_), .. } => Next::Nothing,
+            Phase::Saving { .. } => self.end_save(members, Some(format!("`{}` aborted the save", members.name_of(me)))),
+            _ => refuse!(SaveNotInProgress, "no save is in progress, so none can be aborted"),
+        })
+    }
+
+    pub fn query_save_status(&mut self, members: &mut Members, me: FederateHandle) {
+        let federates = Vec::from_iter(members.by_name().values().copied());
+        let status = |federate| (federate, self.save_status(federate).map_or(SaveStatus::NoSaveInProgress, |it| *it));
+        let statuses = federates.into_iter().map(status).collect();
+        members.tell_at_once(me, &Notice::SaveStatuses { statuses });
+    }
+
+    pub(super) fn end_save(&mut self, members: &mut Members, failure: Option<String>) -> Next {
+        let Phase::Saving { label, time, .. } = std::mem::take(&mut self.phase) else { return Next::Nothing };
+        members.set_frozen(false);
+        match &failure {
+            Some(failure) => members.log(Level::Warn, format!("`{label}` was not saved: {failure}")),
+            None => {
+                members.log(Level::Info, format!("saved `{label}`"));
+                self.last = Some((label, time));
+            }
+        }
+        members.announce(&Notice::Saved { failure });
+        Next::Thaw
+    }
+}

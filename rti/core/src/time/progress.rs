@@ -1,0 +1,63 @@
+//! What the parts of models are told: their LBTS, and the event horizon of their model.
+
+use tidewarp_protocol::part::Progress;
+use tidewarp_protocol::{FederateHandle, Notice, Order, Tag};
+
+use super::table::Services;
+
+impl Services<'_> {
+    /// Releases to every part what has become final, and then tells it its LBTS.
+    pub(super) fn serve_models(&mut self) {
+        let limits = &self.below.setting.config.limits;
+        self.models.start();
+        self.below.messages.review_crowding(limits, |model| self.models.get(model).is_some());
+        let models = std::mem::take(self.models);
+        for (name, model) in models.iter() {
+            // The two least tags that parts keep back. Each part's event horizon is the least of the others'.
+            let (mut least, mut second, mut overfull) = (Tag::INFINITY, Tag::INFINITY, false);
+            for &handle in model.parts.values() {
+                self.release_final(handle);
+                let kept = self.kept_back(handle);
+                (least, second) = (least.min(kept), second.min(least.max(kept)));
+                overfull |= self.below.messages.inbox(handle).speculative.bytes() > limits.queued_bytes;
+            }
+            // With a stop near, all parts must reach it, whoever reads.
+            let brake = self.below.messages.brake(name, limits).filter(|_| self.steering.stop().is_none());
+            let cap = self.steering.cap().map(Tag::at).into_iter().chain(brake.map(|brake| brake.cap)).min();
+            for &handle in model.parts.values() {
+                let horizon = match self.kept_back(handle) {
+                    _ if overfull => Progress::NO_SPECULATION,
+                    own if own == least => second,
+                    _ => least,
+                };
+                self.tell_progress(handle, cap.unwrap_or(Tag::INFINITY), horizon);
+            }
+        }
+        *self.models = models;
+    }
+
+    fn kept_back(&self, handle: FederateHandle) -> Tag {
+        self.below.clocks.part(handle).map_or(Tag::INFINITY, |part| part.report.held)
+    }
+
+    fn release_final(&mut self, handle: FederateHandle) {
+        let lbts = &self.grants.lbts;
+        // Only what is stamped strictly above its sender's floor can be retracted.
+        self.below.deliver_until(handle, lbts.tag(handle).time, Order::Timestamp);
+        self.below.release_speculative(handle, |from| lbts.bound_towards(from, handle));
+    }
+
+    fn tell_progress(&mut self, handle: FederateHandle, cap: Tag, horizon: Tag) {
+        let Some(part) = self.below.clocks.part(handle) else { return };
+        // A cap that has fallen takes back nothing that was promised.
+        let lbts = self.grants.lbts.tag(handle).min(part.report.until).min(cap).max(part.lbts());
+        if lbts > part.lbts() {
+            self.below.members.count(handle, |counters| counters.grants += 1);
+            self.steering.note_reached(lbts.time, self.below.members.now());
+        }
+        let progress = Progress { lbts, horizon };
+        if self.below.clocks.note_progress(handle, progress) {
+            self.below.members.tell_at_once(handle, &Notice::Progress { progress });
+        }
+    }
+}
