@@ -111,7 +111,8 @@ impl PartState {
 
     /// Returns whether it must be told: because that is news, or to mark the end of what it was given.
     pub(super) fn note_progress(&mut self, progress: Progress) -> bool {
-        self.owes_report |= progress.lbts > self.lbts();
+        // A restored part has nothing to say of an LBTS before its save.
+        self.owes_report |= progress.lbts > self.lbts() && progress.lbts.time >= self.report.activity.gvt;
         let is_news = self.told.replace(progress) != Some(progress);
         std::mem::take(&mut self.owed_progress) || is_news
     }
