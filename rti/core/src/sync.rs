@@ -26,6 +26,14 @@ pub struct SyncPoint {
     pub advances: BTreeMap<FederateHandle, u64>,
 }
 
+/// A point that a federate asks for.
+pub struct Registration {
+    pub label: String,
+    pub tag: Bytes,
+    /// Who takes part. None stands for everyone, late joiners too.
+    pub federates: Vec<FederateHandle>,
+}
+
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct SyncPoints(BTreeMap<String, SyncPoint>);
@@ -63,12 +71,10 @@ impl SyncPoints {
         issued: &Issued,
         limit: usize,
         me: FederateHandle,
-        label: String,
-        tag: &[u8],
-        federates: Vec<FederateHandle>,
+        Registration { label, tag, federates }: Registration,
     ) -> Outcome {
         check_name("a label", &label)?;
-        let tag = kept_tag(tag)?;
+        let tag = kept_tag(&tag)?;
         if let Some(&never) = federates.iter().find(|&&it| !issued.has_federate(it)) {
             members.find(never, issued)?;
         }

@@ -4,6 +4,8 @@ use tidewarp_protocol::part::{Parcel, Report};
 use tidewarp_protocol::{Answer, Call, FederateHandle, Tag, refuse};
 
 use super::execution::Federation;
+use crate::groups::Groups;
+use crate::sync::Registration;
 use crate::types::Outcome;
 
 impl Federation {
@@ -44,15 +46,11 @@ impl Federation {
             }
             Call::Listening if groups.clocks[me].uses_time() => {}
             Call::Listening => groups.hold.note_listening(&groups.members[me].name, groups.members.now()),
-            Call::RegisterSyncPoint { label, tag, federates } => groups.sync_points.register(
-                &mut groups.members,
-                &groups.issued,
-                groups.setting.config.limits.sync_points,
-                me,
-                label,
-                &tag,
-                federates,
-            )?,
+            Call::RegisterSyncPoint { label, tag, federates } => {
+                let Groups { sync_points, members, issued, setting, .. } = groups;
+                let limit = setting.config.limits.sync_points;
+                sync_points.register(members, issued, limit, me, Registration { label, tag, federates })?;
+            }
             Call::AchieveSyncPoint { label, success } => {
                 groups.sync_points.achieve(&mut groups.members, &groups.clocks, me, &label, success)?;
                 self.complete_sync_points(Some(&label));
