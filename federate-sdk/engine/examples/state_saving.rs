@@ -5,10 +5,11 @@
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use tidewarp_engine::internal::{Engine, Layout, Policy, Protocol, Scope};
+use tidewarp_engine::internal::{Exchange, Layout, Policy, Protocol, Scope, Start};
 use tidewarp_engine::rollback::{Journals, Vector};
 use tidewarp_engine::{Context, Entity, Group, Incremental, Interval, Model, Reversible, Time};
 use tidewarp_protocol::Tag;
+use tidewarp_protocol::part::Progress;
 
 const WORDS: [usize; 2] = [8, 1 << 17];
 /// Events that run past GVT before it moves.
@@ -67,15 +68,15 @@ fn cost(group: Group<Touch>) -> f64 {
     let blueprint = Model::new("touch").group(group).prepare(1).unwrap();
     let scope = Scope { end: Time::NEVER, save_at: Time::NEVER, trace: false };
     let directory = blueprint.directory(Layout::WHOLE).unwrap();
-    let mut engine = Engine::new(&blueprint, directory, 0, Policy::new(Protocol::TimeWarp), scope).unwrap();
-    engine.init().unwrap();
+    let mut worker = blueprint.worker(&directory, 0, Policy::new(Protocol::TimeWarp), scope, Start::default()).unwrap();
+    let mut exchange = Exchange::new(blueprint.events, blueprint.world.lookahead.clone(), 1, false);
     let start = Instant::now();
     while start.elapsed().as_millis() < 150 {
-        engine.run(AHEAD).unwrap();
-        let next = engine.standing().next;
-        engine.advance(next, Tag::INFINITY);
+        worker.visit(&mut exchange);
+        worker.work(AHEAD).unwrap();
+        exchange.advance(Progress { lbts: worker.summary().standing.next, horizon: Tag::INFINITY });
     }
-    start.elapsed().as_nanos() as f64 / engine.counts().processed as f64
+    start.elapsed().as_nanos() as f64 / worker.summary().counts.processed as f64
 }
 
 fn main() {

@@ -62,6 +62,7 @@ impl Key {
         Self::new(Tag::at(time), OUTSIDE, Tag { time: sent, microstep: (nth >> 32) as u32 }, nth as u32)
     }
 
+    #[inline]
     pub(crate) fn is_command(&self) -> bool {
         self.sender == OUTSIDE && self.sent_time.ticks() < IMPORTED
     }
@@ -153,9 +154,10 @@ pub struct Message<E> {
 }
 
 impl<E> Message<E> {
-    /// The same message without its event: enough to name it.
-    pub(crate) fn name(&self) -> Self {
-        Self { key: self.key, to: self.to, action: self.action, event: None }
+    /// The same message with another event. With none it is still enough to name the message.
+    #[inline]
+    pub fn with<T>(&self, event: Option<T>) -> Message<T> {
+        Message { key: self.key, to: self.to, action: self.action, event }
     }
 }
 
@@ -172,7 +174,10 @@ pub struct Envelope<E> {
 
 /// Whether two values serialize to the same bytes; models need not implement `PartialEq`.
 pub(crate) fn same<T: Serialize>(a: &T, b: &T) -> bool {
-    matches!((rmp_serde::to_vec(a), rmp_serde::to_vec(b)), (Ok(a), Ok(b)) if a == b)
+    let (mut first, mut second) = (Vec::new(), Vec::new());
+    rmp_serde::encode::write(&mut first, a).is_ok()
+        && rmp_serde::encode::write(&mut second, b).is_ok()
+        && first == second
 }
 
 /// A value as JSON for people, or the reason why it has none.

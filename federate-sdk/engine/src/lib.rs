@@ -3,14 +3,17 @@
 mod context;
 mod engine;
 mod entity;
+mod erased;
 mod event;
 mod failure;
 mod findings;
 mod group;
 mod model;
+mod output;
 mod policy;
 mod queue;
 mod random;
+mod results;
 pub mod rollback;
 mod slab;
 mod state;
@@ -33,13 +36,16 @@ pub use world::{Placement, Topology};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::context::{Export, MAX_MICROSTEPS, Subject};
-    pub use crate::engine::{Counts, Ending, Engine, Line, Outbox, Scope, Snapshot, Standing, Stream};
+    pub use crate::engine::{Scope, Snapshot};
+    pub use crate::erased::{AnyEvent, EventType, Inbox, SharedEvent, pack_all};
     pub use crate::event::{Action, Envelope, Key, Message, OUTSIDE, Place, decode};
     pub use crate::failure::{Failure, catch};
     pub use crate::findings::Totals;
-    pub use crate::model::Blueprint;
+    pub use crate::model::{Blueprint, Start};
+    pub use crate::output::{Line, Stream};
     pub use crate::policy::{Policy, Protocol, StateSaving};
     pub use crate::random::hash;
+    pub use crate::results::{Counts, Ending, Standing};
     pub use crate::team::{Draft, Exchange, Summary, Worker, unpack};
-    pub use crate::world::{Directory, Layout, Lookahead, World};
+    pub use crate::world::{Directory, Layout, Lookahead};
 }

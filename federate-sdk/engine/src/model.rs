@@ -1,13 +1,20 @@
-//! A model's description: its entities, their lookahead, topology and placement.
+//! A model's description, and the checked [`Blueprint`] from which workers are built.
+//!
+//! The model's types end at [`Model::prepare`]. All that takes a blueprint is compiled once, with this crate or the
+//! SDK, and not again with each edit of a model.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use tidewarp_protocol::{Interval, Time};
 
+use crate::engine::{Engine, Scope, Snapshot};
+use crate::erased::{EventType, SharedEvent};
+use crate::event::Message;
 use crate::group::Group;
-use crate::world::{Directory, Layout, Lookahead, Placement, Topology, World};
-use crate::{Entity, EntityId, Event, Failure, Protocol};
+use crate::team::{AnyEngine, Worker};
+use crate::world::{AnyWorld, Directory, Layout, Lookahead, Placement, Topology, World};
+use crate::{Entity, EntityId, Event, Failure, Policy, Protocol};
 
 /// The most entities that a model may have.
 pub const MAX_ENTITIES: u32 = 1 << 27;
@@ -15,9 +22,16 @@ pub const MAX_ENTITIES: u32 = 1 << 27;
 /// Entities that exchange events of type `E`, with read-only parameters `P`.
 #[must_use]
 pub struct Model<E, P = ()> {
-    name: String,
+    outline: Outline,
     params: P,
     groups: Vec<Group<E, P>>,
+}
+
+/// All of a model that does not depend on its types.
+struct Outline {
+    name: String,
+    /// Wider than an [`EntityId`], so that too many can be refused by their number.
+    entities: u64,
     lookahead: BTreeMap<Time, Interval>,
     topology: Topology,
     placement: Placement,
@@ -35,15 +49,7 @@ impl<E: Event, P: 'static> Model<E, P> {
     /// A model whose handlers read `params` through [`Context::params`](crate::Context::params). Parameters are not
     /// saved, so a restored run may change them.
     pub fn with_params(name: &str, params: P) -> Self {
-        Self {
-            name: name.into(),
-            params,
-            groups: Vec::new(),
-            lookahead: [(Time::ZERO, Interval::ZERO)].into(),
-            topology: Topology::default(),
-            placement: Placement::default(),
-            end: Time::NEVER,
-        }
+        Self { outline: Outline::new(name), params, groups: Vec::new() }
     }
 
     /// Adds `count` entities, each made by `make` from its number. Short for [`Group::copied`].
@@ -57,6 +63,7 @@ impl<E: Event, P: 'static> Model<E, P> {
 
     /// Adds a group. Its entities are numbered after those added before.
     pub fn group(mut self, group: Group<E, P>) -> Self {
+        self.outline.entities += u64::from(group.count);
         self.groups.push(group);
         self
     }
@@ -68,39 +75,71 @@ impl<E: Event, P: 'static> Model<E, P> {
 
     /// Changes the lookahead for events that run at `time` or later.
     pub fn lookahead_from(mut self, time: Time, lookahead: Interval) -> Self {
-        self.lookahead.insert(time, lookahead);
+        self.outline.set_lookahead(time, lookahead);
         self
     }
 
     /// Links the entities.
     pub fn topology(mut self, topology: Topology) -> Self {
-        self.topology = topology;
+        self.outline.topology = topology;
         self
     }
 
     /// How the entities are split between federates, unless the run says otherwise.
     pub fn placement(mut self, placement: Placement) -> Self {
-        self.placement = placement;
+        self.outline.placement = placement;
         self
     }
 
     /// The default of `--end`.
     pub fn end(mut self, end: Time) -> Self {
-        self.end = end;
+        self.outline.end = end;
         self
     }
 
     /// The model's name.
     pub fn name(&self) -> &str {
-        &self.name
+        &self.outline.name
     }
 
     /// Checks the model and fixes its seed.
     #[doc(hidden)]
-    pub fn prepare(self, seed: u64) -> Result<Blueprint<E, P>, Failure> {
-        let Self { name, params, groups, lookahead, topology, placement, end } = self;
-        let entities: u64 = groups.iter().map(|group| u64::from(group.count)).sum();
-        let Ok(entities @ 1..=MAX_ENTITIES) = u32::try_from(entities) else {
+    pub fn prepare(self, seed: u64) -> Result<Blueprint, Failure>
+    where
+        P: Send + Sync,
+    {
+        let Self { outline, params, groups } = self;
+        let (entities, lookahead) = outline.check()?;
+        let Outline { name, topology, placement, end, .. } = outline;
+        let world = Arc::new(World { entities, seed, lookahead, topology, params });
+        let typed = world.clone();
+        let build: Build = Box::new(move |directory, index, policy, scope| {
+            Ok(Box::new(Engine::new(typed.clone(), &groups, directory, index, policy, scope)?))
+        });
+        Ok(Blueprint { name, end, world, events: EventType::of::<E>(), placement, build })
+    }
+}
+
+impl Outline {
+    fn new(name: &str) -> Self {
+        Self {
+            name: name.into(),
+            entities: 0,
+            lookahead: [(Time::ZERO, Interval::ZERO)].into(),
+            topology: Topology::default(),
+            placement: Placement::default(),
+            end: Time::NEVER,
+        }
+    }
+
+    fn set_lookahead(&mut self, from: Time, lookahead: Interval) {
+        self.lookahead.insert(from, lookahead);
+    }
+
+    /// The number of entities and their lookahead, if such a model can run.
+    fn check(&self) -> Result<(u32, Lookahead), Failure> {
+        let Self { name, entities, topology, .. } = self;
+        let Ok(entities @ 1..=MAX_ENTITIES) = u32::try_from(*entities) else {
             return Err(Failure::Model(format!(
                 "model `{name}` has {entities} entities; give it from 1 to {MAX_ENTITIES}"
             )));
@@ -110,26 +149,39 @@ impl<E: Event, P: 'static> Model<E, P> {
                 "the topology links entity {from} to {to}, but model `{name}` has {entities} entities; make them match"
             )));
         }
-        let lookahead = Lookahead::new(lookahead.into_iter().collect(), &topology);
-        let world = Arc::new(World { params, entities, seed, lookahead, topology });
-        Ok(Blueprint { name, groups, placement, end, world })
+        Ok((entities, Lookahead::new(self.lookahead.clone().into_iter().collect(), topology)))
     }
 }
 
-/// A checked model, from which each worker builds its share.
-pub struct Blueprint<E, P> {
+/// Makes the engine of the worker with this index.
+type Build = Box<dyn Fn(Arc<Directory>, u32, Policy, Scope) -> Result<Box<dyn AnyEngine>, Failure> + Send + Sync>;
+
+/// A checked model, whatever its types.
+pub struct Blueprint {
     /// The model's name.
     pub name: String,
-    /// How its entities are split.
-    pub placement: Placement,
     /// Its default end.
     pub end: Time,
     /// What its handlers read.
-    pub world: Arc<World<P>>,
-    pub(crate) groups: Vec<Group<E, P>>,
+    pub world: Arc<AnyWorld>,
+    /// Its events.
+    pub events: EventType,
+    placement: Placement,
+    build: Build,
 }
 
-impl<E, P> Blueprint<E, P> {
+/// What a worker starts from. The default is each entity's `init`.
+#[derive(Default)]
+pub struct Start<'a> {
+    /// A save of the whole model, in place of `init`.
+    pub saved: Option<&'a Snapshot>,
+    /// The worker's share of the events that the save has committed.
+    pub committed: u64,
+    /// Logged commands, for the entities of any worker.
+    pub commands: &'a [Message<SharedEvent>],
+}
+
+impl Blueprint {
     /// Whether the model can run under `protocol`.
     pub fn allows(&self, protocol: Protocol) -> Result<(), Failure> {
         if protocol != Protocol::TimeBuckets || self.world.lookahead.least_from(Time::ZERO) > Interval::ZERO {
@@ -145,5 +197,25 @@ impl<E, P> Blueprint<E, P> {
     /// The map of the model for one part.
     pub fn directory(&self, layout: Layout) -> Result<Arc<Directory>, Failure> {
         Directory::new(&self.placement, &self.world.topology, self.world.entities, layout).map(Arc::new)
+    }
+
+    /// Builds worker `index` of a part, ready for its first visit to the exchange.
+    pub fn worker(
+        &self,
+        directory: &Arc<Directory>,
+        index: u32,
+        policy: Policy,
+        scope: Scope,
+        start: Start,
+    ) -> Result<Worker, Failure> {
+        self.allows(policy.protocol)?;
+        let mut engine = (self.build)(directory.clone(), index, policy, scope)?;
+        engine.start(start.saved, start.committed)?;
+        for command in start.commands {
+            if directory.peer(command.to) == Some(index) {
+                engine.inject_command(command.clone());
+            }
+        }
+        Worker::new(engine, self.events, index, directory.layout().workers)
     }
 }

@@ -1,40 +1,44 @@
-//! From the command line to a printed result.
+//! From the command line to a plan, which is then launched.
+//!
+//! A model's own options pass through here as JSON fields, so that a save can remember them. What is generic over
+//! their type only converts.
 
 use std::collections::BTreeSet;
 use std::process::ExitCode;
 
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, FromArgMatches};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tidewarp_engine::Event;
 
-use super::error::{RunError, say};
+use super::error::RunError;
+use super::launch;
 use super::options::RunOptions;
 use super::plan::Plan;
 use super::save::Save;
-use super::{Simulation, launch};
+use super::simulation::{AnySimulation, Simulation};
 
 /// The command line of a model whose own options are `O`. Use it where a model is one subcommand of a larger clap
 /// program; [`run_with`](super::run_with) does the same for a whole program.
 #[derive(Debug)]
 pub struct Command<O> {
-    run: RunOptions,
+    common: Common,
     model: O,
+}
+
+/// What every model's command line has.
+#[derive(Debug)]
+struct Common {
+    run: RunOptions,
     /// The options that the user wrote. A restore takes the others from the save.
     given: BTreeSet<String>,
 }
 
-#[derive(Debug, Args, Serialize, Deserialize)]
-#[command(about = None, long_about = None)]
-pub(super) struct NoOptions {}
-
 impl<O: FromArgMatches> FromArgMatches for Command<O> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let ids = matches.ids().map(ToString::to_string);
-        let given = ids.filter(|id| matches.value_source(id) != Some(ValueSource::DefaultValue)).collect();
-        Ok(Self { run: RunOptions::from_arg_matches(matches)?, model: O::from_arg_matches(matches)?, given })
+        Ok(Self { common: Common::read(matches)?, model: O::from_arg_matches(matches)? })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
@@ -45,9 +49,7 @@ impl<O: FromArgMatches> FromArgMatches for Command<O> {
 
 impl<O: Args> Args for Command<O> {
     fn augment_args(command: clap::Command) -> clap::Command {
-        let about = command.get_about().cloned();
-        let command = RunOptions::augment_args(O::augment_args(command));
-        about.into_iter().fold(command, clap::Command::about)
+        augment(command, O::augment_args)
     }
 
     fn augment_args_for_update(command: clap::Command) -> clap::Command {
@@ -66,59 +68,74 @@ impl<O: Serialize + DeserializeOwned> Command<O> {
         self,
         build: impl Fn(&O) -> S,
     ) -> ExitCode {
-        launch(self.plan(|options| build(options).into()))
+        let rebuild = |fields| Ok(build(&serde_json::from_value(fields)?).into().erase());
+        launch::run(self.common.plan(build(&self.model).into().erase(), serde_json::to_value(&self.model), &rebuild))
+    }
+}
+
+/// Runs a model that has no options of its own.
+pub(super) fn run_without_options(simulation: AnySimulation) -> ExitCode {
+    let matches = augment(clap::Command::new("model"), |command| command).get_matches();
+    let Common { run, .. } = Common::read(&matches).unwrap_or_else(|error| error.exit());
+    let save = find_save(&run, &simulation);
+    launch::run(save.and_then(|save| Plan::new(run, simulation, Map::new(), save)))
+}
+
+/// Adds the model's `own` options and the common ones, whose descriptions must not replace that of the command.
+fn augment(command: clap::Command, own: fn(clap::Command) -> clap::Command) -> clap::Command {
+    let about = command.get_about().cloned();
+    let command = RunOptions::augment_args(own(command));
+    match about {
+        Some(about) => command.about(about),
+        None => command,
+    }
+}
+
+fn find_save(run: &RunOptions, simulation: &AnySimulation) -> Result<Option<Save>, RunError> {
+    let Some(folder) = &run.restore else { return Ok(None) };
+    let save = Save::find(folder, &simulation.name)?;
+    if let Some(note) = &save.note {
+        launch::say_once(format_args!("note: {note}"));
+    }
+    Ok(Some(save))
+}
+
+impl Common {
+    fn read(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let ids = matches.ids().map(ToString::to_string);
+        let given = ids.filter(|id| matches.value_source(id) != Some(ValueSource::DefaultValue)).collect();
+        Ok(Self { run: RunOptions::from_arg_matches(matches)?, given })
     }
 
-    fn find_save(&self, model: &str) -> Result<Option<Save>, RunError> {
-        let Some(folder) = &self.run.restore else { return Ok(None) };
-        let save = Save::find(folder, model)?;
-        if let Some(note) = save.note.as_ref().filter(|_| !launch::is_child()) {
-            say(format_args!("note: {note}"));
-        }
-        Ok(Some(save))
-    }
-
-    fn plan<E: Event, P: 'static>(self, build: impl Fn(&O) -> Simulation<E, P>) -> Result<Plan<E, P>, RunError> {
-        let (mut simulation, mut options) = (build(&self.model), fields(&self.model)?);
-        let save = self.find_save(simulation.model.name())?;
+    /// Plans the run of `simulation`, which was built from `options`. Only a built model has a name by which to check
+    /// a save, so on a restore it is built twice: `rebuild` gets the options with the save's filled in.
+    fn plan(
+        self,
+        mut simulation: AnySimulation,
+        options: serde_json::Result<Value>,
+        rebuild: &dyn Fn(Value) -> serde_json::Result<AnySimulation>,
+    ) -> Result<Plan, RunError> {
+        let Ok(Value::Object(mut options)) = options else {
+            return Err(RunError::failed("a model's options must serialize as a struct with named fields"));
+        };
+        let save = find_save(&self.run, &simulation)?;
         if let Some(save) = &save {
             for (name, value) in &mut options {
-                match save.header.options.get(name) {
-                    Some(saved) if !self.given.contains(name) => value.clone_from(saved),
-                    Some(saved) if saved != value && !launch::is_child() => {
-                        say(format_args!("note: `{name}` was {saved} before the save, and is {value} from there on"));
-                    }
-                    _ => {}
+                let Some(saved) = save.header.options.get(name) else { continue };
+                if !self.given.contains(name) {
+                    value.clone_from(saved);
+                } else if saved != value {
+                    launch::say_once(format_args!(
+                        "note: `{name}` was {saved} before the save, and is {value} from there on"
+                    ));
                 }
             }
-            let merged = serde_json::from_value(Value::Object(options.clone())).map_err(|error| {
+            simulation = rebuild(Value::Object(options.clone())).map_err(|error| {
                 RunError::Failed(format!(
                     "the save's options do not fit this program ({error}); give each of them anew"
                 ))
             })?;
-            simulation = build(&merged);
         }
         Plan::new(self.run, simulation, options, save)
-    }
-}
-
-impl Command<NoOptions> {
-    pub(super) fn run_built<E: Event, P: Send + Sync + 'static>(self, simulation: Simulation<E, P>) -> ExitCode {
-        let save = self.find_save(simulation.model.name());
-        launch(save.and_then(|save| Plan::new(self.run, simulation, Map::new(), save)))
-    }
-}
-
-fn launch<E: Event, P: Send + Sync + 'static>(plan: Result<Plan<E, P>, RunError>) -> ExitCode {
-    if let (Ok(plan), false) = (&plan, launch::is_child()) {
-        plan.warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
-    }
-    launch::run(plan)
-}
-
-fn fields(options: &impl Serialize) -> Result<Map<String, Value>, RunError> {
-    match serde_json::to_value(options) {
-        Ok(Value::Object(fields)) => Ok(fields),
-        _ => Err(RunError::Failed("a model's options must serialize as a struct with named fields".into())),
     }
 }

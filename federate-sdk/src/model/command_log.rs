@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use tidewarp_engine::internal::{Action, Key, Message, Place, hash};
-use tidewarp_engine::{EntityId, Event};
+use tidewarp_engine::EntityId;
+use tidewarp_engine::internal::{Action, EventType, Key, Message, Place, SharedEvent, hash, pack_all};
 use tidewarp_fom::text;
 
 use super::error::RunError;
@@ -41,10 +41,11 @@ struct Entry<'a> {
     event: &'a RawValue,
 }
 
-/// What logs hold.
-pub(super) struct Commands<E> {
+/// What a run reads from its logs.
+pub(super) struct Commands {
+    events: EventType,
     /// Those that the run has yet to reach.
-    pub messages: Vec<Message<E>>,
+    pub messages: Vec<Message<SharedEvent>>,
     pub warnings: Vec<String>,
 }
 
@@ -53,8 +54,8 @@ pub(super) fn heading(model: &str) -> String {
     serde_json::json!(Heading { format: FORMAT.into(), version: VERSION, model: model.into() }).to_string()
 }
 
-pub(super) fn read_all<E: Event>(paths: &[PathBuf], run: &Header) -> Result<Commands<E>, RunError> {
-    let mut commands = Commands { messages: Vec::new(), warnings: Vec::new() };
+pub(super) fn read_all(paths: &[PathBuf], run: &Header, events: EventType) -> Result<Commands, RunError> {
+    let mut commands = Commands { events, messages: Vec::new(), warnings: Vec::new() };
     for path in paths {
         commands.read(path, run).map_err(RunError::Failed)?;
     }
@@ -62,7 +63,7 @@ pub(super) fn read_all<E: Event>(paths: &[PathBuf], run: &Header) -> Result<Comm
     Ok(commands)
 }
 
-impl<E: Event> Commands<E> {
+impl Commands {
     fn read(&mut self, path: &Path, run: &Header) -> Result<(), String> {
         let text::Text { text, warning } = text::read(path, "the commands in", MAX_BYTES)?;
         self.warnings.extend(warning);
@@ -97,7 +98,7 @@ impl<E: Event> Commands<E> {
     /// Adds one command, and returns a remark on each of its unknown keys.
     fn add(&mut self, json: &str, run: &Header) -> Result<Vec<String>, String> {
         let Entry { time, entity, event: written } = serde_json::from_str(json).map_err(|it| not_a_command(&it))?;
-        let event: E = serde_json::from_str(written.get()).map_err(|error| not_a_command(&error))?;
+        let event = self.events.read(written.get()).map_err(|error| not_a_command(&error))?;
         let time: Time = time.get().trim_matches('"').parse().map_err(|error| format!("{error}"))?;
         if entity >= run.entities {
             return Err(format!("there is no entity {entity}; the model's entities are 0 to {}", run.entities - 1));
@@ -105,7 +106,7 @@ impl<E: Event> Commands<E> {
         let keys: BTreeMap<String, IgnoredAny> = serde_json::from_str(json).unwrap_or_default();
         let unknown = keys.keys().filter(|key| !ENTRY_KEYS.contains(&key.as_str()));
         let mut remarks: Vec<_> = unknown.map(|key| unknown_keys::remark(key, ENTRY_KEYS)).collect();
-        remarks.extend(unknown_keys::in_event(written.get(), &event));
+        remarks.extend(unknown_keys::in_event(written.get(), &*event, self.events));
         let key = Key::command(time, Place { sender: Place::LOG, entity: 0, nth: self.messages.len() as u64 });
         self.messages.push(Message { key, to: entity, action: Action::Event, event: Some(event) });
         Ok(remarks)
@@ -131,10 +132,8 @@ fn not_a_command(error: &serde_json::Error) -> String {
 }
 
 /// What parts compare to see that they inject the same commands.
-pub(super) fn fingerprint<E: Event>(commands: &[Message<E>]) -> String {
-    format!(
-        "{} commands, checksum {:08x}",
-        commands.len(),
-        hash(0, &rmp_serde::to_vec(commands).unwrap_or_default()) >> 32
-    )
+pub(super) fn fingerprint(commands: &[Message<SharedEvent>]) -> String {
+    let borrowed: Vec<_> = commands.iter().map(|command| command.with(command.event.as_deref())).collect();
+    let checksum = hash(0, &pack_all(&borrowed).unwrap_or_default()) >> 32;
+    format!("{} commands, checksum {checksum:08x}", commands.len())
 }

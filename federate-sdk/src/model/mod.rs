@@ -10,6 +10,9 @@
 //!
 //! A model with options of its own uses [`run_with`], and one that works with other federates a [`Simulation`].
 
+// `cli` reads the command line and has `plan` settle the run, `launch`
+// starts its processes, and `part` runs one of them. The model's types end in `cli` and `simulation`, so that an edit
+// of a model compiles none of the others again.
 mod cli;
 mod command_log;
 mod error;
@@ -50,7 +53,7 @@ pub mod internal {
 ///
 /// For a run of several federates the program starts itself again, with the same arguments, once for each.
 pub fn run<E: Event, P: Send + Sync + 'static>(model: impl Into<Simulation<E, P>>) -> ExitCode {
-    cli::parse::<cli::NoOptions>().run_built(model.into())
+    cli::run_without_options(model.into().erase())
 }
 
 /// Like [`run`], for a model that `build` makes from options of its own.

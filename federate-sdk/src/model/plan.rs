@@ -1,23 +1,25 @@
 //! A run, settled and checked before any process starts.
+//!
+//! Every process of a run makes its own plan from the same arguments. An option that is given wins over what a save
+//! says, and that over the model's default.
 
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
-use tidewarp_engine::internal::{Blueprint, Message, Protocol, Scope};
-use tidewarp_engine::{Event, Model};
+use tidewarp_engine::internal::{Blueprint, Message, Protocol, Scope, SharedEvent};
 use tidewarp_protocol::Module;
 
 use super::command_log::{self, Commands};
 use super::error::RunError;
 use super::options::{MAX_PARTS, RunOptions};
 use super::save::{Header, Save};
-use super::simulation::{Interface, Main, Simulation};
+use super::simulation::{AnySimulation, Interface, Main, Prepare};
 use crate::{Interval, Time};
 
-pub(super) struct Plan<E, P> {
+pub(super) struct Plan {
     pub options: RunOptions,
-    pub blueprint: Blueprint<E, P>,
-    pub interface: Arc<Interface<E>>,
+    pub blueprint: Blueprint,
+    pub interface: Arc<Interface>,
     pub modules: Vec<Module>,
     /// The companions that this command starts.
     pub companions: Vec<(String, Main)>,
@@ -30,7 +32,7 @@ pub(super) struct Plan<E, P> {
     pub header: Header,
     pub save: Option<Save>,
     /// Logged commands to inject again.
-    pub commands: Vec<Message<E>>,
+    pub commands: Vec<Message<SharedEvent>>,
     /// What the user is to be told once, however many processes there are.
     pub warnings: Vec<String>,
 }
@@ -39,17 +41,17 @@ fn usage<T>(text: impl Into<String>) -> Result<T, RunError> {
     Err(RunError::Usage(text.into()))
 }
 
-impl<E: Event, P: 'static> Plan<E, P> {
+impl Plan {
     pub fn new(
         options: RunOptions,
-        simulation: Simulation<E, P>,
+        simulation: AnySimulation,
         model_options: Map<String, Value>,
         save: Option<Save>,
     ) -> Result<Self, RunError> {
-        let Simulation { model, interface, mut companions, sync } = simulation;
+        let AnySimulation { prepare, interface, mut companions, sync, .. } = simulation;
         let (parts, part_count) = parts(&options, &sync)?;
         let saved = save.as_ref().map(|save| &save.header);
-        let blueprint = prepare(model, &options, saved, &parts)?;
+        let blueprint = blueprint(prepare, &options, saved, &parts)?;
         let header = Header {
             model: blueprint.name.clone(),
             entities: blueprint.world.entities,
@@ -62,13 +64,14 @@ impl<E: Event, P: 'static> Plan<E, P> {
 
         let mut awaited = options.with.clone();
         companions.retain(|(name, _)| !options.with.contains(name));
-        // With `--part`, only part 0 knows which companions it starts, and its wait holds all parts.
+        // With `--part`, only part 0 knows which companions it starts, and while it waits for them, so do all parts.
         if parts[0].0 != 0 {
             companions.clear();
         }
         awaited.extend(companions.iter().map(|(name, _)| name.clone()));
         let modules = interface.modules(&options.fom)?;
-        let Commands { messages: commands, warnings } = command_log::read_all(&options.commands, &header)?;
+        let Commands { messages: commands, warnings, .. } =
+            command_log::read_all(&options.commands, &header, blueprint.events)?;
         let interface = Arc::new(interface);
         Ok(Self {
             options,
@@ -143,6 +146,7 @@ impl<E: Event, P: 'static> Plan<E, P> {
     }
 }
 
+/// The parts that this command runs, each with its protocol, and how many there are in all.
 fn parts(options: &RunOptions, default: &str) -> Result<(Vec<(u32, Protocol)>, u32), RunError> {
     let sync = match &options.sync[..] {
         [] if options.check => vec![Protocol::Sequential],
@@ -167,15 +171,15 @@ fn parts(options: &RunOptions, default: &str) -> Result<(Vec<(u32, Protocol)>, u
     }
 }
 
-fn prepare<E: Event, P: 'static>(
-    model: Model<E, P>,
+fn blueprint(
+    prepare: Prepare,
     options: &RunOptions,
     saved: Option<&Header>,
     parts: &[(u32, Protocol)],
-) -> Result<Blueprint<E, P>, RunError> {
-    let model = options.placement.into_iter().fold(model, |model, split| model.placement(split.into()));
+) -> Result<Blueprint, RunError> {
     let seed = options.seed.or(saved.map(|saved| saved.seed)).unwrap_or(1);
-    let blueprint = model.prepare(seed).map_err(|failure| RunError::Usage(failure.to_string()))?;
+    let blueprint =
+        prepare(options.placement.map(Into::into), seed).map_err(|failure| RunError::Usage(failure.to_string()))?;
     for &(_, protocol) in parts {
         blueprint.allows(protocol).map_err(|failure| RunError::Usage(failure.to_string()))?;
     }

@@ -1,11 +1,13 @@
 //! A model together with what it exchanges with other federates.
+//!
+//! The user's types end here: the rest of the SDK sees an [`AnySimulation`], and is compiled once for all models.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::de::{DeserializeOwned, IgnoredAny};
-use tidewarp_engine::internal::Protocol;
-use tidewarp_engine::{EntityId, Event, Model};
+use tidewarp_engine::internal::{Blueprint, Failure, Protocol, SharedEvent};
+use tidewarp_engine::{EntityId, Event, Model, Placement};
 use tidewarp_fom::{Fom, Value};
 use tidewarp_protocol::Module;
 
@@ -14,21 +16,22 @@ use super::probe;
 use crate::{Time, hla};
 
 /// Turns the values of an interaction, or an object's name and values, into events.
-pub(super) type Import<E> = Arc<dyn Fn(&str, Value) -> serde_json::Result<Vec<(EntityId, E)>> + Send + Sync>;
+pub(super) type ToEvents = Arc<dyn Fn(&str, Value) -> serde_json::Result<Vec<(EntityId, SharedEvent)>> + Send + Sync>;
 type Naming = Arc<dyn Fn(EntityId) -> Option<String> + Send + Sync>;
 pub(super) type Main = Box<dyn Fn(&mut Companion) -> hla::Result<()> + Send + Sync>;
 
 /// What a model publishes and subscribes.
-pub struct Interface<E> {
+#[derive(Default)]
+pub struct Interface {
     /// FOM modules, each as its name and text.
     modules: Vec<(String, String)>,
-    pub(super) interactions: Vec<(String, Import<E>)>,
-    pub(super) reflections: Vec<(String, Import<E>)>,
-    pub(super) removals: Vec<(String, Import<E>)>,
+    pub(super) interactions: Vec<(String, ToEvents)>,
+    pub(super) reflections: Vec<(String, ToEvents)>,
+    pub(super) removals: Vec<(String, ToEvents)>,
     pub(super) objects: Vec<(String, Naming)>,
 }
 
-impl<E> Interface<E> {
+impl Interface {
     /// The modules that a part brings: the steering classes, the model's own, and the user's `files`. They are merged
     /// once here, so that a conflict is found before any process starts.
     pub fn modules(&self, files: &[PathBuf]) -> Result<Vec<Module>, RunError> {
@@ -56,16 +59,27 @@ impl<E> Interface<E> {
 /// which differs from run to run.
 #[must_use]
 pub struct Simulation<E, P = ()> {
-    pub(super) model: Model<E, P>,
-    pub(super) interface: Interface<E>,
-    pub(super) companions: Vec<(String, Main)>,
-    pub(super) sync: String,
+    model: Model<E, P>,
+    interface: Interface,
+    companions: Vec<(String, Main)>,
+    sync: String,
 }
+
+/// A [`Simulation`], whatever its types.
+pub(super) struct AnySimulation {
+    pub name: String,
+    /// Checks the model, given the run's placement, if it has one, and its seed.
+    pub prepare: Prepare,
+    pub interface: Interface,
+    pub companions: Vec<(String, Main)>,
+    pub sync: String,
+}
+
+pub(super) type Prepare = Box<dyn FnOnce(Option<Placement>, u64) -> Result<Blueprint, Failure>>;
 
 impl<E: Event, P> From<Model<E, P>> for Simulation<E, P> {
     fn from(model: Model<E, P>) -> Self {
-        let (interactions, reflections, removals) = Default::default();
-        let interface = Interface { modules: Vec::new(), interactions, reflections, removals, objects: Vec::new() };
+        let interface = Interface::default();
         Self { model, interface, companions: Vec::new(), sync: Protocol::Sequential.name().into() }
     }
 }
@@ -84,7 +98,7 @@ impl<E: Event, P> Simulation<E, P> {
         class: &str,
         events: impl Fn(T) -> I + Send + Sync + 'static,
     ) -> Self {
-        self.interface.interactions.push((class.into(), import(move |_, parameters| events(parameters))));
+        self.interface.interactions.push((class.into(), to_events(move |_, parameters| events(parameters))));
         self
     }
 
@@ -95,7 +109,7 @@ impl<E: Event, P> Simulation<E, P> {
         class: &str,
         events: impl Fn(&str, T) -> I + Send + Sync + 'static,
     ) -> Self {
-        self.interface.reflections.push((class.into(), import(events)));
+        self.interface.reflections.push((class.into(), to_events(events)));
         self
     }
 
@@ -105,7 +119,7 @@ impl<E: Event, P> Simulation<E, P> {
         class: &str,
         events: impl Fn(&str) -> I + Send + Sync + 'static,
     ) -> Self {
-        self.interface.removals.push((class.into(), import(move |name, _: IgnoredAny| events(name))));
+        self.interface.removals.push((class.into(), to_events(move |name, _: IgnoredAny| events(name))));
         self
     }
 
@@ -135,27 +149,51 @@ impl<E: Event, P> Simulation<E, P> {
 
     /// The model and its interface, for tests that run a federation in memory.
     #[doc(hidden)]
-    pub fn into_parts(self) -> (Model<E, P>, Interface<E>) {
+    pub fn into_parts(self) -> (Model<E, P>, Interface) {
         (self.model, self.interface)
+    }
+
+    pub(super) fn erase(self) -> AnySimulation
+    where
+        P: Send + Sync + 'static,
+    {
+        let Self { model, interface, companions, sync } = self;
+        let name = model.name().into();
+        let prepare: Prepare = Box::new(|placement, seed| match placement {
+            Some(placement) => model.placement(placement).prepare(seed),
+            None => model.prepare(seed),
+        });
+        AnySimulation { name, prepare, interface, companions, sync }
     }
 }
 
-fn import<E, T: DeserializeOwned, I: IntoIterator<Item = (EntityId, E)>>(
+fn to_events<E: Event, T: DeserializeOwned, I: IntoIterator<Item = (EntityId, E)>>(
     events: impl Fn(&str, T) -> I + Send + Sync + 'static,
-) -> Import<E> {
-    Arc::new(move |name, values: Value| Ok(events(name, values.read_as()?).into_iter().collect()))
+) -> ToEvents {
+    Arc::new(move |name, values: Value| {
+        let events = events(name, values.read_as()?).into_iter();
+        Ok(events.map(|(to, event)| (to, Arc::new(event) as SharedEvent)).collect())
+    })
 }
 
 /// What a [companion](Simulation::companion) knows of its run.
 #[derive(Debug)]
 pub struct Companion {
-    pub(super) builder: hla::Builder,
-    pub(super) end: Time,
-    pub(super) seed: u64,
-    pub(super) results: Vec<(String, f64)>,
+    builder: hla::Builder,
+    end: Time,
+    seed: u64,
+    results: Vec<(String, f64)>,
 }
 
 impl Companion {
+    pub(super) fn new(builder: hla::Builder, end: Time, seed: u64) -> Self {
+        Self { builder, end, seed, results: Vec::new() }
+    }
+
+    pub(super) fn into_results(self) -> Vec<(String, f64)> {
+        self.results
+    }
+
     /// The settings with which it joins: the run's RTI and federation, and its own name.
     pub fn builder(&self) -> hla::Builder {
         self.builder.clone()

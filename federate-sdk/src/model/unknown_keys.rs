@@ -3,29 +3,27 @@
 //! Serde passes over them in silence, so a misspelt optional field would change the run unawares. The test here goes by
 //! what the type does, and so holds for any representation, alias or skipped field.
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
+use tidewarp_engine::internal::{AnyEvent, EventType};
 use tidewarp_fom::did_you_mean;
 
 /// Each key costs a reading of the whole event.
 const MAX_TRIED: usize = 64;
 
 /// A remark on each key of `json`, which reads as `event`, that has no effect.
-pub(super) fn in_event<E: Serialize + DeserializeOwned>(json: &str, event: &E) -> Vec<String> {
-    let (Ok(given), Ok(kept)) = (serde_json::from_str::<Value>(json), serde_json::to_value(event)) else {
-        return Vec::new();
-    };
+pub(super) fn in_event(json: &str, event: &dyn AnyEvent, events: EventType) -> Vec<String> {
+    let written = |event: &dyn AnyEvent| serde_json::from_str::<Value>(&event.json()).ok();
+    let (Ok(given), Some(kept)) = (serde_json::from_str::<Value>(json), written(event)) else { return Vec::new() };
     let mut suspects = Vec::new();
     not_kept(&given, &kept, "", &mut suspects);
-    let is_ignored = |suspect: &&Suspect| {
+    suspects.retain(|suspect| {
         // No field takes this value and stays as it was.
         let mut spoilt = given.clone();
         let Some(value) = spoilt.pointer_mut(&suspect.pointer) else { return false };
         *value = json!([{ "": [] }]);
-        E::deserialize(&spoilt).and_then(serde_json::to_value).is_ok_and(|again| again == kept)
-    };
-    suspects.iter().filter(is_ignored).map(|suspect| suspect.remark.clone()).collect()
+        events.read(&spoilt.to_string()).is_ok_and(|again| written(&*again).as_ref() == Some(&kept))
+    });
+    suspects.into_iter().map(|suspect| suspect.remark).collect()
 }
 
 /// The remark on `key`, where `known` are the keys that are read.
@@ -65,11 +63,11 @@ fn not_kept(given: &Value, kept: &Value, pointer: &str, suspects: &mut Vec<Suspe
 
 #[cfg(test)]
 mod tests {
-    use serde::Deserialize;
+    use serde::{Deserialize, Serialize};
 
     use super::*;
 
-    #[derive(Serialize, Deserialize)]
+    #[derive(Clone, Serialize, Deserialize)]
     #[serde(tag = "kind")]
     enum Order {
         Load {
@@ -82,14 +80,14 @@ mod tests {
         },
     }
 
-    #[derive(Serialize, Deserialize)]
+    #[derive(Clone, Serialize, Deserialize)]
     struct Stop {
         #[serde(default)]
         minutes: u32,
     }
 
     fn remarks(json: &str) -> Vec<String> {
-        in_event(json, &serde_json::from_str::<Order>(json).unwrap())
+        in_event(json, &serde_json::from_str::<Order>(json).unwrap(), EventType::of::<Order>())
     }
 
     #[test]

@@ -2,25 +2,11 @@
 
 use super::Engine;
 use super::history::Outcome;
-use crate::event::{Action, describe};
+use super::observation::Observation;
+use crate::erased::AnyEvent;
+use crate::event::Action;
 use crate::queue::Entry;
 use crate::{Event, Failure};
-
-/// An entity, and what its latest event did, in a form that can be compared and shown.
-pub(super) struct Observation {
-    state: Vec<u8>,
-    shown: String,
-    effects: Vec<u8>,
-    effects_shown: String,
-}
-
-/// Enough of a value to recognise it.
-fn excerpt(mut text: String) -> String {
-    if let Some((cut, _)) = text.char_indices().nth(300) {
-        text.replace_range(cut.., "...");
-    }
-    text
-}
 
 impl<E: Event, P> Engine<E, P> {
     /// Runs a safe event as if on speculation, undoes it, and keeps what it did.
@@ -50,43 +36,28 @@ impl<E: Event, P> Engine<E, P> {
         self.counts.rolled_back += events;
         self.counts.rollbacks += 1;
         self.counts.longest_rollback = self.counts.longest_rollback.max(events);
-        let undone = self.observe(entry)?;
-        if undone.state == before.state {
-            return Ok(());
-        }
-        let (was, is) = (before.shown, undone.shown);
-        let remedy = "mend the undo handler, or keep all that changes in state that is saved";
-        Err(self.mismatch(entry, format!("undoing it left the state {is}, not {was}; {remedy}")))
+        let difference = before.not_restored_in(&self.observe(entry)?);
+        difference.map_or(Ok(()), |what| Err(self.mismatch(entry, what)))
     }
 
     #[inline(never)]
     pub(super) fn compare_with_rehearsal(&mut self, entry: Entry) -> Result<(), Failure> {
         let Some(first) = self.rehearsal.take().filter(|_| !self.effects.failed()) else { return Ok(()) };
-        let second = self.observe(entry)?;
-        let difference = if first.state != second.state {
-            format!("left the state {} at first, then {}", first.shown, second.shown)
-        } else if first.effects != second.effects {
-            format!("sent {} at first, then {}", first.effects_shown, second.effects_shown)
-        } else {
-            return Ok(());
-        };
-        let remedy =
-            "a handler may depend only on its entity, its event and its context, so move outside state into the entity";
-        Err(self.mismatch(entry, format!("run twice from the same state, it {difference}; {remedy}")))
+        let difference = first.not_repeated_in(&self.observe(entry)?);
+        difference.map_or(Ok(()), |what| Err(self.mismatch(entry, what)))
     }
 
     fn observe(&mut self, entry: Entry) -> Result<Observation, Failure> {
         let ((share, index), mut state) = (self.roster.shares.of(entry.entity), Vec::new());
-        let shown = excerpt(share.population.describe(index));
+        let shown = share.population.describe(index);
         share.population.encode(index, false, &mut state).map_err(|reason| self.fault(entry, reason))?;
-        let messages: Vec<_> = self.effects.messages.iter().map(|m| (m.to, m.key.time.to_string(), &m.event)).collect();
-        let deferred = self.effects.deferred.as_ref().map(|deferred| (&deferred.output, &deferred.exports));
-        let effects = (&self.effects.messages, deferred, self.roster.slots[entry.entity as usize].cursor);
-        let effects = rmp_serde::to_vec(&effects)
-            .map_err(|error| self.fault(entry, format!("its events cannot be serialized: {error}")))?;
-        let effects_shown =
-            excerpt(deferred.map_or_else(|| describe(&messages), |deferred| describe(&(&messages, deferred))));
-        Ok(Observation { state, shown, effects, effects_shown })
+        let mut messages = Vec::new();
+        for message in &self.effects.messages {
+            messages.push(message.with(message.event.as_ref().map(|event| event as &dyn AnyEvent)));
+        }
+        let cursor = self.roster.slots[entry.entity as usize].cursor;
+        Observation::new(state, shown, cursor, &messages, self.effects.deferred.as_deref())
+            .map_err(|error| self.fault(entry, format!("its events cannot be serialized: {error}")))
     }
 
     fn mismatch(&self, entry: Entry, what: String) -> Failure {

@@ -1,63 +1,17 @@
 //! GVT, fossil collection, and all that waits for it: held messages, output, hooks and failures.
 
-use serde::{Deserialize, Serialize};
 use tidewarp_protocol::Tag;
 
+use super::Engine;
 use super::history::Outcome;
 use super::pending::Status;
-use super::{Counts, Engine};
 use crate::context::Deferred;
 use crate::event::{Action, Key, OUTSIDE, describe};
 use crate::failure::catch;
-use crate::findings::Totals;
 use crate::random::hash;
+use crate::results::{Counts, Ending};
 use crate::slab::NONE;
-use crate::{EntityId, Event, Failure, Findings};
-
-/// Where a [`Line`] goes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Stream {
-    /// The trace of committed events.
-    Trace,
-    /// What the model emitted.
-    Output,
-    /// The commands that were injected.
-    Commands,
-}
-
-/// A committed line of text. A stable sort by [`Line::order`] gives one sequence under every placement.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Line {
-    /// Its event's key and entity.
-    pub order: (Key, EntityId),
-    /// Where it goes.
-    pub stream: Stream,
-    /// The text, without a line break.
-    pub text: String,
-}
-
-/// What a finished worker leaves.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Ending {
-    /// The sum of its entities' digests.
-    pub digest: u64,
-    /// Its entities' findings.
-    pub totals: Totals,
-    /// What it did.
-    pub counts: Counts,
-    /// Whether events that entities have scheduled wait past the end.
-    pub events_left: bool,
-}
-
-impl Ending {
-    /// Adds another worker's.
-    pub fn merge(&mut self, other: &Self) {
-        self.digest = self.digest.wrapping_add(other.digest);
-        self.totals.merge(&other.totals);
-        self.counts.merge(&other.counts);
-        self.events_left |= other.events_left;
-    }
-}
+use crate::{Event, Failure, Findings};
 
 impl<E: Event, P> Engine<E, P> {
     /// Moves GVT to the least of LBTS and the unfinished work, and commits what lies below it.
@@ -142,7 +96,7 @@ impl<E: Event, P> Engine<E, P> {
         outcome: Outcome,
         deferred: Option<Box<Deferred>>,
     ) -> Result<(), Failure> {
-        if self.watched || deferred.is_some() || outcome == Outcome::HandledSet {
+        if self.output.is_watched() || deferred.is_some() || outcome == Outcome::HandledSet {
             self.announce(node, outcome, deferred)?;
         }
         self.counts.committed += u64::from(matches!(outcome, Outcome::Handled | Outcome::Gathered));
@@ -162,16 +116,7 @@ impl<E: Event, P> Engine<E, P> {
         if let (Outcome::Handled | Outcome::Gathered, Some(event), false) =
             (outcome, &self.pending.nodes[node].event, failed)
         {
-            if self.scope.trace {
-                self.lines.push(Line { order: (key, id), stream: Stream::Trace, text: trace_line(&key, id, event) });
-            }
-            if let Some((_, sample @ None)) = self.sample.as_mut().filter(|(time, _)| *time == key.time) {
-                *sample = Some(format!("entity {} has just sent entity {id} {}", key.sender, describe(event)));
-            }
-            if key.is_command() {
-                let text = format!(r#"{{"time":"{}","entity":{id},"event":{}}}"#, key.time, describe(event));
-                self.lines.push(Line { order: (key, id), stream: Stream::Commands, text });
-            }
+            self.output.add_event(key, id, event);
             if let Some(hook) = &self.roster.shares.of(entity).0.traits.on_commit {
                 let failure = |reason| Failure::Event { entity: id, time: key.time, event: describe(event), reason };
                 catch(|| hook(id, key.time, event))
@@ -184,7 +129,11 @@ impl<E: Event, P> Engine<E, P> {
     /// A node's event, or its set, as JSON.
     pub(super) fn describe_node(&self, node: u32) -> String {
         let node = &self.pending.nodes[node];
-        node.event.as_ref().map_or_else(|| describe(&self.sets.get(&(node.entity, node.key.tag()))), describe)
+        match (&node.event, self.sets.get(&(node.entity, node.key.tag()))) {
+            (Some(event), _) => describe(event),
+            (None, Some(set)) => format!("[{}]", set.iter().map(describe).collect::<Vec<_>>().join(",")),
+            (None, None) => "null".into(),
+        }
     }
 
     pub(super) fn release_deferred(
@@ -198,32 +147,11 @@ impl<E: Event, P> Engine<E, P> {
         if let Some(reason) = deferred.failure {
             return Err(Failure::Event { entity: id, time: key.time, event, reason });
         }
-        self.lines.extend(deferred.output.into_iter().map(|text| Line {
-            order: (key, id),
-            stream: Stream::Output,
-            text,
-        }));
-        deferred.exports.into_iter().for_each(|export| self.post.export(export));
-        Ok(())
-    }
-
-    /// Describes an event at the time of `gvt` that has committed since the first call for that time.
-    pub fn sample(&mut self, gvt: Tag) -> Option<String> {
-        self.watched = true;
-        self.sample.take_if(|(time, _)| *time != gvt.time);
-        self.sample.get_or_insert((gvt.time, None)).1.take()
-    }
-
-    /// The lines below GVT, in order. Later calls give only lines at or above it.
-    pub fn take_lines(&mut self) -> Vec<Line> {
-        let below = if self.is_done() { Tag::INFINITY } else { self.gvt };
-        // A long tie would otherwise be sorted again and again.
-        if std::mem::replace(&mut self.lines_taken_below, below) == below {
-            return Vec::new();
+        self.output.add_emitted(key, id, deferred.output);
+        for export in deferred.exports {
+            self.post.export(export);
         }
-        self.lines.sort_by_key(|line| line.order);
-        let later = self.lines.split_off(self.lines.partition_point(|line| line.order.0.tag() < below));
-        std::mem::replace(&mut self.lines, later)
+        Ok(())
     }
 
     /// Ends a run that [`Engine::is_done`], once all that others sent has been received.
@@ -237,9 +165,13 @@ impl<E: Event, P> Engine<E, P> {
             }
         }
         // How much has come from outside for after the end is a matter of timing.
-        let (antis, all) = (self.pending.waiting().filter(|node| node.key.sender != OUTSIDE))
-            .fold((0, 0), |(antis, all), node| (antis + usize::from(node.status == Status::Anti), all + 1));
-        (ending.counts, ending.events_left) = (Counts { antimessages, ..self.counts }, all > 2 * antis);
+        // Each antimessage stands for itself and for the message that it would annihilate.
+        let mut left = 0;
+        for node in self.pending.waiting().filter(|node| node.key.sender != OUTSIDE) {
+            left += if node.status == Status::Anti { -1 } else { 1 };
+        }
+        ending.events_left = left > 0;
+        ending.counts = Counts { antimessages, ..self.counts };
 
         let (end, params, mut bytes) = (self.scope.end, &self.world.params, Vec::new());
         for (entity, slot) in self.roster.slots.iter().enumerate() {
@@ -258,10 +190,4 @@ impl<E: Event, P> Engine<E, P> {
         }
         Ok(ending)
     }
-}
-
-fn trace_line<E: Serialize>(key: &Key, entity: EntityId, event: &E) -> String {
-    let sender = if key.sender == OUTSIDE { "null".into() } else { key.sender.to_string() };
-    let (time, microstep, event) = (key.time, key.microstep, describe(event));
-    format!(r#"{{"time":{time},"microstep":{microstep},"entity":{entity},"sender":{sender},"event":{event}}}"#)
 }

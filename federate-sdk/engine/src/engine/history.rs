@@ -78,9 +78,9 @@ pub(super) struct Mark {
 pub(super) struct History<E> {
     pub records: Slab<Record>,
     pub sent: Slab<Sent<E>>,
-    /// Every record by tag. Most run in order and join the line; stragglers and repeats go to the heap. Marks of
+    /// Every record by tag. Most run in order and join `in_order`; stragglers and repeats go to the heap. Marks of
     /// records that are gone are dropped later.
-    line: VecDeque<(Tag, Mark)>,
+    in_order: VecDeque<(Tag, Mark)>,
     latecomers: BinaryHeap<Reverse<(Tag, Mark)>>,
     /// The records whose messages Breathing Time Warp releases once GVT comes within N1 of them.
     pub holders: Vec<(Tag, Mark)>,
@@ -92,8 +92,8 @@ pub(super) struct History<E> {
 
 impl<E> History<E> {
     pub fn new() -> Self {
-        let (records, sent, line, latecomers, holders, held) = Default::default();
-        Self { records, sent, line, latecomers, holders, held, stamp: 0, bytes: 0 }
+        let (records, sent, in_order, latecomers, holders, held) = Default::default();
+        Self { records, sent, in_order, latecomers, holders, held, stamp: 0, bytes: 0 }
     }
 
     /// Adds a record after `record.earlier`.
@@ -108,9 +108,9 @@ impl<E> History<E> {
         if earlier != NONE {
             self.records[earlier].later = mark.record;
         }
-        match self.line.back() {
+        match self.in_order.back() {
             Some(last) if last.0 > tag => self.latecomers.push(Reverse((tag, mark))),
-            _ => self.line.push_back((tag, mark)),
+            _ => self.in_order.push_back((tag, mark)),
         }
         mark
     }
@@ -132,11 +132,11 @@ impl<E> History<E> {
     #[inline(always)]
     pub fn take_below(&mut self, gvt: Tag) -> Option<u32> {
         loop {
-            let (_, mark) = match self.line.pop_front_if(|first| first.0 < gvt) {
+            let (_, mark) = match self.in_order.pop_front_if(|first| first.0 < gvt) {
                 Some(first) => first,
                 None => PeekMut::pop(self.latecomers.peek_mut().filter(|first| first.0.0 < gvt)?).0,
             };
-            if let Some((_, soon)) = self.line.get(6) {
+            if let Some((_, soon)) = self.in_order.get(6) {
                 self.records.prefetch(soon.record);
             }
             if self.is_live(mark) {
@@ -147,7 +147,7 @@ impl<E> History<E> {
 
     /// About the tag of the record that has `count` before it.
     pub fn tag_after(&self, count: usize) -> Tag {
-        self.line.get(count.saturating_sub(self.latecomers.len())).map_or(Tag::INFINITY, |entry| entry.0)
+        self.in_order.get(count.saturating_sub(self.latecomers.len())).map_or(Tag::INFINITY, |entry| entry.0)
     }
 
     pub fn hold(&mut self, tag: Tag, mark: Mark, export: bool) {
@@ -170,12 +170,12 @@ impl<E> History<E> {
     pub fn tidy(&mut self) {
         let (records, limit) = (&self.records, 2 * self.records.len() + 1024);
         let live = |mark: &Mark| records[mark.record].stamp == mark.stamp;
-        if self.line.len() + self.latecomers.len() + self.holders.len() + self.held.len() > 4 * limit {
-            self.line.retain(|(_, mark)| live(mark));
+        if self.in_order.len() + self.latecomers.len() + self.holders.len() + self.held.len() > 4 * limit {
+            self.in_order.retain(|(_, mark)| live(mark));
             self.latecomers.retain(|Reverse((_, mark))| live(mark));
             self.holders.retain(|(_, mark)| live(mark));
             self.held.retain(|Reverse((_, mark, _))| live(mark));
         }
-        while self.line.pop_back_if(|(_, mark)| !live(mark)).is_some() {}
+        while self.in_order.pop_back_if(|(_, mark)| !live(mark)).is_some() {}
     }
 }

@@ -7,12 +7,18 @@
 //! here and nothing earlier can come, so it runs without a record and its messages are final. And a straggler or an
 //! antimessage needs no look-up when it arrives: it goes into the queue like any message, sorts to the front, and
 //! rolls its entity back when its turn comes.
+//!
+//! `roster`, `pending`, `history` and `post` are the engine's stores, and know nothing of it. The other files are its
+//! steps, each of which spans several stores: `execute`, `undo` and `commit` for every run, and `roll_forward`,
+//! `check`, `inspect` and `snapshot` on request. All of this is compiled again for each model, so whatever needs no
+//! event belongs outside.
 
 mod check;
 mod commit;
 mod execute;
 mod history;
 mod inspect;
+mod observation;
 mod pending;
 mod post;
 mod roll_forward;
@@ -23,21 +29,22 @@ mod undo;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-pub use commit::{Ending, Line, Stream};
 use history::{Children, History};
+use observation::Observation;
 use pending::{Node, Pending, Rank, Status};
-pub use post::Outbox;
+use post::Outbox;
 use post::Post;
 use roster::Roster;
-use serde::{Deserialize, Serialize};
 pub use snapshot::Snapshot;
 use tidewarp_protocol::part::{Kind, Progress};
 use tidewarp_protocol::{Interval, Tag, Time};
 
 use crate::context::Effects;
 use crate::event::{Action, Envelope, Key, Message};
-use crate::model::Blueprint;
+use crate::group::Group;
+use crate::output::Output;
 use crate::policy::Throttle;
+use crate::results::{Counts, Standing};
 use crate::slab::NONE;
 use crate::world::{Directory, World};
 use crate::{Event, Failure, Policy};
@@ -52,59 +59,8 @@ pub struct Scope {
     pub end: Time,
     /// The first time to stop at for a [`Snapshot`], or never.
     pub save_at: Time,
-    /// Whether each committed event gives a [`Stream::Trace`] line.
+    /// Whether each committed event gives a line of the trace.
     pub trace: bool,
-}
-
-/// What a worker has done.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Counts {
-    /// Events that stand.
-    pub committed: u64,
-    /// Events run, whether they stood or not.
-    pub processed: u64,
-    /// Events undone.
-    pub rolled_back: u64,
-    /// Times that an entity was taken back by one event or more.
-    pub rollbacks: u64,
-    /// The most events that one rollback undid.
-    pub longest_rollback: u64,
-    /// Events moved past a straggler without running again.
-    pub rolled_forward: u64,
-    /// Antimessages sent to other workers.
-    pub antimessages: u64,
-    /// Times that LBTS rose.
-    pub gvt_rounds: u64,
-    /// The most memory that speculation held.
-    pub peak_speculative_bytes: u64,
-}
-
-impl Counts {
-    /// Adds another worker's counts.
-    pub fn merge(&mut self, other: &Self) {
-        self.committed += other.committed;
-        self.processed += other.processed;
-        self.rolled_back += other.rolled_back;
-        self.rollbacks += other.rollbacks;
-        self.longest_rollback = self.longest_rollback.max(other.longest_rollback);
-        self.rolled_forward += other.rolled_forward;
-        self.antimessages += other.antimessages;
-        self.gvt_rounds = self.gvt_rounds.max(other.gvt_rounds);
-        self.peak_speculative_bytes += other.peak_speculative_bytes;
-    }
-}
-
-/// Where a worker stands: all that others need for their LBTS.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Standing {
-    /// The least tag of what it has yet to handle before the end; infinite if there is nothing.
-    pub next: Tag,
-    /// The least tag of a message that waits for its cause to commit.
-    pub held: Tag,
-    /// Everything below this is committed.
-    pub gvt: Tag,
-    /// The latest time of an event that has run.
-    pub front: Time,
 }
 
 /// A share of a model's entities and their events.
@@ -138,34 +94,28 @@ pub struct Engine<E, P> {
     /// The events gathered so far for each open or uncommitted set.
     sets: HashMap<(u32, Tag), Vec<E>>,
     effects: Effects<E>,
-    /// Whether a commit needs its event: for the trace, a hook, the log of commands, or a sample.
-    watched: bool,
-    lines: Vec<Line>,
-    lines_taken_below: Tag,
-    /// The time at which [`Engine::sample`] wants an event, and the event once it has committed.
-    sample: Option<(Time, Option<String>)>,
+    output: Output,
     /// Under `--check`, what the running event did the first time.
-    rehearsal: Option<check::Observation>,
+    rehearsal: Option<Observation>,
 }
 
 impl<E: Event, P> Engine<E, P> {
     /// Builds the entities of `worker`. Follow it with [`Engine::init`] or [`Engine::restore`].
     pub fn new(
-        blueprint: &Blueprint<E, P>,
+        world: Arc<World<P>>,
+        groups: &[Group<E, P>],
         directory: Arc<Directory>,
         worker: u32,
         policy: Policy,
         scope: Scope,
     ) -> Result<Self, Failure> {
-        blueprint.allows(policy.protocol)?;
         crate::failure::silence_handler_panics();
         Ok(Self {
-            world: blueprint.world.clone(),
             policy,
             throttle: Throttle::new(&policy, directory.layout().parts > 1),
             scope,
             post: Post::new(directory.layout(), worker, scope.save_at),
-            roster: Roster::new(blueprint, directory, worker, policy.state_saving)?,
+            roster: Roster::new(groups, world.seed, directory, worker, policy.state_saving)?,
             pending: Pending::new(),
             history: History::new(),
             counts: Counts::default(),
@@ -181,10 +131,8 @@ impl<E: Event, P> Engine<E, P> {
             doomed: Vec::new(),
             sets: HashMap::new(),
             effects: Effects::default(),
-            watched: scope.trace || blueprint.groups.iter().any(|group| group.traits.on_commit.is_some()),
-            lines: Vec::new(),
-            lines_taken_below: Tag::ZERO,
-            sample: None,
+            output: Output::new(scope.trace, groups.iter().any(|group| group.traits.on_commit.is_some())),
+            world,
             rehearsal: None,
         })
     }
@@ -208,7 +156,7 @@ impl<E: Event, P> Engine<E, P> {
                 message.to, message.key.time, self.lbts.time
             )));
         }
-        self.watched |= message.key.is_command();
+        self.output.expect(&message.key);
         let status = if anti { Status::Anti } else { Status::Waiting };
         let (key, action, event, link) = (message.key, message.action, message.event, (serial >> 32) as u32);
         let node = Node { key, entity, serial: serial as u32, link, action, status, remote: true, event };
@@ -220,11 +168,11 @@ impl<E: Event, P> Engine<E, P> {
         Ok(())
     }
 
-    /// Adds a logged command or a saved message before the run, unless it is for another worker. Unlike what is received, which its
-    /// sender accounts for, it is part of this worker's snapshots.
+    /// Adds a logged command or a saved message before the run, unless it is for another worker. Unlike what is
+    /// received, which its sender accounts for, it is part of this worker's snapshots.
     pub fn inject(&mut self, message: Message<E>) {
         if let Some(entity) = self.roster.index_of(message.to) {
-            self.watched |= message.key.is_command();
+            self.output.expect(&message.key);
             self.pending.add_local(message, entity, NONE);
         }
     }
@@ -263,6 +211,11 @@ impl<E: Event, P> Engine<E, P> {
     pub fn standing(&mut self) -> Standing {
         let next = Some(self.pending.least()).filter(|next| next.time < self.scope.end).unwrap_or(Tag::INFINITY);
         Standing { next, held: self.history.least_held(), gvt: self.gvt, front: self.front }
+    }
+
+    /// Its committed lines.
+    pub fn output(&mut self) -> &mut Output {
+        &mut self.output
     }
 
     /// What it has done.

@@ -22,7 +22,7 @@ pub(super) struct Post<E> {
     origin: u64,
     /// When the next snapshot is due.
     pub save_at: Time,
-    /// What it has sent for that time or later. A snapshot holds a message at its sender, which knows it for final
+    /// What it has sent for that time or later. A snapshot has a message at its sender, which knows it for final
     /// at that moment, wherever it may be: in transit, held back by the RTI, or delivered.
     pub outstanding: Vec<Message<E>>,
     pub outstanding_exports: Vec<Export>,
@@ -55,17 +55,18 @@ impl<E: Clone> Post<E> {
         let keep = compare || sent.message.key.time >= self.save_at;
         let event = if keep { sent.message.event.clone() } else { sent.message.event.take() };
         sent.held = false;
-        self.push(sent.peer, Message { event, ..sent.message.name() }, Kind::Speculative, sent.serial);
+        self.push(sent.peer, sent.message.with(event), Kind::Speculative, sent.serial);
     }
 
     pub fn send_anti(&mut self, sent: &Sent<E>) {
-        self.push(sent.peer, sent.message.name(), Kind::Anti, sent.serial);
+        self.push(sent.peer, sent.message.with(None), Kind::Anti, sent.serial);
     }
 
     /// The cause of `sent` has committed.
     #[inline]
     pub fn confirm(&mut self, sent: &mut Sent<E>) {
-        let message = Message { event: sent.message.event.take(), ..sent.message.name() };
+        let event = sent.message.event.take();
+        let message = sent.message.with(event);
         if sent.held {
             self.send_final(sent.peer, message, sent.serial);
         } else if message.key.time >= self.save_at {

@@ -1,4 +1,4 @@
-//! A worker's entities: where each one's state lies, and the engine's own words about it.
+//! A worker's entities: where each one's state lies, and what the engine itself keeps for it.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,8 +7,7 @@ use tidewarp_protocol::Time;
 
 use crate::context::Cursor;
 use crate::failure::catch;
-use crate::group::Traits;
-use crate::model::Blueprint;
+use crate::group::{Group, Traits};
 use crate::slab::{NONE, prefetch};
 use crate::state::{Population, StateMemory};
 use crate::world::Directory;
@@ -53,14 +52,15 @@ pub(super) struct Roster<E, P> {
 
 impl<E: Event, P> Roster<E, P> {
     pub fn new(
-        blueprint: &Blueprint<E, P>,
+        groups: &[Group<E, P>],
+        seed: u64,
         directory: Arc<Directory>,
         worker: u32,
         saving: Option<StateSaving>,
     ) -> Result<Self, Failure> {
         let ids = directory.entities_of(worker);
         let (mut shares, mut start, mut group_end) = (Vec::new(), 0, 0);
-        for group in &blueprint.groups {
+        for group in groups {
             group_end += group.count;
             let end = ids.partition_point(|&id| id < group_end);
             let population = catch(|| (group.populate)(&ids[start..end], saving))
@@ -70,7 +70,7 @@ impl<E: Event, P> Roster<E, P> {
             start = end;
         }
         let slot = |&id: &EntityId| {
-            let random = Random::new(blueprint.world.seed, id.into());
+            let random = Random::new(seed, id.into());
             Slot { cursor: Cursor { random, time: Time::ZERO, microstep: 0, sends: 0 }, id, last: NONE }
         };
         let block = directory.block_of(worker);

@@ -37,8 +37,8 @@ impl Snapshot {
         self.messages.retain(|message| !message.key.is_command());
     }
 
-    /// Whether it holds each of `count` entities, once.
-    pub fn holds_each_of(&self, count: u32) -> bool {
+    /// Whether it has each of `count` entities, once.
+    pub fn has_each_of(&self, count: u32) -> bool {
         let mut ids: Vec<_> = self.entities.iter().map(|entity| entity.0).collect();
         ids.sort_unstable();
         ids.into_iter().eq(0..count)
@@ -52,7 +52,7 @@ impl<E: Event, P> Engine<E, P> {
     }
 
     /// Takes the snapshot that is due, with its time, and goes on until `next`.
-    pub fn snapshot(&mut self, next: impl FnOnce(Time) -> Time) -> Result<(Time, Snapshot), Failure> {
+    pub fn snapshot(&mut self, next: &dyn Fn(Time) -> Time) -> Result<(Time, Snapshot), Failure> {
         let (time, mut snapshot) =
             (self.post.save_at, Snapshot { committed: self.counts.committed, ..Snapshot::default() });
         let failure = |entity, reason| Failure::Event { entity, time, event: "`save`".into(), reason };

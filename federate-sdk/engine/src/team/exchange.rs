@@ -6,57 +6,66 @@
 use tidewarp_protocol::part::Progress;
 use tidewarp_protocol::{Tag, Time};
 
-use super::Draft;
+use super::parcel::Draft;
 use crate::EntityId;
 use crate::context::Export;
-use crate::engine::{Counts, Standing};
-use crate::event::Envelope;
+use crate::erased::{EventType, Inbox};
+use crate::results::{Counts, Standing};
 use crate::world::Lookahead;
 
-pub(super) struct Seat<E> {
-    pub standing: Standing,
-    pub counts: Counts,
-    pub idle: bool,
-    pub done: bool,
-    pub inbox: Vec<Envelope<E>>,
-    /// The least tag in the inbox, or among what the worker took on its last visit.
-    pub incoming: Tag,
-    /// Entities whose committed state somebody wants.
-    pub questions: Vec<EntityId>,
+/// What a worker brings to a visit.
+pub(crate) struct Outgoing {
+    /// Messages for each worker of the federate.
+    pub inboxes: Vec<Inbox>,
+    pub drafts: Vec<Draft>,
+    pub exports: Vec<Export>,
 }
 
-impl<E> Seat<E> {
-    fn next(&self) -> Tag {
-        self.standing.next.min(self.incoming)
+impl Outgoing {
+    pub fn is_empty(&self) -> bool {
+        self.drafts.is_empty() && self.exports.is_empty() && self.inboxes.iter().all(Inbox::is_empty)
     }
+}
 
-    pub fn deliver(&mut self, least: Tag, envelopes: &mut Vec<Envelope<E>>) {
-        self.incoming = self.incoming.min(least);
-        if self.inbox.is_empty() {
-            std::mem::swap(&mut self.inbox, envelopes);
-        } else {
-            self.inbox.append(envelopes);
-        }
+/// What a worker takes away from a visit.
+pub(crate) struct Incoming {
+    pub inbox: Inbox,
+    /// Entities whose committed state somebody wants.
+    pub questions: Vec<EntityId>,
+    pub progress: Progress,
+    pub stop: Option<Time>,
+}
+
+/// One worker's place: what it said at its last visit, and what waits for its next.
+struct Seat {
+    summary: Summary,
+    inbox: Inbox,
+    questions: Vec<EntityId>,
+}
+
+impl Seat {
+    fn next(&self) -> Tag {
+        self.summary.standing.next.min(self.inbox.least())
     }
 }
 
 /// What the workers of one federate share.
-pub struct Exchange<E> {
+pub struct Exchange {
     lookahead: Lookahead,
-    pub(super) seats: Vec<Seat<E>>,
+    seats: Vec<Seat>,
     outside: Progress,
-    pub(super) stop: Option<Time>,
+    stop: Option<Time>,
     /// Whether more may come from other parts.
     open: bool,
     /// Rises whenever something changes that a waiting worker may care about.
-    pub(super) version: u64,
+    version: u64,
     /// Parcels for other parts, in the order made.
     pub drafts: Vec<Draft>,
     /// Committed messages for other federates.
     pub exports: Vec<Export>,
 }
 
-/// Where the federate as a whole stands.
+/// Where a worker stands, or the federate as a whole.
 #[derive(Debug, Clone, Copy)]
 pub struct Summary {
     /// The least of its workers' standings, with their inboxes counted, but the latest front.
@@ -69,14 +78,13 @@ pub struct Summary {
     pub done: bool,
 }
 
-impl<E> Exchange<E> {
+impl Exchange {
     /// For `workers` workers; `alone` if there is no RTI.
-    pub fn new(lookahead: Lookahead, workers: u32, alone: bool) -> Self {
+    pub fn new(events: EventType, lookahead: Lookahead, workers: u32, alone: bool) -> Self {
         // Until its first visit a worker may hold messages from `init` for the very first tag.
         let standing = Standing { next: Tag::ZERO, held: Tag::ZERO, gvt: Tag::ZERO, front: Time::ZERO };
-        let (counts, incoming) = (Counts::default(), Tag::INFINITY);
-        let seat =
-            |_| Seat { standing, counts, idle: false, done: false, inbox: Vec::new(), incoming, questions: Vec::new() };
+        let summary = Summary { standing, counts: Counts::default(), idle: false, done: false };
+        let seat = |_| Seat { summary, inbox: events.inbox(), questions: Vec::new() };
         let outside = Progress { lbts: if alone { Tag::INFINITY } else { Tag::ZERO }, horizon: Tag::INFINITY };
         let seats = (0..workers).map(seat).collect();
         Self {
@@ -96,12 +104,32 @@ impl<E> Exchange<E> {
         self.version
     }
 
-    /// Moves messages from outside into a worker's inbox.
-    pub fn deliver(&mut self, worker: usize, envelopes: &mut Vec<Envelope<E>>) {
-        if let Some(least) = envelopes.iter().map(|envelope| envelope.message.key.tag()).min() {
-            self.seats[worker].deliver(least, envelopes);
-            self.version += 1;
+    /// A worker's visit.
+    pub(super) fn trade(&mut self, worker: usize, mut summary: Summary, gives: &mut Outgoing, takes: &mut Incoming) {
+        let gave = !gives.is_empty();
+        for (seat, inbox) in self.seats.iter_mut().zip(&mut gives.inboxes) {
+            seat.inbox.append(inbox);
         }
+        self.drafts.append(&mut gives.drafts);
+        self.exports.append(&mut gives.exports);
+
+        // What it takes now counts in its standing until its next visit.
+        let seat = &mut self.seats[worker];
+        summary.standing.next = summary.standing.next.min(seat.inbox.least());
+        let before = std::mem::replace(&mut seat.summary, summary);
+        let moved = summary.standing != before.standing || summary.done != before.done || summary.idle != before.idle;
+        self.version += u64::from(gave || moved || !seat.inbox.is_empty());
+
+        takes.inbox.append(&mut seat.inbox);
+        takes.questions.append(&mut seat.questions);
+        takes.progress = self.progress_of(worker);
+        takes.stop = self.stop;
+    }
+
+    /// Moves messages from outside into a worker's inbox.
+    pub fn deliver(&mut self, worker: usize, inbox: &mut Inbox) {
+        self.version += u64::from(!inbox.is_empty());
+        self.seats[worker].inbox.append(inbox);
     }
 
     /// Asks a worker for the committed state of one of its entities. The answer is an export.
@@ -133,7 +161,7 @@ impl<E> Exchange<E> {
 
     /// Whether every worker is done and nothing more will come.
     pub fn is_over(&self) -> bool {
-        !self.open && self.seats.iter().all(|seat| seat.done)
+        !self.open && self.seats.iter().all(|seat| seat.summary.done)
     }
 
     /// Where the federate stands.
@@ -142,26 +170,26 @@ impl<E> Exchange<E> {
         let mut all = Summary { standing, counts: Counts::default(), idle: true, done: true };
         for seat in &self.seats {
             let Standing { next, held, gvt, front } = &mut all.standing;
-            (*next, *held) = (seat.next().min(*next), seat.standing.held.min(*held));
-            (*gvt, *front) = (seat.standing.gvt.min(*gvt), seat.standing.front.max(*front));
-            all.counts.merge(&seat.counts);
-            all.idle &= seat.idle && seat.incoming == Tag::INFINITY;
-            all.done &= seat.done;
+            (*next, *held) = (seat.next().min(*next), seat.summary.standing.held.min(*held));
+            (*gvt, *front) = (seat.summary.standing.gvt.min(*gvt), seat.summary.standing.front.max(*front));
+            all.counts.merge(&seat.summary.counts);
+            all.idle &= seat.summary.idle && seat.inbox.is_empty();
+            all.done &= seat.summary.done;
         }
         all
     }
 
     /// A worker's LBTS and horizon. Another worker can send it what that one holds or causes, and can echo what this
     /// one sends. An echo of the outside needs no term: it is later than the outside's LBTS.
-    pub(super) fn progress_of(&self, worker: usize) -> Progress {
-        let bound = |seat: &Seat<E>| seat.standing.held.min(self.lookahead.earliest_effect(seat.next()));
+    fn progress_of(&self, worker: usize) -> Progress {
+        let bound = |seat: &Seat| seat.summary.standing.held.min(self.lookahead.earliest_effect(seat.next()));
         let mut progress = self.outside;
         if self.seats.len() > 1 {
             progress.lbts = progress.lbts.min(self.lookahead.earliest_effect(bound(&self.seats[worker])));
         }
         for (_, seat) in self.seats.iter().enumerate().filter(|&(other, _)| other != worker) {
             progress.lbts = progress.lbts.min(bound(seat));
-            progress.horizon = progress.horizon.min(seat.standing.held);
+            progress.horizon = progress.horizon.min(seat.summary.standing.held);
         }
         progress
     }

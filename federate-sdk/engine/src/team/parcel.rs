@@ -3,8 +3,9 @@
 use tidewarp_protocol::part::{Kind, Parcel, Record};
 use tidewarp_protocol::{Tag, Time};
 
-use crate::event::{Action, Envelope, Key, Message, decode};
-use crate::{Event, Failure};
+use crate::erased::{AnyEvent, Inbox};
+use crate::event::{Action, Envelope, Key, Message};
+use crate::{EntityId, Event, Failure};
 
 /// A parcel is closed once it is this long.
 const PARCEL_BYTES: usize = 256 << 10;
@@ -67,7 +68,7 @@ fn write_body<E: Event>(Message { key, to, action, event }: &Message<E>, out: &m
     out.extend_from_slice(&head);
     let start = out.len();
     if let Some(event) = event {
-        rmp_serde::encode::write(out, event).map_err(|error| error.to_string())?;
+        event.pack(out)?;
     }
     if out.len() - start > MAX_EVENT_BYTES {
         return Err(format!("it is larger than the limit of {} MiB; split it", MAX_EVENT_BYTES >> 20));
@@ -75,25 +76,30 @@ fn write_body<E: Event>(Message { key, to, action, event }: &Message<E>, out: &m
     Ok(())
 }
 
-/// The messages in a parcel from another part.
-pub fn unpack<E: Event>(parcel: &Parcel) -> impl Iterator<Item = Result<Envelope<E>, Failure>> {
-    Record::read_all(&parcel.records).map(|record| {
-        record.map_err(|damage| damage.to_string()).and_then(|record| read(&record)).map_err(|why| {
-            Failure::Model(format!(
-                "an event from part {} cannot be read ({why}); run the same program in every part",
-                parcel.peer
-            ))
-        })
-    })
+/// Puts each message of a parcel from another part into the inbox that `worker_of` picks for its entity.
+pub fn unpack(parcel: &Parcel, inboxes: &mut [Inbox], worker_of: impl Fn(EntityId) -> usize) -> Result<(), Failure> {
+    let unreadable = |why: String| {
+        Failure::Model(format!(
+            "an event from part {} cannot be read ({why}); run the same program in every part",
+            parcel.peer
+        ))
+    };
+    for record in Record::read_all(&parcel.records) {
+        let record = record.map_err(|damage| unreadable(damage.to_string()))?;
+        let envelope = read(&record).map_err(unreadable)?;
+        inboxes[worker_of(envelope.message.to)].push_packed(&envelope).map_err(unreadable)?;
+    }
+    Ok(())
 }
 
+/// A record as a message whose event is still MessagePack.
 #[inline]
-fn read<E: Event>(record: &Record) -> Result<Envelope<E>, String> {
+fn read<'a>(record: &Record<'a>) -> Result<Envelope<&'a [u8]>, String> {
     let (head, event) = record.body.split_first_chunk::<25>().ok_or("it is cut short")?;
     let word = |at: usize| u32::from_le_bytes([head[at], head[at + 1], head[at + 2], head[at + 3]]);
     let sent = Tag { time: Time::from_ticks(u64::from(word(12)) << 32 | u64::from(word(8))), microstep: word(16) };
     let action = if head[24] == 0 { Action::Event } else { Action::Cancel };
-    let event = if action == Action::Event && record.kind != Kind::Anti { Some(decode(event)?) } else { None };
+    let event = (action == Action::Event && record.kind != Kind::Anti).then_some(event);
     let message = Message { key: Key::new(record.tag, word(4), sent, word(20)), to: word(0), action, event };
     Ok(Envelope { message, kind: record.kind, serial: record.serial })
 }

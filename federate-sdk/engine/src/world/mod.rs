@@ -4,12 +4,14 @@ mod lookahead;
 mod placement;
 mod topology;
 
+use std::any::Any;
+
 pub use lookahead::Lookahead;
 pub use placement::{Directory, Layout, Placement};
 pub use topology::Topology;
 
 /// What every handler of a run may read.
-pub struct World<P> {
+pub struct World<P: ?Sized> {
     /// How many entities there are.
     pub entities: u32,
     /// The run's seed.
@@ -18,5 +20,9 @@ pub struct World<P> {
     pub lookahead: Lookahead,
     /// Their links.
     pub topology: Topology,
+    /// Last, so that any world can be seen as an [`AnyWorld`].
     pub(crate) params: P,
 }
+
+/// A world, whatever the type of its parameters.
+pub type AnyWorld = World<dyn Any + Send + Sync>;

@@ -54,7 +54,7 @@ pub struct Directory {
     layout: Layout,
     entities: u32,
     /// Each entity's peer and its index there; `None` for blocks, where arithmetic spares a cache miss per send.
-    table: Option<Vec<(u32, u32)>>,
+    places: Option<Vec<(u32, u32)>>,
     own: Range<u32>,
 }
 
@@ -80,7 +80,7 @@ impl Directory {
         let (all, Layout { part, parts, workers }) = (0..entities, layout);
         let own = block(&all, part, parts);
         let owners: Vec<u32> = match placement {
-            Placement::Block => return Ok(Self { layout, entities, table: None, own }),
+            Placement::Block => return Ok(Self { layout, entities, places: None, own }),
             Placement::Scatter => all.map(|id| id % parts).collect(),
             Placement::Topology => along(topology, entities, parts),
             Placement::Custom(place) => all.map(|id| place(id, parts)).collect(),
@@ -92,10 +92,10 @@ impl Directory {
             )));
         }
         let mine = 0..owners.iter().filter(|&&owner| owner == part).count() as u32;
-        let mut places =
+        let mut vacant =
             (0..workers).flat_map(|worker| (0..block(&mine, worker, workers).len() as u32).map(move |i| (worker, i)));
-        let table = owners.iter().map(|&owner| if owner == part { places.next() } else { Some((workers + owner, 0)) });
-        Ok(Self { layout, entities, table: table.collect(), own })
+        let places = owners.iter().map(|&owner| if owner == part { vacant.next() } else { Some((workers + owner, 0)) });
+        Ok(Self { layout, entities, places: places.collect(), own })
     }
 
     /// The layout that it was made for.
@@ -112,9 +112,9 @@ impl Directory {
     #[inline]
     pub fn peer(&self, entity: EntityId) -> Option<u32> {
         let Layout { parts, workers, .. } = self.layout;
-        Some(match &self.table {
+        Some(match &self.places {
             _ if entity >= self.entities => return None,
-            Some(table) => table[entity as usize].0,
+            Some(places) => places[entity as usize].0,
             None if self.own.contains(&entity) => share(&self.own, entity, workers),
             None => workers + share(&(0..self.entities), entity, parts),
         })
@@ -122,21 +122,21 @@ impl Directory {
 
     /// The entities of one worker, in order.
     pub fn entities_of(&self, worker: u32) -> Vec<EntityId> {
-        match &self.table {
-            Some(table) => (0..self.entities).filter(|&id| table[id as usize].0 == worker).collect(),
+        match &self.places {
+            Some(places) => (0..self.entities).filter(|&id| places[id as usize].0 == worker).collect(),
             None => self.block_of(worker).collect(),
         }
     }
 
     /// The entities of `worker` if placement is by block, else none.
     pub(crate) fn block_of(&self, worker: u32) -> Range<u32> {
-        if self.table.is_some() { 0..0 } else { block(&self.own, worker, self.layout.workers) }
+        if self.places.is_some() { 0..0 } else { block(&self.own, worker, self.layout.workers) }
     }
 
     /// The index of `entity` in `worker`, where placement is not by block.
     #[inline]
     pub(crate) fn index_in(&self, worker: u32, entity: EntityId) -> Option<u32> {
-        let &(peer, index) = self.table.as_ref()?.get(entity as usize)?;
+        let &(peer, index) = self.places.as_ref()?.get(entity as usize)?;
         (peer == worker).then_some(index)
     }
 

@@ -8,7 +8,6 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use serde::{Deserialize, Serialize};
-use tidewarp_engine::Event;
 use tidewarp_engine::internal::Line;
 use tidewarp_protocol::Tag;
 
@@ -30,6 +29,7 @@ pub(super) struct Role {
     pub index: usize,
 }
 
+/// What a child tells its launcher.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum Word {
     Joined,
@@ -42,7 +42,7 @@ struct Pipe;
 impl Pipe {
     fn send(word: &Word) -> Result<(), RunError> {
         let mut line = vec![MARK];
-        serde_json::to_writer(&mut line, word).map_err(|error| RunError::Failed(error.to_string()))?;
+        serde_json::to_writer(&mut line, word).map_err(RunError::failed)?;
         line.push(b'\n');
         std::io::stdout().write_all(&line).map_err(RunError::io("reach the process that started this one"))
     }
@@ -58,7 +58,7 @@ impl Observer for Pipe {
     }
 }
 
-pub(super) fn run<E: Event, P: Send + Sync + 'static>(role: &str, plan: Result<Plan<E, P>, RunError>) -> ExitCode {
+pub(super) fn run(role: &str, plan: Result<Plan, RunError>) -> ExitCode {
     std::thread::spawn(|| {
         let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
         std::process::exit(1);
@@ -68,7 +68,7 @@ pub(super) fn run<E: Event, P: Send + Sync + 'static>(role: &str, plan: Result<P
     if Pipe::send(&Word::Ended(Box::new(account))).is_ok() && succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
-fn play<E: Event, P: Send + Sync + 'static>(role: &str, plan: &Plan<E, P>) -> Result<Account, RunError> {
+fn play(role: &str, plan: &Plan) -> Result<Account, RunError> {
     let strange = || RunError::Failed(format!("{VARIABLE} is set, but not by this program; unset it"));
     let role: Role = serde_json::from_str(role).map_err(|_| strange())?;
     let mut connection = plan.options.connection.clone();
@@ -78,9 +78,10 @@ fn play<E: Event, P: Send + Sync + 'static>(role: &str, plan: &Plan<E, P>) -> Re
     }
     let (name, main) = plan.companions.get(role.index - plan.parts.len()).ok_or_else(strange)?;
     let builder = Federate::builder().connection(connection).federation(plan.federation()).name(name);
-    let mut companion = Companion { builder, end: plan.header.end, seed: plan.header.seed, results: Vec::new() };
+    let mut companion = Companion::new(builder, plan.header.end, plan.header.seed);
+    // An operator's stop is an end like any other.
     match main(&mut companion) {
         Err(exception) if exception.kind != ExceptionKind::FederationStopped => Err(exception.into()),
-        _ => Ok(Account { results: companion.results, ..Account::new(name, "hla") }),
+        _ => Ok(Account { results: companion.into_results(), ..Account::new(name, "hla") }),
     }
 }

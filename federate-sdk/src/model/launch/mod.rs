@@ -8,21 +8,25 @@ use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use progress::Display;
-use tidewarp_engine::Event;
 
-use super::error::RunError;
+use super::error::{RunError, say};
 use super::outcome::Outcome;
-use super::output::Observer;
-use super::output::Sinks;
+use super::output::{Observer, Sinks};
 use super::part;
 use super::plan::Plan;
 
-/// Whether a launcher started this process. The launcher has then said all that there is to note.
-pub(super) fn is_child() -> bool {
-    std::env::var_os(child::VARIABLE).is_some()
+/// Tells the user something that every process of the run would find. Only the first says it.
+pub(super) fn say_once(text: std::fmt::Arguments) {
+    if std::env::var_os(child::VARIABLE).is_none() {
+        say(text);
+    }
 }
 
-pub(super) fn run<E: Event, P: Send + Sync + 'static>(plan: Result<Plan<E, P>, RunError>) -> ExitCode {
+/// Does this process's share of the run. A child takes even a failed plan, since its launcher must hear of that.
+pub(super) fn run(plan: Result<Plan, RunError>) -> ExitCode {
+    for warning in plan.iter().flat_map(|plan| &plan.warnings) {
+        say_once(format_args!("warning: {warning}"));
+    }
     crate::log_to_stderr();
     match std::env::var(child::VARIABLE) {
         Ok(role) => child::run(&role, plan),
@@ -30,7 +34,8 @@ pub(super) fn run<E: Event, P: Send + Sync + 'static>(plan: Result<Plan<E, P>, R
     }
 }
 
-fn lead<E: Event, P: Send + Sync + 'static>(plan: &Plan<E, P>) -> Result<(), RunError> {
+/// The process that the user started: it runs one part itself or launches all, and prints the result.
+fn lead(plan: &Plan) -> Result<(), RunError> {
     let (options, header) = (&plan.options, &plan.header);
     if let Some(folder) = &options.save_to {
         std::fs::create_dir_all(folder)

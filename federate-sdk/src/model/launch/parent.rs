@@ -1,11 +1,12 @@
 //! The launcher: one process for each federate, around an RTI of its own unless it is given one.
+//!
+//! No child outlives it. When a run fails it reports the cause, and not the dismissals that the others get for it.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
-use tidewarp_engine::Event;
 use tidewarp_rti::server::{Server, ServerOptions};
 
 use super::child::{MARK, Role, VARIABLE, Word};
@@ -13,8 +14,7 @@ use super::progress::Display;
 use crate::hla::{ConnectOptions, Rti};
 use crate::model::error::{RunError, say};
 use crate::model::outcome::Account;
-use crate::model::output::Merger;
-use crate::model::output::Observer;
+use crate::model::output::{Merger, Observer};
 use crate::model::plan::Plan;
 
 /// Words that may wait for the launcher. Past that, the children wait.
@@ -73,17 +73,23 @@ impl Member {
     }
 }
 
+/// Takes the words out of a child's standard output, and passes on whatever the model itself has printed.
 fn read(output: ChildStdout, mut take: impl FnMut(Word)) {
+    let print = |bytes: &[u8]| drop(std::io::stdout().write_all(bytes));
     for line in BufReader::new(output).split(b'\n').map_while(Result::ok) {
-        let marked = line.iter().rposition(|&byte| byte == MARK);
-        let word = marked.and_then(|at| Some((at, serde_json::from_slice(&line[at + 1..]).ok()?)));
-        let (printed, ending) = word.as_ref().map_or((&line[..], "\n"), |(at, _)| (&line[..*at], ""));
-        let _ = std::io::stdout().write_all(&[printed, ending.as_bytes()].concat());
-        word.into_iter().for_each(|(_, word)| take(word));
+        // The model may have left a line unfinished, so a word need not start one.
+        if let Some(at) = line.iter().rposition(|&byte| byte == MARK)
+            && let Ok(word) = serde_json::from_slice(&line[at + 1..])
+        {
+            print(&line[..at]);
+            take(word);
+        } else {
+            print(&[&line[..], b"\n"].concat());
+        }
     }
 }
 
-pub(super) fn run<E: Event, P: 'static>(plan: &Plan<E, P>, display: &mut Display) -> Result<Vec<Account>, RunError> {
+pub(super) fn run(plan: &Plan, display: &mut Display) -> Result<Vec<Account>, RunError> {
     let mut connection = plan.options.connection.clone();
     let server = connection.rti.is_none().then(own_rti).transpose()?;
     if let Some(server) = &server {
@@ -101,11 +107,11 @@ pub(super) fn run<E: Event, P: 'static>(plan: &Plan<E, P>, display: &mut Display
     while running > 0 && deadline.is_none_or(|deadline| Instant::now() < deadline) {
         if display.is_interrupted() && deadline.is_none() {
             failure = Some(RunError::Failed("the run was interrupted".into()));
-            deadline =
-                Some(Instant::now() + if stop(&connection, plan.federation()) { STOP_WITHIN } else { Duration::ZERO });
+            let patience = if stop(&connection, plan.federation()) { STOP_WITHIN } else { Duration::ZERO };
+            deadline = Some(Instant::now() + patience);
         }
         match words.recv_timeout(LOOK_EVERY) {
-            // Companions start once a part holds time, so that none can run to its end alone.
+            // Companions start once time waits for a part, so that none can run to its end alone.
             Ok((0, Some(Word::Joined))) => {
                 for (name, _) in &plan.companions {
                     members.push(start(name.clone(), members.len())?);
@@ -140,7 +146,7 @@ pub(super) fn run<E: Event, P: 'static>(plan: &Plan<E, P>, display: &mut Display
 fn own_rti() -> Result<Server, RunError> {
     let mut options = ServerOptions::default();
     options.reports_failures = true;
-    Server::start(options).map_err(|error| RunError::Failed(error.to_string()))
+    Server::start(options).map_err(RunError::failed)
 }
 
 /// Asks the RTI to end the federation in order.

@@ -1,22 +1,24 @@
 //! Between a model's events and the FOM: exports become HLA calls, and interactions and reflections become events.
+//!
+//! It only translates. When an event is to happen, and whether at all, is for `imports` to say.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tidewarp_engine::internal::{Export, Subject, catch};
-use tidewarp_engine::{EntityId, Event};
+use tidewarp_engine::EntityId;
+use tidewarp_engine::internal::{Export, SharedEvent, Subject, catch};
 use tidewarp_fom::{AttributeHandle, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
 use tidewarp_protocol::view::View;
 use tidewarp_protocol::{Call, Joined, MemberNumber, ObjectInstanceHandle, Stamp, Values};
 
 use crate::model::error::RunError;
 use crate::model::probe;
-use crate::model::simulation::{Import, Interface};
+use crate::model::simulation::{Interface, ToEvents};
 
 /// What an interaction asks of the model.
-pub(super) enum Request<E> {
-    Events(Vec<(EntityId, E)>),
+pub(super) enum Request {
+    Events(Vec<(EntityId, SharedEvent)>),
     /// The entity's state. The number is as it came, and may name no entity.
     Query(i64),
     /// An event as JSON.
@@ -30,12 +32,12 @@ pub(super) enum Reply {
 }
 
 /// One part's side of the FOM.
-pub struct Bridge<E> {
+pub struct Bridge {
     model: String,
     /// The FOM, the published classes, and the objects of others.
     view: View,
-    interface: Arc<Interface<E>>,
-    interactions: HashMap<InteractionClassHandle, Import<E>>,
+    interface: Arc<Interface>,
+    interactions: HashMap<InteractionClassHandle, ToEvents>,
     query: InteractionClassHandle,
     command: InteractionClassHandle,
     /// The objects that stand for its entities.
@@ -44,12 +46,12 @@ pub struct Bridge<E> {
     registering: Vec<(EntityId, ObjectClassHandle)>,
 }
 
-impl<E: Event> Bridge<E> {
-    /// A bridge for a part that has joined and holds `entities`, and the calls that declare it. Of these, each
+impl Bridge {
+    /// A bridge for a part that has joined and has `entities`, and the calls that declare it. Of these, each
     /// `Register` needs its answer.
     pub fn new(
         model: &str,
-        interface: Arc<Interface<E>>,
+        interface: Arc<Interface>,
         joined: &Joined,
         entities: impl Fn() -> Vec<EntityId>,
     ) -> Result<(Self, Vec<Call>), RunError> {
@@ -57,8 +59,9 @@ impl<E: Event> Bridge<E> {
         let fom = view.fom();
         let class = |name: &str| fom.interaction_class_handle(name).map_err(RunError::failed);
         let (query, command) = (class(probe::QUERY)?, class(probe::COMMAND)?);
-        let imports = interface.interactions.iter().map(|(name, import)| Ok((class(name)?, import.clone())));
-        let interactions: HashMap<_, _> = imports.collect::<Result<_, RunError>>()?;
+        let subscriptions =
+            interface.interactions.iter().map(|(name, to_events)| Ok((class(name)?, to_events.clone())));
+        let interactions: HashMap<_, _> = subscriptions.collect::<Result<_, RunError>>()?;
         let subscribed = interactions.keys().chain([&query, &command]);
         let mut calls: Vec<_> =
             subscribed.map(|&class| Call::SubscribeInteraction { class, passive: false, regions: None }).collect();
@@ -219,13 +222,13 @@ impl<E: Event> Bridge<E> {
     }
 
     /// What an interaction asks of this model; the error says why it cannot be read.
-    pub(super) fn interaction(&self, class: InteractionClassHandle, values: &Values) -> Result<Request<E>, String> {
+    pub(super) fn interaction(&self, class: InteractionClassHandle, values: &Values) -> Result<Request, String> {
         let Some(described) = self.view.fom().get(class) else { return Ok(Request::Events(Vec::new())) };
         let decoded = self.decode(values, |member| {
             described.parameters.contains(&member).then(|| self.view.fom()[member].name.clone())
         });
-        if let Some(import) = self.interactions.get(&class) {
-            let events = decoded.and_then(|values| apply(import, "", values));
+        if let Some(to_events) = self.interactions.get(&class) {
+            let events = decoded.and_then(|values| apply(to_events, "", values));
             return events.map(Request::Events).map_err(|why| format!("interaction {}: {why}", described.name));
         }
         // A steering message that cannot be read names no entity, and is refused as such.
@@ -245,23 +248,23 @@ impl<E: Event> Bridge<E> {
         &self,
         object: ObjectInstanceHandle,
         values: Option<&Values>,
-    ) -> Result<Request<E>, String> {
+    ) -> Result<Request, String> {
         let mut events = Vec::new();
         let Some(known) = self.view.objects().recall(object) else { return Ok(Request::Events(events)) };
         let (fom, name) = (self.view.fom(), &**known.name());
         let attribute = |member: AttributeHandle| fom.get(member).map(|attribute| attribute.name.clone());
         let unfit = |why| format!("object {name:?}: {why}");
-        let imports = if values.is_some() { &self.interface.reflections } else { &self.interface.removals };
-        for (wanted, import) in imports {
+        let subscriptions = if values.is_some() { &self.interface.reflections } else { &self.interface.removals };
+        for (wanted, to_events) in subscriptions {
             if fom.object_class_handle(wanted).is_ok_and(|wanted| fom.is_subclass(known.class(), wanted)) {
                 let values = values.map_or(Ok(Value::Null), |values| self.decode(values, attribute)).map_err(unfit)?;
-                events.extend(apply(import, name, values).map_err(unfit)?);
+                events.extend(apply(to_events, name, values).map_err(unfit)?);
             }
         }
         Ok(Request::Events(events))
     }
 }
 
-fn apply<E>(import: &Import<E>, name: &str, values: Value) -> Result<Vec<(EntityId, E)>, String> {
-    catch(|| import(name, values))?.map_err(|error| error.to_string())
+fn apply(to_events: &ToEvents, name: &str, values: Value) -> Result<Vec<(EntityId, SharedEvent)>, String> {
+    catch(|| to_events(name, values))?.map_err(|error| error.to_string())
 }

@@ -5,8 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use tidewarp_engine::Event;
-use tidewarp_engine::internal::{Engine, MAX_MICROSTEPS};
+use tidewarp_engine::internal::{MAX_MICROSTEPS, Worker};
 
 use crate::Time;
 use crate::model::outcome::grouped;
@@ -25,14 +24,14 @@ pub(super) struct ChainWatch {
 
 impl ChainWatch {
     /// The warning, once for each time at which a chain runs through this worker's entities.
-    pub fn look<E: Event, P>(&mut self, engine: &mut Engine<E, P>, now: Instant) -> Option<String> {
-        let gvt = engine.standing().gvt;
+    pub fn look(&mut self, worker: &mut Worker, now: Instant) -> Option<String> {
+        let gvt = worker.summary().standing.gvt;
         self.stood.take_if(|(time, _)| *time != gvt.time);
         let &mut (_, since) = self.stood.get_or_insert((gvt.time, now));
         if gvt.microstep < LONG || now < since + PATIENCE || self.named == Some(gvt.time) {
             return None;
         }
-        let event = engine.sample(gvt)?;
+        let event = worker.sample()?;
         self.named = Some(gvt.time);
         Some(format!(
             "a chain of zero-delay events keeps time at {}: it is {} long, and {event}; the run fails when it is {} \

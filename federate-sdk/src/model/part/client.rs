@@ -8,7 +8,6 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tidewarp_engine::Event;
 use tidewarp_engine::internal::{Directory, Protocol};
 use tidewarp_protocol::part::Part;
 use tidewarp_protocol::{Answer, Call, ExceptionKind, FederationOptions, Join, Joined, ResignAction};
@@ -32,9 +31,9 @@ const FRAMES_PER_ROUND: usize = 1024;
 /// A frame is closed once it is this long.
 const FRAME_BYTES: usize = 1 << 20;
 
-pub(super) struct Client<E> {
+pub(super) struct Client {
     session: Session,
-    pub liaison: Liaison<E>,
+    pub liaison: Liaison,
     /// What all parts of this run share, and no other run has.
     pub nonce: u32,
     name: String,
@@ -42,10 +41,10 @@ pub(super) struct Client<E> {
     started: Instant,
 }
 
-impl<E: Event> Client<E> {
+impl Client {
     /// Joins and declares. Time stands still from then on until the part lets it go.
-    pub fn join<P: 'static>(
-        plan: &Plan<E, P>,
+    pub fn join(
+        plan: &Plan,
         options: &ConnectOptions,
         directory: &Arc<Directory>,
         protocol: Protocol,
@@ -64,8 +63,8 @@ impl<E: Event> Client<E> {
                 _ => session.post(call)?,
             }
         }
-        let (lookahead, span) = (plan.blueprint.world.lookahead.clone(), plan.header.time..plan.header.end);
-        let liaison = Liaison::new(bridge, directory.clone(), lookahead, linked, span);
+        let span = plan.header.time..plan.header.end;
+        let liaison = Liaison::new(bridge, directory.clone(), &plan.blueprint, linked, span);
         session.send(|frame| liaison.greeting().write(0, frame))?;
         let Joined { nonce, name, .. } = joined;
         let mut client = Self { session, liaison, nonce, name, unsent: VecDeque::new(), started: Instant::now() };
@@ -170,7 +169,7 @@ fn resign(session: &mut Session, failure: Option<&RunError>) {
     let _ = session.send(|frame| call.write(0, frame));
 }
 
-fn request_to_join<E: Event, P: 'static>(plan: &Plan<E, P>, directory: &Directory, protocol: Protocol) -> Join {
+fn request_to_join(plan: &Plan, directory: &Directory, protocol: Protocol) -> Join {
     let (layout, world) = (directory.layout(), &plan.blueprint.world);
     let mut companions = plan.awaited.clone();
     // A command that starts all parts says so, lest the RTI take one of them for a stray part of another model.

@@ -2,15 +2,15 @@
 //!
 //! The RTI hands a part its messages as they come, and an optimistic part even those that may be retracted. The engine
 //! must handle them in one order nevertheless: by time, then by the sender's name, then in the order sent. A name does
-//! not fit in an event's key, so the key holds the sender's place among those who have sent for that time. When a
+//! not fit in an event's key, so the key has the sender's place among those who have sent for that time. When a
 //! place changes, the sender's events are taken back and given again, as are those of an update when a removal comes
 //! before it. Every part ends up with the same standing messages, and so with the same keys.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use tidewarp_engine::internal::{Action, Envelope, Key, Message, Place};
-use tidewarp_engine::{EntityId, Event};
+use tidewarp_engine::EntityId;
+use tidewarp_engine::internal::{Action, Envelope, Key, Message, Place, SharedEvent};
 use tidewarp_protocol::part::Kind;
 use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, ObjectInstanceHandle, Origin, Tag};
 
@@ -31,8 +31,8 @@ pub(super) enum Stage {
 }
 
 /// What a message means to the model.
-pub(super) enum Content<E> {
-    Events(Vec<(EntityId, E)>),
+pub(super) enum Content {
+    Events(Vec<(EntityId, SharedEvent)>),
     Query(EntityId),
     /// Why the model cannot take it.
     Unfit(String),
@@ -46,11 +46,11 @@ pub(super) enum About {
 }
 
 /// One message from another federate.
-pub(super) struct Import<E> {
+pub(super) struct Import {
     pub time: Time,
     pub stage: Stage,
     pub about: About,
-    pub content: Content<E>,
+    pub content: Content,
 }
 
 /// Sorts as the RTI's queues do.
@@ -66,18 +66,19 @@ struct Sender {
 /// A message's place among those of its sender: the entity, if that is a model, and the message's serial.
 type Turn = (EntityId, u64);
 
-struct Entry<E> {
+struct Entry {
     turn: Turn,
     about: About,
-    content: Content<E>,
+    content: Content,
     retracted: bool,
     /// The key under which the engine has it, and the serial of its first event.
     given: Option<(Key, u32)>,
 }
 
 /// What one sender has sent for one time.
-struct Batch<E> {
-    entries: Vec<Entry<E>>,
+#[derive(Default)]
+struct Series {
+    entries: Vec<Entry>,
     /// The engine is up to date with this many entries, for this place of the sender.
     reviewed: usize,
     place: u32,
@@ -87,26 +88,29 @@ struct Batch<E> {
 #[derive(Default)]
 struct Object {
     times: BTreeSet<Time>,
-    removal: Option<(Time, Sender, Turn)>,
+    removal: Option<Removal>,
 }
 
-pub(super) struct Imports<E> {
-    moments: BTreeMap<Time, BTreeMap<Sender, Batch<E>>>,
+/// Where an object's removal stands in the order.
+struct Removal {
+    time: Time,
+    sender: Sender,
+    turn: Turn,
+}
+
+#[derive(Default)]
+pub(super) struct Imports {
+    moments: BTreeMap<Time, BTreeMap<Sender, Series>>,
     /// The times at which the engine is not up to date.
     changed: BTreeSet<Time>,
     objects: HashMap<ObjectInstanceHandle, Object>,
-    /// Why each unfit message that stands is so, by its key and its index in its batch.
+    /// Why each unfit message that stands is so, by its key and its index in its series.
     unfit: BTreeMap<(Key, usize), String>,
     serial: u32,
 }
 
-impl<E: Event> Imports<E> {
-    pub fn new() -> Self {
-        let (moments, changed, objects, unfit) = Default::default();
-        Self { moments, changed, objects, unfit, serial: 0 }
-    }
-
-    pub fn add(&mut self, Import { mut time, stage, about, content }: Import<E>, origin: &Origin) {
+impl Imports {
+    pub fn add(&mut self, Import { mut time, stage, about, content }: Import, origin: &Origin) {
         let is_model = origin.rank.is_some();
         let federate = if is_model { FederateHandle::default() } else { origin.federate };
         let sender = Sender { stage, name: origin.sender.clone(), is_model, federate };
@@ -118,32 +122,32 @@ impl<E: Event> Imports<E> {
                 if stage == Stage::ReceiveOrder {
                     time = object.times.last().map_or(time, |&last| last.max(time));
                 }
-                object.removal = Some((time, sender.clone(), turn));
+                object.removal = Some(Removal { time, sender: sender.clone(), turn });
             }
             object.times.insert(time);
         }
-        let batch = self.moments.entry(time).or_default().entry(sender);
-        let batch = batch.or_insert_with(|| Batch { entries: Vec::new(), reviewed: 0, place: 0 });
-        batch.entries.push(Entry { turn, about, content, retracted: false, given: None });
+        let series = self.moments.entry(time).or_default().entry(sender).or_default();
+        series.entries.push(Entry { turn, about, content, retracted: false, given: None });
         self.changed.insert(time);
         if let About::Removal(object) = about {
             self.review_updates(object, time);
         }
     }
 
+    /// Takes back a message. It stays in its series, so that the next review can send its antimessages.
     pub fn retract(&mut self, time: Time, name: Arc<str>, handle: MessageRetractionHandle) {
         let Some(moment) = self.moments.get_mut(&time) else { return };
         let mut revived = None;
         for stage in [Stage::Command, Stage::Timestamped, Stage::Query] {
             let sender = Sender { stage, name: name.clone(), is_model: false, federate: handle.federate };
-            let Some(batch) = moment.get_mut(&sender) else { continue };
-            for entry in batch.entries.iter_mut().filter(|entry| entry.turn == (0, handle.serial)) {
+            let Some(series) = moment.get_mut(&sender) else { continue };
+            for entry in series.entries.iter_mut().filter(|entry| entry.turn == (0, handle.serial)) {
                 entry.retracted = true;
                 if let About::Removal(object) = entry.about {
                     revived = Some(object);
                 }
             }
-            batch.reviewed = 0;
+            series.reviewed = 0;
         }
         self.changed.insert(time);
         if let Some(object) = revived {
@@ -155,23 +159,23 @@ impl<E: Event> Imports<E> {
     /// An object's removal at `time` has come or gone, so its updates from then on must be looked at again.
     fn review_updates(&mut self, object: ObjectInstanceHandle, time: Time) {
         for &time in self.objects.get(&object).into_iter().flat_map(|object| object.times.range(time..)) {
-            for batch in self.moments.get_mut(&time).into_iter().flat_map(BTreeMap::values_mut) {
-                batch.reviewed = 0;
+            for series in self.moments.get_mut(&time).into_iter().flat_map(BTreeMap::values_mut) {
+                series.reviewed = 0;
             }
             self.changed.insert(time);
         }
     }
 
     /// Brings the engine up to date, with messages and antimessages for the entities of all parts.
-    pub fn review(&mut self, mut send: impl FnMut(Envelope<E>)) {
+    pub fn review(&mut self, mut send: impl FnMut(Envelope<SharedEvent>)) {
         for time in std::mem::take(&mut self.changed) {
             let mut place = Place::LOG;
-            for (sender, batch) in self.moments.get_mut(&time).into_iter().flatten() {
-                let place_of = |entry: &Entry<E>, place| entry.place(time, sender, place, &self.objects);
+            for (sender, series) in self.moments.get_mut(&time).into_iter().flatten() {
+                let place_of = |entry: &Entry, place| entry.place(time, sender, place, &self.objects);
                 // A part that never got what does not stand must count the same.
-                place += u32::from(batch.entries.iter().any(|entry| place_of(entry, place).is_some()));
-                let first = if batch.place == place { batch.reviewed } else { 0 };
-                for (index, entry) in batch.entries[first..].iter_mut().enumerate() {
+                place += u32::from(series.entries.iter().any(|entry| place_of(entry, place).is_some()));
+                let first = if series.place == place { series.reviewed } else { 0 };
+                for (index, entry) in series.entries[first..].iter_mut().enumerate() {
                     let key = if sender.stage == Stage::Command { Key::command } else { Key::import };
                     let key = place_of(entry, place).map(|place| key(time, place));
                     if key == entry.given.map(|(key, _)| key) {
@@ -189,7 +193,7 @@ impl<E: Event> Imports<E> {
                         }
                     }
                 }
-                (batch.reviewed, batch.place) = (batch.entries.len(), place);
+                (series.reviewed, series.place) = (series.entries.len(), place);
             }
         }
     }
@@ -202,8 +206,8 @@ impl<E: Event> Imports<E> {
     /// Forgets what lies below `lbts` and has been reviewed. Calls `gone` for each object that nothing more is about.
     pub fn settle_below(&mut self, lbts: Tag, mut gone: impl FnMut(ObjectInstanceHandle)) {
         while let Some(moment) = self.moments.first_entry().filter(|moment| Tag::at(*moment.key()) < lbts) {
-            let (time, batches) = moment.remove_entry();
-            for entry in batches.into_values().flat_map(|batch| batch.entries) {
+            let (time, senders) = moment.remove_entry();
+            for entry in senders.into_values().flat_map(|series| series.entries) {
                 let (About::Update(handle) | About::Removal(handle)) = entry.about else { continue };
                 let Some(object) = self.objects.get_mut(&handle) else { continue };
                 object.times.remove(&time);
@@ -215,7 +219,7 @@ impl<E: Event> Imports<E> {
     }
 }
 
-impl<E> Entry<E> {
+impl Entry {
     /// Where it is to happen as things are, if at all, given the `place` of its sender.
     fn place(
         &self,
@@ -234,22 +238,22 @@ impl<E> Entry<E> {
             _ => None,
         };
         let (entity, serial) = self.turn;
-        match removal.filter(|(at, by, turn)| (*at, by, *turn) < (time, sender, self.turn)) {
+        match removal.filter(|it| (it.time, &it.sender, it.turn) < (time, sender, self.turn)) {
             None if sender.is_model => Some(Place { sender: place, entity, nth: serial }),
             None => Some(Place::of_serial(place, serial)),
             // A federate may update an object at the very time of its own earlier deletion. The update goes just
             // ahead of the removal, as it does in the RTI's queues (IEEE 1516.1-2010, 6.10 i).
-            Some((at, by, (_, removal))) if (*at, by) == (time, sender) => {
-                Some(Place::ahead_of(place, *removal, serial))
+            Some(removal) if removal.time == time && removal.sender == *sender => {
+                Some(Place::ahead_of(place, removal.turn.1, serial))
             }
             Some(_) => None,
         }
     }
 }
 
-impl<E: Event> Content<E> {
+impl Content {
     /// Sends its messages or their antimessages, with serials from `serial` on, and returns the next serial.
-    fn write(&self, key: Key, mut serial: u32, kind: Kind, send: &mut impl FnMut(Envelope<E>)) -> u32 {
+    fn write(&self, key: Key, mut serial: u32, kind: Kind, send: &mut impl FnMut(Envelope<SharedEvent>)) -> u32 {
         let mut write = |to, action, event| {
             send(Envelope {
                 message: Message { key, to, action, event },

@@ -2,36 +2,38 @@
 
 use std::sync::Arc;
 
-use tidewarp_engine::internal::{Directory, Envelope, Exchange};
-use tidewarp_engine::{EntityId, Event};
+use tidewarp_engine::EntityId;
+use tidewarp_engine::internal::{Directory, Envelope, EventType, Exchange, Failure, Inbox, SharedEvent, unpack};
+use tidewarp_protocol::part::Parcel;
 
-pub(super) struct Intake<E> {
+pub(super) struct Intake {
     pub directory: Arc<Directory>,
-    inboxes: Vec<Vec<Envelope<E>>>,
+    inboxes: Vec<Inbox>,
     questions: Vec<(usize, EntityId)>,
 }
 
-impl<E: Event> Intake<E> {
-    pub fn new(directory: Arc<Directory>) -> Self {
-        let inboxes = (0..directory.layout().workers).map(|_| Vec::new()).collect();
+impl Intake {
+    pub fn new(directory: Arc<Directory>, events: EventType) -> Self {
+        let inboxes = events.inboxes(directory.layout().workers);
         Self { directory, inboxes, questions: Vec::new() }
     }
 
-    /// The worker that holds `entity`, if this part does.
-    #[inline]
+    /// The worker that has `entity`, if this part does.
     pub fn worker_of(&self, entity: EntityId) -> Option<usize> {
         self.directory.peer(entity).map(|peer| peer as usize).filter(|&peer| peer < self.inboxes.len())
     }
 
-    /// Adds a message for any entity. If that is not this part's, the first worker will refuse it by name.
-    #[inline]
-    pub fn add(&mut self, envelope: Envelope<E>) {
-        let worker = if self.inboxes.len() > 1 { self.worker_of(envelope.message.to).unwrap_or(0) } else { 0 };
-        self.inboxes[worker].push(envelope);
+    /// Adds another part's messages. If one is not for this part, the first worker will refuse it by name.
+    pub fn add_parcel(&mut self, parcel: &Parcel) -> Result<(), Failure> {
+        let workers = self.inboxes.len() as u32;
+        unpack(parcel, &mut self.inboxes, |entity| match workers {
+            1 => 0,
+            _ => self.directory.peer(entity).filter(|&peer| peer < workers).unwrap_or(0) as usize,
+        })
     }
 
     /// Adds a message that every part gets, unless it is for another part's entity.
-    pub fn add_own(&mut self, envelope: Envelope<E>) {
+    pub fn add_own(&mut self, envelope: Envelope<SharedEvent>) {
         if let Some(worker) = self.worker_of(envelope.message.to) {
             self.inboxes[worker].push(envelope);
         }
@@ -42,7 +44,7 @@ impl<E: Event> Intake<E> {
         self.questions.extend(self.worker_of(entity).map(|worker| (worker, entity)));
     }
 
-    pub fn hand_over(&mut self, exchange: &mut Exchange<E>) {
+    pub fn hand_over(&mut self, exchange: &mut Exchange) {
         for (worker, inbox) in self.inboxes.iter_mut().enumerate() {
             exchange.deliver(worker, inbox);
         }

@@ -7,8 +7,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tidewarp_engine::internal::{Directory, Draft, Exchange, Export, Lookahead, Summary, unpack};
-use tidewarp_engine::{EntityId, Event};
+use tidewarp_engine::EntityId;
+use tidewarp_engine::internal::{
+    Blueprint, Directory, Draft, EventType, Exchange, Export, Lookahead, SharedEvent, Summary,
+};
 use tidewarp_protocol::part::{Parcel, Progress, Report};
 use tidewarp_protocol::status::Activity;
 use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
@@ -16,7 +18,7 @@ use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
 use super::bridge::{Bridge, Reply, Request};
 use super::imports::{About, Content, Import, Imports, Stage};
 use super::intake::Intake;
-use super::leash::Leash;
+use super::lbts_request::{Brake, LbtsRequest};
 use crate::model::error::RunError;
 use crate::model::unknown_keys;
 use crate::{Interval, Time};
@@ -28,16 +30,17 @@ const SOLE_EVERY: Duration = Duration::from_millis(10);
 
 /// Speaks for all workers of a part. Its round is [`Liaison::notice`], [`Liaison::hand_over`] and [`Liaison::gather`] at
 /// the exchange, then [`Liaison::speak`]. Before the start it only takes notices and speaks.
-pub struct Liaison<E> {
-    bridge: Bridge<E>,
-    intake: Intake<E>,
-    imports: Imports<E>,
+pub struct Liaison {
+    bridge: Bridge,
+    intake: Intake,
+    imports: Imports,
+    events: EventType,
     lookahead: Lookahead,
     /// Whether the part has declared links.
     linked: bool,
     /// What comes for before the start has happened in the run that was saved.
     span: std::ops::Range<Time>,
-    leash: Leash,
+    lbts_request: LbtsRequest,
 
     progress: Option<Progress>,
     stop: Option<Time>,
@@ -58,33 +61,35 @@ pub struct Liaison<E> {
     finished: bool,
 }
 
-impl<E: Event> Liaison<E> {
+impl Liaison {
     /// For a part that runs over `span`.
     pub fn new(
-        bridge: Bridge<E>,
+        bridge: Bridge,
         directory: Arc<Directory>,
-        lookahead: Lookahead,
+        blueprint: &Blueprint,
         linked: bool,
         span: std::ops::Range<Time>,
     ) -> Self {
+        let (events, lookahead) = (blueprint.events, blueprint.world.lookahead.clone());
         let (least, unfinished) = (lookahead.least_from(Time::ZERO), directory.layout().parts - 1);
-        let leash = Leash::new(least, span.start);
+        let lbts_request = LbtsRequest::new(least, span.start);
         let reported = Report {
             floor: Tag::ZERO,
             held: Tag::ZERO,
             seen: 0,
             lookahead: least,
-            until: leash.until,
+            until: lbts_request.until,
             activity: Activity::default(),
         };
         Self {
             bridge,
-            intake: Intake::new(directory),
-            imports: Imports::new(),
+            intake: Intake::new(directory, events),
+            imports: Imports::default(),
+            events,
             lookahead,
             linked,
             span,
-            leash,
+            lbts_request,
             progress: None,
             stop: None,
             doom: None,
@@ -123,9 +128,7 @@ impl<E: Event> Liaison<E> {
                 self.seen += 1;
                 // An empty parcel is a part's last word.
                 self.unfinished = self.unfinished.saturating_sub(u32::from(parcel.records.is_empty()));
-                for envelope in unpack(&parcel) {
-                    self.intake.add(envelope?);
-                }
+                self.intake.add_parcel(&parcel)?;
             }
             Notice::Progress { progress } => self.progress = Some(progress),
             Notice::Interaction { class, order, values, origin, .. } => {
@@ -164,7 +167,7 @@ impl<E: Event> Liaison<E> {
 
     fn request(
         &mut self,
-        request: Result<Request<E>, String>,
+        request: Result<Request, String>,
         about: About,
         order: Order,
         origin: &Origin,
@@ -172,7 +175,7 @@ impl<E: Event> Liaison<E> {
         let (ordered, sender) = (order == Order::Timestamp, &*origin.sender);
         self.seen += u64::from(ordered);
         // A message in receive order counts in no LBTS, so it is put where the part has promised nothing yet.
-        let time = origin.time.filter(|_| ordered).unwrap_or(self.leash.until.time);
+        let time = origin.time.filter(|_| ordered).unwrap_or(self.lbts_request.until.time);
         let unfit = |why| Content::Unfit(format!("what {sender:?} sent for time {time} does not fit the model: {why}"));
         let plain = if ordered { Stage::Timestamped } else { Stage::ReceiveOrder };
         let (stage, content) = match request {
@@ -194,7 +197,7 @@ impl<E: Event> Liaison<E> {
             // A command for after the end, such as a module's last answer, is no mistake; it never happens.
             Ok(Request::Command(number, json)) => match self.command(number, &json, time, ordered) {
                 Ok(command) => {
-                    let warnings = unknown_keys::in_event(&json, &command.1);
+                    let warnings = unknown_keys::in_event(&json, &*command.1, self.events);
                     self.reply(sender, number, Reply::Accepted { warnings })?;
                     (Stage::Command, Content::Events(vec![command]))
                 }
@@ -218,15 +221,15 @@ impl<E: Event> Liaison<E> {
         entity.ok_or_else(|| format!("there is no entity {number}; the model's entities are 0 to {}", entities - 1))
     }
 
-    fn command(&self, number: i64, json: &str, time: Time, ordered: bool) -> Result<(EntityId, E), String> {
+    fn command(&self, number: i64, json: &str, time: Time, ordered: bool) -> Result<(EntityId, SharedEvent), String> {
         if !ordered || time < self.span.start {
             return Err(format!("a command needs a regulating sender and a timestamp of {} or later", self.span.start));
         }
-        let event = serde_json::from_str(json).map_err(|error| format!("that is no event of this model: {error}"))?;
+        let event = self.events.read(json).map_err(|error| format!("that is no event of this model: {error}"))?;
         Ok((self.entity(number)?, event))
     }
 
-    /// The part that holds the entity replies, or part 0 if there is no such entity.
+    /// The part that has the entity replies, or part 0 if there is no such entity.
     fn reply(&mut self, asker: &str, number: i64, reply: Reply) -> Result<(), RunError> {
         let first = self.intake.directory.layout().part == 0;
         let mine = self.entity(number).map_or(first, |entity| self.intake.worker_of(entity).is_some());
@@ -239,7 +242,7 @@ impl<E: Event> Liaison<E> {
     }
 
     /// Gives the workers what it has heard.
-    pub fn hand_over(&mut self, exchange: &mut Exchange<E>) {
+    pub fn hand_over(&mut self, exchange: &mut Exchange) {
         self.imports.review(|envelope| self.intake.add_own(envelope));
         self.intake.hand_over(exchange);
         if let Some(progress) = self.progress {
@@ -264,7 +267,7 @@ impl<E: Event> Liaison<E> {
 
     /// Takes what the workers have for others, and their standing. Call it with no [`Liaison::notice`] since
     /// [`Liaison::hand_over`], so that the standing covers all that it has seen.
-    pub fn gather(&mut self, exchange: &mut Exchange<E>) {
+    pub fn gather(&mut self, exchange: &mut Exchange) {
         self.drafts.append(&mut exchange.drafts);
         self.exports.append(&mut exchange.exports);
         self.gathered = Some((exchange.summary(), self.seen));
@@ -298,19 +301,25 @@ impl<E: Event> Liaison<E> {
 
     fn report(&mut self, summary: &Summary, seen: u64, now: Duration) {
         let Summary { mut standing, counts, idle, done } = *summary;
-        // An unfit message holds time as an event would, so that nobody passes the failure.
+        // An unfit message keeps time back as an event would, so that nobody passes the failure.
         standing.next = standing.next.min(self.first_unfit().map_or(Tag::INFINITY, |(time, _)| Tag::at(time)));
         let (gvt, lbts) =
             (standing.gvt.time.max(self.span.start), self.progress.map_or(Tag::ZERO, |progress| progress.lbts));
         let soon_waits = lbts <= self.lookahead.earliest_effect(standing.next);
-        let waits_at_limit = lbts >= self.leash.until && gvt + self.lookahead.least_from(Time::ZERO) >= lbts.time;
-        self.leash.follow(gvt, waits_at_limit, now);
+        let waits_at_limit =
+            lbts >= self.lbts_request.until && gvt + self.lookahead.least_from(Time::ZERO) >= lbts.time;
+        let brake = match (waits_at_limit, idle) {
+            (true, _) => Brake::Request,
+            (false, true) => Brake::Others,
+            (false, false) => Brake::Work,
+        };
+        self.lbts_request.follow(gvt, brake, now);
 
         let mut activity = Activity::default();
         (activity.gvt, activity.front, activity.waiting) = (gvt, standing.front, idle);
         (activity.committed, activity.rolled_back) = (counts.committed, counts.rolled_back);
         activity.antimessages = counts.antimessages;
-        let (lookahead, until) = (self.lookahead.least_from(gvt), self.leash.until);
+        let (lookahead, until) = (self.lookahead.least_from(gvt), self.lbts_request.until);
         // The RTI lengthens the floor by each link's delay less this lookahead, so the two must match.
         let floor =
             if self.linked { standing.next.after(lookahead) } else { self.lookahead.earliest_effect(standing.next) };

@@ -1,10 +1,11 @@
 //! The exchange under a lock, and how a worker with nothing to do waits for it to change.
+//!
+//! No change is missed: a worker compares versions under the lock before it sleeps, and says there that it sleeps.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use tidewarp_engine::Event;
 use tidewarp_engine::internal::Exchange;
 use tidewarp_rti::transport::Waker;
 
@@ -13,39 +14,46 @@ use crate::model::error::RunError;
 
 /// Waking a sleeping thread costs more than a worker's usual wait, so it first spins this long, yielding its core.
 const SPIN: Duration = Duration::from_micros(200);
+const LOOKS_PER_YIELD: u32 = 64;
 /// How often a lock is tried before the thread sleeps on it. A visit takes well under a microsecond.
 const LOCK_TRIES: u32 = 200;
 
-struct Guarded<E> {
-    exchange: Exchange<E>,
+struct Guarded {
+    exchange: Exchange,
     failure: Option<RunError>,
     sleepers: u32,
     /// Whether the first worker sleeps on its socket.
     listening: bool,
 }
 
-pub(super) struct SharedExchange<E> {
-    guarded: Mutex<Guarded<E>>,
+pub(super) struct SharedExchange {
+    guarded: Mutex<Guarded>,
     /// The exchange's version, readable without the lock. A failure makes it the largest.
     version: AtomicU64,
     changed: Condvar,
     waker: Option<Waker>,
+    /// A sole worker waits only for the RTI, which takes too long to spin for.
     spins: bool,
 }
 
-impl<E: Event> SharedExchange<E> {
-    pub fn new(exchange: Exchange<E>, workers: u32, waker: Option<Waker>) -> Self {
+impl SharedExchange {
+    pub fn new(exchange: Exchange, workers: u32, waker: Option<Waker>) -> Self {
         let guarded = Mutex::new(Guarded { exchange, failure: None, sleepers: 0, listening: false });
         Self { guarded, version: AtomicU64::new(0), changed: Condvar::new(), waker, spins: workers > 1 }
     }
 
-    fn lock(&self) -> MutexGuard<'_, Guarded<E>> {
-        let tried = (0..LOCK_TRIES).find_map(|_| self.guarded.try_lock().inspect_err(|_| std::hint::spin_loop()).ok());
-        tried.unwrap_or_else(|| self.guarded.lock().unwrap_or_else(PoisonError::into_inner))
+    fn lock(&self) -> MutexGuard<'_, Guarded> {
+        for _ in 0..LOCK_TRIES {
+            match self.guarded.try_lock() {
+                Ok(guarded) => return guarded,
+                Err(_) => std::hint::spin_loop(),
+            }
+        }
+        self.guarded.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Works on the exchange, wakes those who wait for a change, and returns the version afterwards.
-    pub fn visit<T>(&self, visit: impl FnOnce(&mut Exchange<E>) -> T) -> Result<(T, u64), RunError> {
+    pub fn visit<T>(&self, visit: impl FnOnce(&mut Exchange) -> T) -> Result<(T, u64), RunError> {
         let mut guarded = self.lock();
         if let Some(failure) = &guarded.failure {
             return Err(failure.clone());
@@ -66,7 +74,7 @@ impl<E: Event> SharedExchange<E> {
         first
     }
 
-    fn announce(&self, mut guarded: MutexGuard<Guarded<E>>, version: u64) {
+    fn announce(&self, mut guarded: MutexGuard<Guarded>, version: u64) {
         self.version.store(version, Ordering::Release);
         let (sleepers, listening) = (std::mem::take(&mut guarded.sleepers), std::mem::take(&mut guarded.listening));
         drop(guarded);
@@ -79,14 +87,19 @@ impl<E: Event> SharedExchange<E> {
     }
 
     /// Waits until the exchange has moved on from `version`, something has come to `client`, or `patience` is over.
-    pub fn wait(&self, version: u64, mut client: Option<&mut Client<E>>, patience: Duration) -> Result<(), RunError> {
+    pub fn wait(&self, version: u64, mut client: Option<&mut Client>, patience: Duration) -> Result<(), RunError> {
         let moved = || self.version.load(Ordering::Acquire) != version;
         let start = Instant::now();
         while self.spins && start.elapsed() < SPIN {
-            if (0..64).any(|_| (std::hint::spin_loop(), moved()).1) {
-                return Ok(());
+            for _ in 0..LOOKS_PER_YIELD {
+                std::hint::spin_loop();
+                if moved() {
+                    return Ok(());
+                }
             }
-            if client.as_mut().map(|client| client.listen(Some(Duration::ZERO))).transpose()? == Some(true) {
+            if let Some(client) = &mut client
+                && client.listen(Some(Duration::ZERO))?
+            {
                 return Ok(());
             }
             std::thread::yield_now();

@@ -1,13 +1,14 @@
-//! A worker's thread: visit the exchange, work a batch, and wait if there was nothing to do.
+//! The workers' threads. Each goes round: visit the exchange, work a batch, and wait if there was nothing to do.
 //!
-//! The first worker also does the part's I/O between its batches, so a part with one thread has no thread hop.
+//! The first worker also does the part's I/O between its batches, so a part with one thread has no thread hop. When one
+//! worker fails, all stop at their next visit, with its reason.
 
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use tidewarp_engine::Event;
-use tidewarp_engine::internal::{Ending, Layout, Line, Snapshot, Worker};
+use tidewarp_engine::internal::{Ending, Exchange, Layout, Line, Snapshot, Worker};
 use tidewarp_protocol::Tag;
 
 use super::batching::Batching;
@@ -15,52 +16,108 @@ use super::chain::ChainWatch;
 use super::client::Client;
 use super::shared_exchange::SharedExchange;
 use crate::model::error::RunError;
-use crate::model::output::Merger;
-use crate::model::output::Observer;
+use crate::model::output::{Merger, Observer};
 use crate::model::plan::Plan;
 use crate::model::save::{self, Header, RunName};
 use crate::{Interval, Time};
 
+/// The stack of each further worker: that of a main thread, so that `--threads` changes nothing for a handler.
+const STACK_BYTES: usize = 8 << 20;
 /// How often lines and progress are passed on.
 const TELL_EVERY: Duration = Duration::from_millis(20);
 /// This many lines are passed on at once.
 const MAX_LINES: usize = 1 << 14;
 const LONGEST_SLEEP: Duration = Duration::from_millis(250);
 
-/// What all workers of a part share.
-pub(super) struct Team<'a, E, P> {
-    pub plan: &'a Plan<E, P>,
-    pub layout: Layout,
-    pub run: RunName,
-    pub exchange: SharedExchange<E>,
-    pub output: Mutex<(Merger, &'a mut dyn Observer)>,
-    /// For each save that is under way, the snapshots so far and their number.
-    pub saves: Mutex<BTreeMap<Time, (Snapshot, u32)>>,
-}
-
-/// What a worker leaves.
+/// What one worker leaves, or all of them together.
+#[derive(Default)]
 pub(super) struct Finished {
     pub ending: Ending,
-    /// When its last event was committed.
-    pub done: Instant,
+    /// From the start until the last event was committed.
+    pub took: Duration,
     pub waited: Duration,
+    /// The time at which the run was told to stop.
+    pub stopped: Option<Time>,
 }
 
-impl<E: Event, P: 'static> Team<'_, E, P> {
-    pub fn work(
-        &self,
-        index: usize,
-        mut worker: Worker<E, P>,
-        mut client: Option<&mut Client<E>>,
-    ) -> Result<Finished, RunError> {
-        let (mut batching, mut chain) = (Batching::new(self.layout), ChainWatch::default());
-        let (mut waited, mut done, mut lines) = (Duration::ZERO, None, Vec::new());
+/// What all workers of a part share.
+struct Team<'a> {
+    plan: &'a Plan,
+    layout: Layout,
+    run: RunName,
+    started: Instant,
+    exchange: SharedExchange,
+    output: Mutex<(Merger, &'a mut dyn Observer)>,
+    /// For each save that is under way, the snapshots so far and their number.
+    saves: Mutex<BTreeMap<Time, (Snapshot, u32)>>,
+}
+
+/// Runs the first worker on this thread and each other on its own, until all have finished.
+pub(super) fn run(
+    plan: &Plan,
+    layout: Layout,
+    mut workers: Vec<Worker>,
+    client: Option<&mut Client>,
+    observer: &mut dyn Observer,
+) -> Result<Finished, RunError> {
+    let blueprint = &plan.blueprint;
+    let exchange = Exchange::new(blueprint.events, blueprint.world.lookahead.clone(), layout.workers, client.is_none());
+    let team = &Team {
+        plan,
+        layout,
+        run: RunName::new(&plan.settings(), client.as_ref().map_or(0, |client| client.nonce)),
+        started: Instant::now(),
+        exchange: SharedExchange::new(exchange, layout.workers, client.as_ref().map(|client| client.waker())),
+        output: Mutex::new((Merger::new(workers.len()), observer)),
+        saves: Mutex::default(),
+    };
+    let first = workers.remove(0);
+    std::thread::scope(|scope| {
+        let mut threads = Vec::new();
+        for (index, worker) in (1..).zip(workers) {
+            let thread = std::thread::Builder::new().name(format!("worker-{index}")).stack_size(STACK_BYTES);
+            threads.push(thread.spawn_scoped(scope, move || team.work_or_fail(index, worker, None)).map_err(
+                |error| {
+                    team.exchange.fail(RunError::Failed(format!("cannot start a thread ({error}); lower --threads")))
+                },
+            )?);
+        }
+        let mut all = team.work_or_fail(0, first, client)?;
+        for thread in threads {
+            let other = thread.join().unwrap_or_else(|_| Err(panicked()))?;
+            all.ending.merge(&other.ending);
+            all.took = all.took.max(other.took);
+            all.waited += other.waited;
+        }
+        all.stopped = team.exchange.visit(|exchange| exchange.stopped())?.0;
+        Ok(all)
+    })
+}
+
+fn panicked() -> RunError {
+    RunError::failed("a worker panicked outside an event handler; see the message above")
+}
+
+impl Team<'_> {
+    /// However a worker ends early, the others must hear of it, or they would wait for it for ever.
+    fn work_or_fail(&self, index: usize, worker: Worker, client: Option<&mut Client>) -> Result<Finished, RunError> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.work(index, worker, client)));
+        outcome.unwrap_or_else(|_| Err(panicked())).map_err(|failure| self.exchange.fail(failure))
+    }
+
+    fn work(&self, index: usize, mut worker: Worker, mut client: Option<&mut Client>) -> Result<Finished, RunError> {
+        let mut batching = Batching::new(self.layout);
+        let mut chain = ChainWatch::default();
+        let mut lines = Vec::new();
+        let (mut waited, mut done_at, mut woken) = (Duration::ZERO, None, false);
+        // The clock is read twice a round, and this is its latest reading.
         let mut now = Instant::now();
-        let (mut listened, mut told, mut woken) = (now, now, false);
+        let (mut listened_at, mut told_at) = (now, now);
         loop {
-            let speaks = woken || worker.is_idle() || now >= listened + batching.listen_every;
+            let was_idle = worker.summary().idle;
+            let speaks = woken || was_idle || now >= listened_at + batching.listen_every;
             if speaks {
-                listened = now;
+                listened_at = now;
                 // A wait has listened already.
                 if let Some(client) = client.as_mut().filter(|_| !woken) {
                     client.listen(Some(Duration::ZERO))?;
@@ -68,59 +125,68 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
             }
             let Some(version) = self.visit(&mut worker, client.as_deref_mut(), speaks.then_some(now))? else { break };
 
-            let (was_idle, start) = (worker.is_idle(), Instant::now());
+            let start = Instant::now();
             let handled = worker.work(batching.batch)?;
             now = Instant::now();
             batching.fit(handled, now - start);
-            if worker.engine.wants_snapshot() {
-                self.save(&mut worker)?;
+            self.save_if_due(&mut worker)?;
+            if worker.summary().done {
+                done_at.get_or_insert(now);
             }
-            if done.is_none() && worker.engine.is_done() {
-                done = Some(now);
-            }
-            lines.append(&mut worker.engine.take_lines());
-            if now >= told + TELL_EVERY || lines.len() >= MAX_LINES {
-                let standing = worker.engine.standing();
-                if self.tell(index, std::mem::take(&mut lines), standing.gvt)? {
+
+            lines.append(&mut worker.take_lines());
+            if now >= told_at + TELL_EVERY || lines.len() >= MAX_LINES {
+                let standing = worker.summary().standing;
+                let interrupted = self.tell(index, std::mem::take(&mut lines), standing.gvt)?;
+                if interrupted {
+                    // Just after all that has run, since a safe event cannot be undone.
                     self.exchange.visit(|exchange| exchange.stop_at(standing.front + Interval::from_ticks(1)))?;
                 }
-                if let Some(warning) = chain.look(&mut worker.engine, now) {
+                if let Some(warning) = chain.look(&mut worker, now) {
                     tracing::warn!("{warning}");
                 }
-                told = now;
+                told_at = now;
             }
 
             // It sleeps only once others know that it is idle.
-            woken = was_idle && worker.is_idle() && self.sleep(version, client.as_deref_mut(), !lines.is_empty())?;
+            woken =
+                was_idle && worker.summary().idle && self.sleep(version, client.as_deref_mut(), !lines.is_empty())?;
             if woken {
                 waited += now.elapsed();
                 now = Instant::now();
             }
         }
         self.tell(index, lines, Tag::INFINITY)?;
-        Ok(Finished { ending: worker.finish()?, done: done.unwrap_or(now), waited })
+        Ok(Finished { ending: worker.finish()?, took: done_at.unwrap_or(now) - self.started, waited, stopped: None })
     }
 
     /// Trades with the other workers, and with the RTI too if it `speaks_at` this time. Returns the version of the
     /// exchange that it has seen, or `None` once the run is over.
     fn visit(
         &self,
-        worker: &mut Worker<E, P>,
-        mut client: Option<&mut Client<E>>,
+        worker: &mut Worker,
+        mut client: Option<&mut Client>,
         speaks_at: Option<Instant>,
     ) -> Result<Option<u64>, RunError> {
         let (over, version) = self.exchange.visit(|exchange| {
-            client.iter_mut().for_each(|client| client.liaison.hand_over(exchange));
+            if let Some(client) = &mut client {
+                client.liaison.hand_over(exchange);
+            }
             worker.visit(exchange);
-            client.iter_mut().filter(|_| speaks_at.is_some()).for_each(|client| client.liaison.gather(exchange));
+            if let (Some(client), Some(_)) = (&mut client, speaks_at) {
+                client.liaison.gather(exchange);
+            }
             exchange.is_over()
         })?;
-        client.zip(speaks_at).map(|(client, now)| client.speak(now)).transpose()?;
+        // Outside the lock, since sending may wait for credit.
+        if let (Some(client), Some(now)) = (client, speaks_at) {
+            client.speak(now)?;
+        }
         Ok((!over).then_some(version))
     }
 
     /// Waits for news after `version`, unless the liaison has yet to hand over the end. Returns whether it waited.
-    fn sleep(&self, version: u64, client: Option<&mut Client<E>>, has_lines: bool) -> Result<bool, RunError> {
+    fn sleep(&self, version: u64, client: Option<&mut Client>, has_lines: bool) -> Result<bool, RunError> {
         if client.as_ref().is_some_and(|client| client.liaison.is_finished()) {
             return Ok(false);
         }
@@ -139,10 +205,11 @@ impl<E: Event, P: 'static> Team<'_, E, P> {
     }
 
     /// Takes the worker's snapshot. The last worker to do so writes the part's file.
-    fn save(&self, worker: &mut Worker<E, P>) -> Result<(), RunError> {
-        let exhausted = worker.engine.standing().gvt.time == Time::NEVER;
-        let (time, snapshot) =
-            worker.engine.snapshot(|time| if exhausted { Time::NEVER } else { self.plan.save_after(time) })?;
+    fn save_if_due(&self, worker: &mut Worker) -> Result<(), RunError> {
+        // A run with no end that has run out of events would otherwise save at every multiple for ever.
+        let exhausted = worker.summary().standing.gvt.time == Time::NEVER;
+        let next = |time| if exhausted { Time::NEVER } else { self.plan.save_after(time) };
+        let Some((time, snapshot)) = worker.snapshot(&next)? else { return Ok(()) };
         let whole = {
             let mut saves = self.saves.lock().unwrap_or_else(PoisonError::into_inner);
             let (whole, count) = saves.entry(time).or_default();

@@ -93,7 +93,7 @@ impl Save {
             whole.merge(snapshot);
         }
         match self.files.last() {
-            Some((path, _)) if !whole.holds_each_of(self.header.entities) => Err(unfit(path, STRAY)),
+            Some((path, _)) if !whole.has_each_of(self.header.entities) => Err(unfit(path, STRAY)),
             _ => Ok((whole, share)),
         }
     }

@@ -30,7 +30,7 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn new<E: Event, P: 'static>(
+    pub fn new<E: Event, P: Send + Sync + 'static>(
         simulation: Simulation<E, P>,
         seed: u64,
         end: Time,

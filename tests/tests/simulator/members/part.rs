@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tidewarp_engine::internal::{
-    Blueprint, Directory, Ending, Engine, Exchange, Layout, Line, Policy, Protocol, Scope, Snapshot, Worker,
+    Blueprint, Directory, Ending, Exchange, Layout, Line, Policy, Protocol, Scope, Snapshot, Start, Worker,
 };
-use tidewarp_engine::{Event, Random, Time};
+use tidewarp_engine::{Random, Time};
 use tidewarp_protocol::{Answer, Call, FederationOptions, Join, Joined, Module, Notice, ResignAction, Tag, part};
 use tidewarp_sdk::model::internal::{Bridge, Interface, Liaison};
 
@@ -17,9 +17,9 @@ use crate::oracles::past::PartPast;
 use crate::{Checked, text};
 
 /// What all runs of a model share.
-pub struct Program<E, P> {
-    pub blueprint: Blueprint<E, P>,
-    pub interface: Arc<Interface<E>>,
+pub struct Program {
+    pub blueprint: Blueprint,
+    pub interface: Arc<Interface>,
     pub modules: Vec<Module>,
 }
 
@@ -54,8 +54,8 @@ pub fn part_name(model: &str, index: usize) -> String {
     format!("{model}-{index}")
 }
 
-struct Turn<E, P> {
-    worker: Worker<E, P>,
+struct Turn {
+    worker: Worker,
     /// Whether it has visited since it last worked, and whether the run was over then.
     visited: Option<bool>,
     /// The version of the exchange at its last visit, if it was idle then and has been since. A thread would sleep.
@@ -63,19 +63,19 @@ struct Turn<E, P> {
     gvt: Tag,
 }
 
-pub struct Part<E, P> {
+pub struct Part {
     name: String,
-    program: Rc<Program<E, P>>,
+    program: Rc<Program>,
     span: std::ops::Range<Time>,
     policy: Policy,
     directory: Arc<Directory>,
-    turns: Vec<Turn<E, P>>,
-    exchange: Exchange<E>,
+    turns: Vec<Turn>,
+    exchange: Exchange,
     /// Until it is sent.
     join: Option<Join>,
     /// Notices that came before the answer to the join.
     early: Vec<Notice>,
-    liaison: Option<Liaison<E>>,
+    liaison: Option<Liaison>,
     /// The version of the exchange, if the liaison's last round at that version had nothing to hear or say.
     liaison_rests_at: Option<u64>,
     reported_gvt: Time,
@@ -85,19 +85,15 @@ pub struct Part<E, P> {
     over: bool,
 }
 
-impl<E: Event, P> Part<E, P> {
-    pub fn new(program: Rc<Program<E, P>>, options: &Options, layout: Layout, policy: Policy) -> Checked<Self> {
+impl Part {
+    pub fn new(program: Rc<Program>, options: &Options, layout: Layout, policy: Policy) -> Checked<Self> {
         let blueprint = &program.blueprint;
         let directory = blueprint.directory(layout).map_err(text)?;
         let turn = |index| {
-            let mut engine = Engine::new(blueprint, directory.clone(), index, policy, options.scope)?;
-            match options.restore {
-                Some((_, save)) => {
-                    engine.restore(save, if (layout.part, index) == (0, 0) { save.committed } else { 0 })?
-                }
-                None => engine.init()?,
-            }
-            let worker = Worker::new(engine, index, layout.workers);
+            let saved = options.restore.map(|(_, save)| save);
+            let committed = saved.filter(|_| (layout.part, index) == (0, 0)).map_or(0, |save| save.committed);
+            let start = Start { saved, committed, commands: &[] };
+            let worker = blueprint.worker(&directory, index, policy, options.scope, start);
             worker.map(|worker| Turn { worker, visited: None, rests_at: None, gvt: Tag::ZERO })
         };
         let name = part_name(&blueprint.name, layout.part as usize);
@@ -125,7 +121,7 @@ impl<E: Event, P> Part<E, P> {
             span: options.restore.map_or(Time::ZERO, |(time, _)| time)..options.scope.end,
             policy,
             turns: (0..layout.workers).map(turn).collect::<Result<_, _>>().map_err(text)?,
-            exchange: Exchange::new(blueprint.world.lookahead.clone(), layout.workers, false),
+            exchange: Exchange::new(blueprint.events, blueprint.world.lookahead.clone(), layout.workers, false),
             directory,
             program,
             join: Some(join),
@@ -145,10 +141,9 @@ impl<E: Event, P> Part<E, P> {
         let entities = || (0..directory.layout().workers).flat_map(|worker| directory.entities_of(worker)).collect();
         let (bridge, calls) = Bridge::new(&blueprint.name, interface.clone(), joined, entities).map_err(text)?;
         calls.iter().for_each(|call| mail.call(matches!(call, Call::Register { .. }).into(), call));
-        let (lookahead, linked) =
-            (blueprint.world.lookahead.clone(), directory.links(&blueprint.world.topology).is_some());
+        let linked = directory.links(&blueprint.world.topology).is_some();
         let liaison =
-            self.liaison.insert(Liaison::new(bridge, directory.clone(), lookahead, linked, self.span.clone()));
+            self.liaison.insert(Liaison::new(bridge, directory.clone(), blueprint, linked, self.span.clone()));
         mail.call(0, &liaison.greeting());
         self.early.drain(..).try_for_each(|notice| liaison.notice(notice)).map_err(text)
     }
@@ -198,28 +193,28 @@ impl<E: Event, P> Part<E, P> {
             None => {
                 turn.worker.visit(&mut self.exchange);
                 turn.visited = Some(self.exchange.is_over());
-                turn.rests_at = turn.worker.is_idle().then(|| self.exchange.version());
+                turn.rests_at = turn.worker.summary().idle.then(|| self.exchange.version());
             }
             Some(true) => self.results.ending.merge(&self.turns.swap_remove(index).worker.finish().map_err(text)?),
             Some(false) => {
                 let limit = 1 + dice.below(24) as usize;
                 turn.worker.work(limit).map_err(text)?;
-                turn.rests_at = turn.rests_at.filter(|_| turn.worker.is_idle());
-                let engine = &mut turn.worker.engine;
-                if engine.wants_snapshot() {
-                    self.results.snapshots.push(engine.snapshot(|_| Time::NEVER).map_err(text)?.1);
+                if let Some((_, snapshot)) = turn.worker.snapshot(&|_| Time::NEVER).map_err(text)? {
+                    self.results.snapshots.push(snapshot);
                 }
-                let (before, gvt) = (turn.gvt, engine.standing().gvt);
-                let lines = engine.take_lines();
+                let summary = *turn.worker.summary();
+                turn.rests_at = turn.rests_at.filter(|_| summary.idle);
+                let (before, gvt) = (turn.gvt, summary.standing.gvt);
+                let lines = turn.worker.take_lines();
                 if gvt < before || lines.iter().any(|line| line.order.0.tag() < before) {
                     return Err(format!("GVT fell, or an event committed, below {before:?}"));
                 }
                 self.results.lines.extend(lines);
                 turn.gvt = gvt;
-                if self.policy.protocol == Protocol::Btb && engine.counts().antimessages > 0 {
+                if self.policy.protocol == Protocol::Btb && summary.counts.antimessages > 0 {
                     return Err("Breathing Time Buckets sent an antimessage".into());
                 }
-                if !self.policy.protocol.is_optimistic() && engine.counts().rolled_back > 0 {
+                if !self.policy.protocol.is_optimistic() && summary.counts.rolled_back > 0 {
                     return Err("a conservative part rolled back".into());
                 }
             }
@@ -228,7 +223,7 @@ impl<E: Event, P> Part<E, P> {
     }
 
     /// Whether this worker's thread would sleep until the exchange changes.
-    fn rests(&self, turn: &Turn<E, P>) -> bool {
+    fn rests(&self, turn: &Turn) -> bool {
         !self.has_started() || (turn.visited.is_none() && turn.rests_at == Some(self.exchange.version()))
     }
 
@@ -246,7 +241,7 @@ impl<E: Event, P> Part<E, P> {
     }
 }
 
-impl<E: Event, P> Member for Part<E, P> {
+impl Member for Part {
     fn name(&self) -> &str {
         &self.name
     }
@@ -292,7 +287,7 @@ impl<E: Event, P> Member for Part<E, P> {
     }
 }
 
-impl<E: Event, P> AnyPart for Part<E, P> {
+impl AnyPart for Part {
     fn has_joined(&self) -> bool {
         self.liaison.is_some()
     }
