@@ -3,7 +3,6 @@
 pub mod hla;
 mod log;
 pub mod model;
-mod session;
 
 pub use log::log_to_stderr;
 pub use tidewarp_fom as fom;

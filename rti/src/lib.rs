@@ -11,6 +11,8 @@ pub mod operator;
 #[doc(hidden)]
 pub mod report;
 pub mod server;
+#[doc(hidden)]
+pub mod session;
 pub mod transport;
 
 #[doc(hidden)]

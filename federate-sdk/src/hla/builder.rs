@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use tidewarp_fom::Module;
 use tidewarp_protocol::view::fom_exception;
 use tidewarp_protocol::{Call, FederationOptions, Join};
+use tidewarp_rti::session::Session;
 
 use super::designator::Key;
 use super::{ConnectOptions, Designator, Exception, ExceptionKind, Federate, LossPolicy, Result, raise};
-use crate::session::Session;
 use crate::{Interval, Tick};
 
 const DEFAULT_FEDERATION: &str = "default";

@@ -1,11 +1,11 @@
 //! The services that need no membership: embedding, listing, watching and steering.
 
 use tidewarp_protocol::status::{Status, Wait};
-use tidewarp_protocol::{Answer, Call, Pace, Steering, refuse};
+use tidewarp_protocol::{Call, Pace, Steering, expect_answer, refuse};
+use tidewarp_rti::operator::Operator;
 use tidewarp_rti::server::{Server, ServerOptions};
 
 use super::{ConnectOptions, Designator, Endpoint, ExceptionKind, Result, raise};
-use crate::session::{Session, expect_answer};
 use crate::{Interval, Time};
 
 /// An RTI, seen from outside its federations: one that runs elsewhere, or one inside this process.
@@ -22,7 +22,7 @@ use crate::{Interval, Time};
 /// ```
 pub struct Rti {
     // Dropped first, so that it closes while the server still answers.
-    session: Session,
+    operator: Operator,
     endpoint: Endpoint,
     _server: Option<Server>,
 }
@@ -53,7 +53,7 @@ impl Rti {
     /// # Errors
     /// `ConnectionFailed`.
     pub fn connect(options: &ConnectOptions) -> Result<Self> {
-        Ok(Self { session: Session::open(options)?, endpoint: options.endpoint(), _server: None })
+        Ok(Self { operator: Operator::connect(options)?, endpoint: options.endpoint(), _server: None })
     }
 
     /// Where federates reach it.
@@ -64,7 +64,7 @@ impl Rti {
     /// The names of its federations.
     #[doc(alias = "listFederationExecutions", alias = "reportFederationExecutions")]
     pub fn list_federation_executions(&mut self) -> Result<Vec<String>> {
-        Ok(expect_answer!(self.session.call(&Call::ListFederations)?, Names { names } => names))
+        Ok(expect_answer!(self.operator.call(&Call::ListFederations)?, Names { names }))
     }
 
     /// Destroys a federation.
@@ -73,17 +73,17 @@ impl Rti {
     /// `FederatesCurrentlyJoined`.
     #[doc(alias = "destroyFederationExecution")]
     pub fn destroy_federation_execution(&mut self, federation: &str) -> Result<()> {
-        self.session.call(&Call::Destroy { federation: federation.into() }).map(drop)
+        self.operator.call(&Call::Destroy { federation: federation.into() }).map(drop)
     }
 
     /// A snapshot of its federations and their federates, as `rti status` shows it.
     pub fn status(&mut self) -> Result<Status> {
-        Ok(expect_answer!(self.session.call(&Call::Status { federation: None })?, Status { status } => *status))
+        self.operator.status(None)
     }
 
     /// Who in the federation waits for whom, and why, as `rti why` shows it.
     pub fn why(&mut self, federation: &str) -> Result<Vec<Wait>> {
-        Ok(expect_answer!(self.session.call(&Call::Why { federation: federation.into() })?, Waits { waits } => waits))
+        self.operator.why(federation)
     }
 
     /// Lets nobody pass the time that the foremost federate has reached, and returns that time.
@@ -101,8 +101,7 @@ impl Rti {
     /// # Errors
     /// `InvalidLookahead` if `by` is no interval.
     pub fn step(&mut self, federation: &str, by: impl Designator<Interval>) -> Result<Time> {
-        let only = Call::Status { federation: Some(federation.into()) };
-        let tick = expect_answer!(self.session.call(&only)?, Status { status } => status.federations.first().map(|it| it.tick));
+        let tick = self.operator.status(Some(federation))?.federations.first().map(|it| it.tick);
         self.steer(federation, Steering::Step { by: by.key().read(tick.unwrap_or_default())? })
     }
 
@@ -121,10 +120,7 @@ impl Rti {
     }
 
     fn steer(&mut self, federation: &str, steering: Steering) -> Result<Time> {
-        Ok(match self.session.call(&Call::Steer { federation: federation.into(), steering })? {
-            Answer::Time { time: Some(time) } => time,
-            _ => Time::NEVER,
-        })
+        Ok(self.operator.steer(federation, steering)?.unwrap_or(Time::NEVER))
     }
 }
 

@@ -53,6 +53,19 @@ messages! {
     }
 }
 
+/// The field of an [`Answer`] of the expected kind: `expect_answer!(answer, Flag { value })`. At any other kind it returns
+/// from the function with a `ProtocolViolation`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! expect_answer {
+    ($answer:expr, $kind:ident { $field:ident }) => {
+        match $answer {
+            $crate::Answer::$kind { $field, .. } => $field,
+            other => $crate::refuse!(ProtocolViolation, "the RTI gave the wrong answer: {}", other.name()),
+        }
+    };
+}
+
 messages! {
     /// An answer or a callback. A callback may precede the answer to the call that caused it. A receiver ignores
     /// `Unknown`.

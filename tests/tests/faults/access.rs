@@ -4,8 +4,8 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 use tempfile::TempDir;
-use tidewarp_protocol::{Call, Join, Steering};
-use tidewarp_rti::operator::{Operator, OperatorError};
+use tidewarp_protocol::{Call, Exception, ExceptionKind, Join, Steering};
+use tidewarp_rti::operator::Operator;
 use tidewarp_rti::transport::ConnectOptions;
 use tidewarp_tests::process::{Rti, rti, run};
 
@@ -62,9 +62,12 @@ fn each_credential_has_only_its_rights_and_only_in_its_federation() {
     let rti = certs.serve();
     let connect = |credential| Operator::connect(&certs.showing(credential, &rti.endpoint)).unwrap();
     connect("join.token").call(&create("demo")).unwrap();
-    let allowed = |outcome: Result<(), OperatorError>| match outcome {
-        Err(OperatorError::Refused(refusal)) => !format!("{:?}", refusal.kind).contains("Unauthorized"),
-        outcome => outcome.map(|()| true).unwrap(),
+    let allowed = |outcome: Result<(), Exception>| match outcome.map_err(|refusal| refusal.kind) {
+        Err(ExceptionKind::Unauthorized) => false,
+        Err(kind @ (ExceptionKind::NotConnected | ExceptionKind::ProtocolViolation)) => {
+            panic!("no answer came: {kind}")
+        }
+        _ => true,
     };
     for (credential, rights) in [
         ("join.token", [true, false, false]),

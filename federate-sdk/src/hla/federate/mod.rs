@@ -17,11 +17,11 @@ mod time;
 use bytes::Bytes;
 use tidewarp_protocol::view::View;
 use tidewarp_protocol::{Answer, Call, Join};
+use tidewarp_rti::session::Session;
 
 use super::designator::Member;
 use super::message::Packer;
 use super::{AttributeHandle, Designator, ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, Result};
-use crate::session::Session;
 pub use callbacks::Waker;
 
 /// A member of a federation, with the standard's services as methods. See the [module](super) for an example.

@@ -1,13 +1,12 @@
 //! Object management apart from sending (IEEE 1516.1-2010, clause 6), and the order of what is sent.
 
-use tidewarp_protocol::{AttributeRegions, Call};
+use tidewarp_protocol::{AttributeRegions, Call, expect_answer};
 
 use super::{Federate, copy};
 use crate::hla::{
     AttributeHandle, Designator, FederateHandle, InteractionClassHandle, ObjectClassHandle, ObjectInstanceHandle,
     Order, Result, Transportation,
 };
-use crate::session::expect_answer;
 
 /// Object management.
 impl Federate {
@@ -189,6 +188,6 @@ impl Federate {
         regions: AttributeRegions,
     ) -> Result<ObjectInstanceHandle> {
         let call = Call::Register { class, name: name.map(Into::into), regions };
-        Ok(expect_answer!(self.call(call)?, Object { object, .. } => object))
+        Ok(expect_answer!(self.call(call)?, Object { object }))
     }
 }

@@ -1,10 +1,9 @@
 //! Ownership management (IEEE 1516.1-2010, clause 7).
 
-use tidewarp_protocol::Call;
+use tidewarp_protocol::{Call, expect_answer};
 
 use super::{Federate, copy};
 use crate::hla::{AttributeHandle, Designator, Exception, ExceptionKind, ObjectInstanceHandle, Result};
-use crate::session::expect_answer;
 
 /// Ownership management. A federate owns an attribute from when it takes `AttributeOwnershipAcquisitionNotification`
 /// until it divests or unpublishes it.
@@ -80,9 +79,7 @@ impl Federate {
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<Vec<AttributeHandle>> {
         let (object, attributes) = self.object_members(object, attributes)?;
-        Ok(
-            expect_answer!(self.call(Call::DivestIfWanted { object, attributes })?, Attributes { attributes } => attributes),
-        )
+        Ok(expect_answer!(self.call(Call::DivestIfWanted { object, attributes })?, Attributes { attributes }))
     }
 
     /// Keeps these attributes, and ends the acquisitions that wait for them.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use tidewarp_protocol::{AttributeRegions, Call};
+use tidewarp_protocol::{AttributeRegions, Call, expect_answer};
 
 use super::{Federate, copy};
 use crate::hla::designator::Member;
@@ -11,7 +11,6 @@ use crate::hla::{
     AttributeHandle, Designator, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ObjectInstanceHandle,
     RegionHandle, Result,
 };
-use crate::session::expect_answer;
 
 /// Data distribution management. Where the standard takes sets of attributes with sets of regions, these take pairs of
 /// an attribute and a region. A service that uses regions fails with `InvalidRegion` if one is unknown or was never
@@ -27,7 +26,7 @@ impl Federate {
     ) -> Result<RegionHandle> {
         let found = dimensions.into_iter().map(|dimension| dimension.key().find(self.fom()));
         let dimensions = Vec::from_iter(found.collect::<Result<BTreeSet<_>>>()?);
-        Ok(expect_answer!(self.call(Call::CreateRegion { dimensions })?, Region { region } => region))
+        Ok(expect_answer!(self.call(Call::CreateRegion { dimensions })?, Region { region }))
     }
 
     /// Sets a region's range on one dimension. It counts from the next commit on.

@@ -1,7 +1,7 @@
 //! Names and handles (IEEE 1516.1-2010, clause 10).
 
 use tidewarp_fom::Fom;
-use tidewarp_protocol::Call;
+use tidewarp_protocol::{Call, expect_answer};
 
 use super::Federate;
 use crate::Tick;
@@ -11,7 +11,6 @@ use crate::hla::{
     AttributeHandle, Callback, Designator, DimensionHandle, FederateHandle, Field, InteractionClassHandle,
     ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, Result,
 };
-use crate::session::expect_answer;
 
 /// Support services. For what a handle stands for, index the FOM: `federate.fom()[class].name`.
 impl Federate {
@@ -107,7 +106,7 @@ impl Federate {
     /// Finds a joined federate.
     #[doc(alias = "getFederateHandle")]
     pub fn get_federate_handle(&mut self, name: &str) -> Result<FederateHandle> {
-        Ok(expect_answer!(self.call(Call::FederateHandle { name: name.into() })?, Federate { federate } => federate))
+        Ok(expect_answer!(self.call(Call::FederateHandle { name: name.into() })?, Federate { federate }))
     }
 
     /// A federate's name.
@@ -118,7 +117,7 @@ impl Federate {
     pub fn get_federate_name(&mut self, federate: FederateHandle) -> Result<String> {
         match self.view.federate_name(federate) {
             Some(name) => Ok(name.into()),
-            None => Ok(expect_answer!(self.call(Call::FederateName { federate })?, Name { name } => name)),
+            None => Ok(expect_answer!(self.call(Call::FederateName { federate })?, Name { name })),
         }
     }
 

@@ -1,10 +1,9 @@
 //! Time management (IEEE 1516.1-2010, clause 8).
 
-use tidewarp_protocol::{Advance, Answer, Call};
+use tidewarp_protocol::{Advance, Answer, Call, expect_answer};
 
 use super::Federate;
 use crate::hla::{Designator, MessageRetractionHandle, Result};
-use crate::session::expect_answer;
 use crate::{Interval, Time};
 
 /// Time management.
@@ -154,13 +153,13 @@ impl Federate {
     /// GALT, or LBTS: the least timestamp that another federate may still send. `None` if no other regulates.
     #[doc(alias = "queryGALT", alias = "queryLBTS")]
     pub fn query_galt(&mut self) -> Result<Option<Time>> {
-        Ok(expect_answer!(self.call(Call::QueryGalt)?, Time { time } => time))
+        Ok(expect_answer!(self.call(Call::QueryGalt)?, Time { time }))
     }
 
     /// LITS: the lesser of GALT and the earliest timestamp that the RTI has queued for the federate.
     #[doc(alias = "queryLITS", alias = "queryMinNextEventTime")]
     pub fn query_lits(&mut self) -> Result<Option<Time>> {
-        Ok(expect_answer!(self.call(Call::QueryLits)?, Time { time } => time))
+        Ok(expect_answer!(self.call(Call::QueryLits)?, Time { time }))
     }
 
     /// Takes back a message, while its timestamp lies past the least one that the federate may send.

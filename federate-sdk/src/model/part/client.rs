@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use tidewarp_engine::internal::{Directory, Protocol};
 use tidewarp_protocol::part::Part;
 use tidewarp_protocol::{Answer, Call, ExceptionKind, FederationOptions, Join, Joined, ResignAction};
+use tidewarp_rti::session::Session;
 use tidewarp_rti::transport::{ConnectOptions, Waker};
 
 use super::bridge::Bridge;
@@ -18,7 +19,6 @@ use super::liaison::Liaison;
 use crate::Tick;
 use crate::model::error::RunError;
 use crate::model::plan::Plan;
-use crate::session::Session;
 
 /// For how long to wait for the parts of an earlier run to leave.
 const EARLIER_RUN: Duration = Duration::from_secs(5);

@@ -1,15 +1,15 @@
 //! A client's conversation with the RTI: the greeting, tickets, waiting, and the end.
 //!
-//! Every client of the SDK speaks through one: an HLA federate, a model's part, and an [`Rti`](crate::hla::Rti) that
-//! joins nothing. What arrives waits in the session's [`Inbox`] until the client takes it, and a client that has joined
-//! keeps a [`View`](tidewarp_protocol::view::View) of what it has taken. Once the session has ended, the inbox can
-//! still be emptied; every other use gives the reason.
+//! Every client speaks through one: an HLA federate, a model's part, and an operator, which joins nothing. What arrives
+//! waits in the session's [`Inbox`] until the client takes it, and a client that has joined keeps a
+//! [`View`](tidewarp_protocol::view::View) of what it has taken. Once the session has ended, the inbox can still be
+//! emptied; every other use gives the reason.
 
 use std::time::{Duration, Instant};
 
 use tidewarp_protocol::view::Inbox;
-use tidewarp_protocol::{Answer, Call, Exception, ExceptionKind, Join, Joined, Notice, VERSION, refuse};
-use tidewarp_rti::transport::{ConnectOptions, Connection, LinkError, Waker};
+use tidewarp_protocol::{Answer, Call, Exception, ExceptionKind, Join, Joined, Notice, VERSION, expect_answer, refuse};
+use tidewarp_transport::{ConnectOptions, Connection, LinkError, Waker};
 
 type Result<T = ()> = std::result::Result<T, Exception>;
 
@@ -18,26 +18,17 @@ const MAX_UNTAKEN: usize = 1 << 30;
 /// How often a federate that only sends looks whether its federation has ended.
 const GLANCE: Duration = Duration::from_millis(100);
 
-pub(crate) struct Session {
+/// One client's end of its conversation.
+pub struct Session {
     connection: Connection,
     inbox: Inbox,
     /// The last ticket that was given out.
     ticket: u32,
     /// A wake came while a call waited, and is owed to the next poll.
     woken: bool,
+    /// When [`Self::post_message`] last looked for a dismissal.
     glanced: Instant,
 }
-
-/// Picks an answer apart: `expect_answer!(answer, Flag { value } => value)`.
-macro_rules! expect_answer {
-    ($answer:expr, $kind:ident $fields:tt => $result:expr) => {
-        match $answer {
-            tidewarp_protocol::Answer::$kind $fields => $result,
-            other => tidewarp_protocol::refuse!(ProtocolViolation, "the RTI gave the wrong answer: {}", other.name()),
-        }
-    };
-}
-pub(crate) use expect_answer;
 
 impl Session {
     /// Connects and greets. The greeting waits for no answer, since its refusal ends the session.
@@ -50,8 +41,9 @@ impl Session {
         Ok(session)
     }
 
+    /// Joins a federation.
     pub fn join(&mut self, join: Join) -> Result<Joined> {
-        Ok(expect_answer!(self.call(&Call::Join { join: join.into() })?, Joined { joined } => *joined))
+        Ok(*expect_answer!(self.call(&Call::Join { join: join.into() })?, Joined { joined }))
     }
 
     /// The notices that have come and are not yet taken.
@@ -60,10 +52,12 @@ impl Session {
         &mut self.inbox
     }
 
+    /// A handle with which another thread ends a [poll](Self::poll).
     pub fn waker(&self) -> Waker {
         self.connection.waker()
     }
 
+    /// Fails once the session has ended, and in a forked child, which shares the socket but not the link's state.
     #[inline]
     pub fn check_open(&self) -> Result {
         self.connection.check_own().map_err(not_connected)?;
@@ -82,6 +76,7 @@ impl Session {
             Notice::Answer { ticket, .. } | Notice::Refused { ticket, .. } => *ticket == own,
             _ => false,
         };
+        // What was in the inbox before the call left cannot be its answer.
         match self.wait_past(self.inbox.count(), is_answer)? {
             Notice::Answer { answer, .. } => Ok(answer),
             Notice::Refused { exception, .. } => Err(exception),
@@ -149,6 +144,7 @@ impl Session {
         self.wait_past(0, wanted)
     }
 
+    /// Looks at each notice once, however many frames come before the wanted one.
     fn wait_past(&mut self, mut skipped: usize, wanted: impl Fn(&Notice) -> bool) -> Result<Notice> {
         loop {
             if let Some(notice) = self.inbox.pick(skipped, &wanted) {
@@ -161,12 +157,14 @@ impl Session {
 
     /// Waits until one more frame is in the inbox. Returns `false` after `timeout` or a wake.
     pub fn poll(&mut self, timeout: Option<Duration>) -> Result<bool> {
+        // A wake is meant to end a wait, so a poll that does not wait leaves it for the next.
         if timeout != Some(Duration::ZERO) && std::mem::take(&mut self.woken) {
             return Ok(false);
         }
         self.receive(timeout)
     }
 
+    /// As [`Self::poll`], without the wake that is owed.
     fn receive(&mut self, timeout: Option<Duration>) -> Result<bool> {
         self.check_open()?;
         let Some(frame) = self.connection.receive(timeout).map_err(|error| self.broken(error))? else {
@@ -176,6 +174,7 @@ impl Session {
         Ok(true)
     }
 
+    /// The exception for an error of the link. A fatal one ends the session; any other is a limit, and changes nothing.
     #[cold]
     fn broken(&mut self, error: LinkError) -> Exception {
         if !error.is_fatal() {
