@@ -15,7 +15,7 @@ use crate::messages::{self, Messages};
 use crate::models::Models;
 use crate::objects::{self, Objects};
 use crate::regions::Regions;
-use crate::renumber::{Numbering, Renumber};
+use crate::renumber::renumber_fields;
 use crate::setting::Setting;
 use crate::steering::Steering;
 use crate::sync::SyncPoints;
@@ -49,33 +49,36 @@ pub struct Groups {
 impl Groups {
     pub fn declarations(&mut self) -> declarations::Services<'_> {
         let Self { declarations, setting, members, regions, .. } = self;
-        declarations::Services { declarations, setting, members, regions }
+        declarations::Services { declarations, setting, fom: &setting.fom, members, regions }
     }
 
     pub fn objects(&mut self) -> objects::Services<'_> {
         let Self { objects, setting, issued, members, clocks, regions, declarations, .. } = self;
-        objects::Services { objects, setting, issued, members, clocks, regions, declarations }
+        objects::Services { objects, setting, fom: &setting.fom, issued, members, clocks, regions, declarations }
     }
 
-    #[inline]
     pub fn messages(&mut self) -> messages::Services<'_> {
         self.time(None).below
     }
 
     /// `save_at` is the time of a scheduled save.
-    #[inline]
     pub fn time(&mut self, save_at: Option<Time>) -> time::Services<'_> {
         let Self { messages, setting, issued, members, clocks, regions, declarations, objects, .. } = self;
-        let held = self.hold.is_on();
-        let below =
-            messages::Services { messages, setting, issued, members, clocks, regions, declarations, objects, held };
-        time::Services {
-            grants: &mut self.grants,
-            below,
-            models: &mut self.models,
-            steering: &mut self.steering,
-            save_at,
-        }
+        let (fom, held) = (&setting.fom, self.hold.is_on());
+        let below = messages::Services {
+            messages,
+            setting,
+            fom,
+            issued,
+            members,
+            clocks,
+            regions,
+            declarations,
+            objects,
+            held,
+        };
+        let Self { grants, models, steering, .. } = self;
+        time::Services { grants, below, models, steering, save_at }
     }
 
     /// Whether all that a save refers to exists, so that the core can rely on it as on its own state.
@@ -133,28 +136,5 @@ impl Groups {
     }
 }
 
-impl Renumber for Groups {
-    fn renumber(&mut self, numbering: &Numbering) {
-        let Self {
-            members,
-            regions,
-            declarations,
-            objects,
-            messages,
-            setting: _,
-            issued: _,
-            clocks: _,
-            management: _,
-            sync_points: _,
-            hold: _,
-            models: _,
-            steering: _,
-            grants: _,
-        } = self;
-        members.renumber(numbering);
-        regions.renumber(numbering);
-        declarations.renumber(numbering);
-        objects.renumber(numbering);
-        messages.renumber(numbering);
-    }
-}
+renumber_fields!(Groups { members, regions, declarations, objects, messages }
+    but not { setting, issued, clocks, management, sync_points, hold, models, steering, grants });

@@ -57,7 +57,6 @@ impl Hold {
         Ok(expect.into())
     }
 
-    #[inline]
     pub fn is_on(&self) -> bool {
         self.on
     }
@@ -199,7 +198,6 @@ impl Hold {
     }
 
     /// Turns the hold on or off as things stand, and returns whether it has just ended.
-    #[inline]
     pub fn review(&mut self, models: &Models) -> bool {
         let on = !self.awaited.is_empty() || models.iter().any(|(_, model)| !model.is_whole());
         std::mem::replace(&mut self.on, on) && !on

@@ -32,7 +32,6 @@ impl Issued {
     }
 
     /// The place of a message, or of a request for ownership, among all that the RTI has taken.
-    #[inline]
     pub fn sequence(&mut self) -> u64 {
         self.message += 1;
         self.message

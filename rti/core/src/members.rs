@@ -11,7 +11,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::status::Counters;
-use tidewarp_protocol::{Exception, FederateHandle, Notice, ResignAction, refuse};
+use tidewarp_protocol::{Exception, FederateHandle, Join, Notice, ResignAction, refuse};
 
 use crate::config::Level;
 use crate::issued::Issued;
@@ -78,7 +78,6 @@ struct Host {
 impl Index<FederateHandle> for Members {
     type Output = Member;
 
-    #[inline]
     fn index(&self, handle: FederateHandle) -> &Member {
         &self.federates[&handle]
     }
@@ -175,16 +174,10 @@ impl Members {
         Ok(name.into())
     }
 
-    /// `model` is the name of the model that it is a part of.
-    pub fn add(
-        &mut self,
-        handle: FederateHandle,
-        port: Port,
-        name: Arc<str>,
-        federate_type: String,
-        model: Option<&str>,
-    ) {
-        let (sender, since) = (model.map_or_else(|| name.clone(), Arc::from), self.now());
+    /// A part's messages sort under the name of its model, so that their order does not depend on the placement.
+    pub fn add(&mut self, handle: FederateHandle, port: Port, name: Arc<str>, join: &Join) {
+        let sender = join.part.as_ref().map_or_else(|| name.clone(), |part| part.model.as_str().into());
+        let (federate_type, since) = (join.federate_type.clone(), self.now());
         self.by_name.insert(name.clone(), handle);
         self.federates.insert(handle, Member { name, federate_type, sender, port, since, ..Member::default() });
     }
@@ -211,7 +204,6 @@ impl Members {
 
 /// Telling them, and the log.
 impl Members {
-    #[inline]
     pub fn outbox(&mut self) -> &mut Outbox {
         &mut self.host.out
     }
@@ -221,13 +213,11 @@ impl Members {
         &self.host.out
     }
 
-    #[inline]
     pub fn now(&self) -> Duration {
         self.host.out.now
     }
 
     /// Sends a callback, or withholds it while the federation is frozen.
-    #[inline]
     pub fn tell(&mut self, to: FederateHandle, notice: &Notice) {
         if let Some(member) = self.federates.get_mut(&to) {
             member.tell(self.frozen, &mut self.host.out, |frame| notice.write(frame));
@@ -235,7 +225,6 @@ impl Members {
     }
 
     /// As [`Members::tell`], for a message that `write` encodes.
-    #[inline]
     pub fn deliver(&mut self, to: FederateHandle, subject: Subject, write: impl FnOnce(&mut Vec<u8>)) {
         let member = &mut self.federates[&to];
         member.tell(self.frozen, &mut self.host.out, write);
@@ -246,7 +235,6 @@ impl Members {
     }
 
     /// Sends a notice that no save withholds.
-    #[inline]
     pub fn tell_at_once(&mut self, to: FederateHandle, notice: &Notice) {
         self.host.out.send(self.federates[&to].port, notice);
     }
@@ -258,7 +246,6 @@ impl Members {
         }
     }
 
-    #[inline]
     pub fn is_frozen(&self) -> bool {
         self.frozen
     }
@@ -280,7 +267,6 @@ impl Members {
         self.host.log.push_back((level, text));
     }
 
-    #[inline]
     pub fn next_log_line(&mut self) -> Option<(Level, String)> {
         self.host.log.pop_front()
     }
@@ -294,7 +280,6 @@ impl Members {
     }
 
     /// Changes a federate's counters and the federation's alike.
-    #[inline]
     pub fn count(&mut self, handle: FederateHandle, change: impl Fn(&mut Counters)) {
         change(&mut self.host.counters);
         if let Some(member) = self.federates.get_mut(&handle) {
@@ -303,7 +288,6 @@ impl Members {
     }
 
     /// Counts a message, or without a `subject` a parcel.
-    #[inline]
     pub fn count_sent(&mut self, handle: FederateHandle, subject: Option<Subject>, bytes: usize) {
         let member = &mut self.federates[&handle];
         for counters in [&mut member.counters, &mut self.host.counters] {
@@ -315,7 +299,6 @@ impl Members {
     }
 
     /// The federate's time or state has changed, so any wait of its begins anew.
-    #[inline]
     pub fn note_changed(&mut self, handle: FederateHandle) {
         let member = &mut self.federates[&handle];
         (member.since, member.explained) = (self.host.out.now, false);
@@ -351,7 +334,6 @@ impl Members {
 }
 
 impl Member {
-    #[inline]
     fn tell(&mut self, frozen: bool, out: &mut Outbox, write: impl FnOnce(&mut Vec<u8>)) {
         if frozen {
             let mut notice = Vec::new();

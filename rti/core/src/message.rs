@@ -8,7 +8,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::{
-    AttributeHandle, InteractionClassHandle, ObjectInstanceHandle, Origin, ParameterHandle, Time, Values,
+    AttributeHandle, FederateHandle, InteractionClassHandle, ObjectInstanceHandle, Origin, ParameterHandle, Time,
+    Transportation, Values,
 };
 
 use crate::regions::Footprint;
@@ -25,7 +26,6 @@ pub enum Subject {
 }
 
 impl Subject {
-    #[inline]
     pub fn object(self) -> Option<ObjectInstanceHandle> {
         match self {
             Self::Interaction(_) => None,
@@ -64,12 +64,10 @@ pub enum SentRegions {
 }
 
 impl SentRegions {
-    #[inline]
     pub fn is_none(&self) -> bool {
         matches!(self, Self::None)
     }
 
-    #[inline]
     fn weight(&self) -> usize {
         let weight = |footprint: &Footprint| {
             footprint.areas().into_iter().flatten().map(|area| size_of_val(area) + size_of_val(&area[..])).sum()
@@ -83,25 +81,34 @@ impl SentRegions {
 }
 
 impl Message {
-    #[inline]
     pub fn new(subject: Subject, values: Values, tag: Bytes, origin: Origin, sequence: u64) -> Self {
         Self { subject, values, tag, origin, sequence, regions: SentRegions::None, ahead_of: None }
     }
 
+    /// A message without values, a tag or a serial: one of the RTI's own, or a key to find a queued one by.
+    pub fn bare(
+        subject: Subject,
+        federate: FederateHandle,
+        sender: Arc<str>,
+        time: Option<Time>,
+        sequence: u64,
+    ) -> Self {
+        let transportation = Transportation::Reliable;
+        let origin = Origin { federate, sender, time, serial: None, rank: None, transportation };
+        Self::new(subject, Values::default(), Bytes::new(), origin, sequence)
+    }
+
     /// The timestamp, if it was sent in timestamp order.
-    #[inline]
     pub fn stamp(&self) -> Option<Time> {
         self.origin.serial.and(self.origin.time)
     }
 
     /// What it counts towards the limit on queued bytes.
-    #[inline]
     pub fn weight(&self) -> usize {
         OVERHEAD + self.values.packed().len() + self.tag.len() + self.regions.weight()
     }
 
     /// Timestamp order: by timestamp, then sender's name, then rank, then order sent.
-    #[inline]
     pub fn order(&self, other: &Self) -> Ordering {
         let (a, b) = (&self.origin, &other.origin);
         (a.time.cmp(&b.time))
@@ -111,7 +118,6 @@ impl Message {
     }
 
     /// The order sent, except for what goes ahead of a deletion.
-    #[inline]
     fn turn(&self) -> (u64, u64) {
         self.ahead_of.map_or((self.sequence, u64::MAX), |removal| (removal.get(), self.sequence))
     }
@@ -129,7 +135,6 @@ pub enum View {
 
 impl View {
     /// The attributes of an update that `wanted` accepts, unless there are none.
-    #[inline]
     pub fn of_attributes(update: &Message, wanted: impl Fn(AttributeHandle) -> bool) -> Option<Self> {
         let attributes = || update.values.iter().map(|(attribute, _)| attribute);
         if attributes().all(&wanted) {
@@ -159,7 +164,6 @@ impl Delivery {
         Self { message, view: View::Whole }
     }
 
-    #[inline]
     pub fn time(&self) -> Time {
         self.message.origin.time.unwrap_or_default()
     }
@@ -177,9 +181,8 @@ impl Delivery {
 
 impl Renumber for Subject {
     fn renumber(&mut self, numbering: &Numbering) {
-        match self {
-            Self::Interaction(class) => class.renumber(numbering),
-            Self::Update(_) | Self::Removal(_) => {}
+        if let Self::Interaction(class) = self {
+            class.renumber(numbering);
         }
     }
 }
@@ -210,13 +213,12 @@ impl Renumber for View {
         match self {
             Self::Whole => {}
             Self::Class(class) => class.renumber(numbering),
-            Self::Attributes(attributes) => attributes.renumber(numbering),
+            Self::Attributes(attributes) => attributes.iter_mut().for_each(|it| it.renumber(numbering)),
         }
     }
 }
 
 impl Ord for Delivery {
-    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         self.message.order(&other.message)
     }

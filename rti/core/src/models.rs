@@ -101,7 +101,6 @@ pub fn check_description(setting: &Setting, part: &Part, awaited: usize) -> Outc
 pub struct Models(BTreeMap<Arc<str>, Model>);
 
 impl Models {
-    #[inline]
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -110,7 +109,6 @@ impl Models {
         self.0.get(name)
     }
 
-    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (&Arc<str>, &Model)> {
         self.0.iter()
     }
@@ -169,7 +167,6 @@ impl Models {
     }
 
     /// Time is no longer held, so all parts are about to be told their LBTS.
-    #[inline]
     pub fn start(&mut self) {
         self.0.values_mut().for_each(|model| model.started = true);
     }

@@ -78,7 +78,6 @@ impl Outbox {
     }
 
     /// Where the next whole notice goes.
-    #[inline]
     pub fn buffer(&mut self, port: Port) -> &mut Vec<u8> {
         let outlet = &mut self.outlets[port.0];
         if outlet.bytes.is_empty() {
@@ -89,7 +88,6 @@ impl Outbox {
         &mut outlet.bytes
     }
 
-    #[inline]
     pub fn send(&mut self, port: Port, notice: &Notice) {
         notice.write(self.buffer(port));
     }

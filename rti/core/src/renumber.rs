@@ -9,9 +9,11 @@ use std::sync::Arc;
 
 use tidewarp_fom::Fom;
 use tidewarp_protocol::{
-    AttributeHandle, DimensionHandle, Extent, InteractionClassHandle, MemberNumber, Notice, ObjectClassHandle,
-    ParameterHandle, Values,
+    AttributeHandle, DimensionHandle, Extent, FederateHandle, InteractionClassHandle, MemberNumber, Notice,
+    ObjectClassHandle, ParameterHandle, Values,
 };
+
+use crate::types::Table;
 
 /// For each kind of handle, the new ones in the order of the old.
 pub struct Numbering {
@@ -23,10 +25,7 @@ pub struct Numbering {
 }
 
 /// Looks each of `old` up among `new`, by a key that holds in every order of the modules.
-fn pair_up<K: Ord, H>(old: impl Iterator<Item = K>, new: impl Iterator<Item = (K, H)>) -> Option<Vec<H>>
-where
-    H: Copy,
-{
+fn pair_up<K: Ord, H: Copy>(old: impl Iterator<Item = K>, new: impl Iterator<Item = (K, H)>) -> Option<Vec<H>> {
     let new: BTreeMap<K, H> = new.collect();
     old.map(|key| new.get(&key).copied()).collect()
 }
@@ -59,29 +58,32 @@ impl Numbering {
         })
     }
 
-    /// Renumbers a list that is kept in ascending order.
-    pub fn sorted<H: Renumber + Ord>(&self, handles: &mut Vec<H>) {
-        handles.renumber(self);
-        handles.sort();
-        handles.dedup();
-    }
-
     pub fn values<H: Renumber + MemberNumber>(&self, values: &mut Values) {
         *values = values.iter::<H>().map(|(member, value)| (member.renumbered(self), value)).collect();
     }
 }
 
-pub trait Renumber {
+pub trait Renumber: Sized {
     fn renumber(&mut self, numbering: &Numbering);
 
-    fn renumbered(mut self, numbering: &Numbering) -> Self
-    where
-        Self: Sized,
-    {
+    fn renumbered(mut self, numbering: &Numbering) -> Self {
         self.renumber(numbering);
         self
     }
 }
+
+/// Implements [`Renumber`] for a struct, given the fields that hold handles of the FOM `but not` the others.
+macro_rules! renumber_fields {
+    ($type:ident { $($field:ident),* } but not { $($other:ident),* }) => {
+        impl $crate::renumber::Renumber for $type {
+            fn renumber(&mut self, _numbering: &$crate::renumber::Numbering) {
+                let Self { $($field,)* $($other: _,)* } = self;
+                $($crate::renumber::Renumber::renumber($field, _numbering);)*
+            }
+        }
+    };
+}
+pub(crate) use renumber_fields;
 
 macro_rules! handles {
     ($($handle:ty: $table:ident),*) => {$(
@@ -90,27 +92,22 @@ macro_rules! handles {
                 *self = numbering.$table.get(self.index()).copied().unwrap_or(*self);
             }
         }
+
+        /// Every list of handles is a set in ascending order, which searches rely on.
+        impl Renumber for Vec<$handle> {
+            fn renumber(&mut self, numbering: &Numbering) {
+                *self = BTreeSet::from_iter(self.drain(..)).renumbered(numbering).into_iter().collect();
+            }
+        }
     )*};
 }
 
-handles!(
-    ObjectClassHandle: object_classes,
-    AttributeHandle: attributes,
-    InteractionClassHandle: interaction_classes,
-    ParameterHandle: parameters,
-    DimensionHandle: dimensions
-);
+handles!(ObjectClassHandle: object_classes, AttributeHandle: attributes, DimensionHandle: dimensions);
+handles!(InteractionClassHandle: interaction_classes, ParameterHandle: parameters);
 
-impl<T: Renumber> Renumber for [T] {
-    fn renumber(&mut self, numbering: &Numbering) {
-        self.iter_mut().for_each(|item| item.renumber(numbering));
-    }
-}
-
-impl<T: Renumber> Renumber for Option<T> {
-    fn renumber(&mut self, numbering: &Numbering) {
-        self.as_mut_slice().renumber(numbering);
-    }
+/// The RTI numbers federates, and not the FOM.
+impl Renumber for FederateHandle {
+    fn renumber(&mut self, _: &Numbering) {}
 }
 
 impl<T: Renumber + Clone> Renumber for Arc<T> {
@@ -125,16 +122,25 @@ impl<T: Renumber + Ord> Renumber for BTreeSet<T> {
     }
 }
 
-/// The keys only.
-impl<K: Renumber + Ord, V> Renumber for BTreeMap<K, V> {
+impl<K: Renumber + Ord, V: Renumber> Renumber for BTreeMap<K, V> {
     fn renumber(&mut self, numbering: &Numbering) {
-        *self = std::mem::take(self).into_iter().map(|(key, value)| (key.renumbered(numbering), value)).collect();
+        let renumbered = |(key, value): (K, V)| (key.renumbered(numbering), value.renumbered(numbering));
+        *self = std::mem::take(self).into_iter().map(renumbered).collect();
     }
 }
 
-impl Renumber for Extent {
+/// Its keys are the RTI's own numbers.
+impl<K, V: Renumber> Renumber for Table<K, V> {
     fn renumber(&mut self, numbering: &Numbering) {
-        self.dimension.renumber(numbering);
+        self.values_mut().for_each(|value| value.renumber(numbering));
+    }
+}
+
+/// A region's extents are in the order of their dimensions.
+impl Renumber for Vec<Extent> {
+    fn renumber(&mut self, numbering: &Numbering) {
+        self.iter_mut().for_each(|extent| extent.dimension.renumber(numbering));
+        self.sort_by_key(|extent| extent.dimension);
     }
 }
 
@@ -161,7 +167,7 @@ impl Renumber for Notice {
             | Self::Acquired { attributes, .. }
             | Self::Unavailable { attributes, .. }
             | Self::RequestRelease { attributes, .. }
-            | Self::AcquisitionCancelled { attributes, .. } => numbering.sorted(attributes),
+            | Self::AcquisitionCancelled { attributes, .. } => attributes.renumber(numbering),
             _ => {}
         }
     }

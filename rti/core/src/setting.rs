@@ -24,7 +24,6 @@ impl Setting {
         self.tick.format_time(time)
     }
 
-    #[inline]
     pub fn interaction_class(&self, class: InteractionClassHandle) -> Outcome<&InteractionClass> {
         match self.fom.get(class) {
             Some(class) => Ok(class),

@@ -17,13 +17,13 @@ const SLACK: Duration = Duration::from_millis(100);
 /// How long a stop waits for a federate that does not ask to advance.
 const STOP_GRACE: Duration = Duration::from_secs(10);
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Steering {
     pace: Option<Pace>,
     pause: Option<Time>,
     stop: Option<Time>,
-    /// The time that the wall clock has reached; `never` without a pace.
-    paced: Time,
+    /// The time that the wall clock has reached, if there is a pace.
+    paced: Option<Time>,
     /// The schedule runs from this time, and from when somebody first wanted to pass it.
     base: Time,
     started: Option<Duration>,
@@ -31,22 +31,6 @@ pub struct Steering {
     /// The latest time granted on this schedule.
     reached: Time,
     stopped_at: Duration,
-}
-
-impl Default for Steering {
-    fn default() -> Self {
-        Self {
-            pace: None,
-            pause: None,
-            stop: None,
-            paced: Time::NEVER,
-            base: Time::ZERO,
-            started: None,
-            ticks_per_second: 0.0,
-            reached: Time::ZERO,
-            stopped_at: Duration::ZERO,
-        }
-    }
 }
 
 fn check_pace(pace: Option<Pace>) -> Outcome<Option<Pace>> {
@@ -63,20 +47,18 @@ impl Steering {
     }
 
     /// The time that a pause or a stop lets nobody pass.
-    #[inline]
     pub fn barrier(&self) -> Time {
         self.stop.or(self.pause).unwrap_or(Time::NEVER)
     }
 
-    #[inline]
     pub fn cap(&self) -> Option<Time> {
-        Some(self.barrier().min(self.paced)).filter(|&cap| cap != Time::NEVER)
+        Some(self.barrier().min(self.paced())).filter(|&cap| cap != Time::NEVER)
     }
 
     /// Begins the schedule anew from `time`.
     pub fn restart(&mut self, time: Time) {
         (self.base, self.reached, self.started) = (time, time, None);
-        self.paced = if self.pace.is_some() { time } else { Time::NEVER };
+        self.paced = self.pace.map(|_| time);
     }
 
     /// The federation is empty, and may be used again from time 0.
@@ -92,7 +74,6 @@ impl Steering {
         self.started?.checked_add(Duration::try_from_secs_f64(seconds).ok()?)
     }
 
-    #[inline]
     pub fn note_reached(&mut self, time: Time, now: Duration) {
         if self.pace.is_some_and(|pace| !pace.catch_up) && time > self.reached {
             self.reached = time;
@@ -110,14 +91,12 @@ impl Steering {
         self.pause
     }
 
-    #[inline]
     pub fn stop(&self) -> Option<Time> {
         self.stop
     }
 
-    #[inline]
     pub fn paced(&self) -> Time {
-        self.paced
+        self.paced.unwrap_or(Time::NEVER)
     }
 }
 
@@ -155,7 +134,6 @@ impl Steering {
     }
 
     /// Moves the paced time up to the wall clock. The schedule starts when somebody first `wants` time to pass.
-    #[inline]
     pub fn follow_pace(&mut self, now: Duration, tick: Tick, wants: impl Fn() -> bool) {
         let Some(pace) = self.pace else { return };
         if self.started.is_none() && wants() {
@@ -163,13 +141,13 @@ impl Steering {
             self.ticks_per_second = pace.rate * tick.per_second() as f64;
         }
         let elapsed = self.started.map_or(0.0, |started| now.saturating_sub(started).as_secs_f64());
-        self.paced = self.base + Interval::from_ticks((elapsed * self.ticks_per_second).round() as u64);
+        self.paced = Some(self.base + Interval::from_ticks((elapsed * self.ticks_per_second).round() as u64));
     }
 
     /// When the pace next lets something happen: the `first` grant that waits for it, or more LBTS for a part.
     pub fn next_paced_step(&self, now: Duration, first: Option<Time>, holds_part: bool) -> Option<Duration> {
         let grant = first.and_then(|time| self.due(time));
-        let progress = (holds_part && self.paced < self.barrier()).then(|| now + PART_PERIOD);
+        let progress = (holds_part && self.paced() < self.barrier()).then(|| now + PART_PERIOD);
         Some(grant.into_iter().chain(progress).min()?.max(now + LEAST_WAIT))
     }
 }

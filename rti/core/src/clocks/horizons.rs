@@ -18,7 +18,6 @@ pub(super) struct Horizons {
 }
 
 impl Horizons {
-    #[inline]
     pub fn note_moved(&mut self, handle: FederateHandle, federate: &mut Timeline) {
         if !std::mem::replace(&mut federate.horizon_moved, true) {
             self.moved.insert(handle);

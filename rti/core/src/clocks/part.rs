@@ -47,7 +47,6 @@ impl PartState {
     }
 
     /// The LBTS that it was last told.
-    #[inline]
     pub fn lbts(&self) -> Tag {
         self.told.map_or(Tag::ZERO, |told| told.lbts)
     }
@@ -69,7 +68,6 @@ impl PartState {
         self.transients.front().map(|&(_, tag)| tag)
     }
 
-    #[inline]
     pub(super) fn note_delivery(&mut self, tag: Tag) {
         self.delivered += 1;
         self.owed_progress = true;

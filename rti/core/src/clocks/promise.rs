@@ -20,7 +20,6 @@ pub fn answer(message: Tag, lookahead: Interval, microsteps: bool) -> Tag {
 }
 
 /// `tag` made later by `extra`, which may be nothing.
-#[inline]
 pub fn delayed(tag: Tag, extra: Interval) -> Tag {
     if extra == Interval::ZERO { tag } else { tag.after(extra) }
 }
@@ -59,7 +58,6 @@ pub struct Bound {
 }
 
 /// The lower of two bounds, either of which may be undefined. At a tie it is the first.
-#[inline]
 pub fn lower(first: Option<Bound>, second: Option<Bound>) -> Option<Bound> {
     match (first, second) {
         (Some(first), Some(second)) if second.tag < first.tag => Some(second),
@@ -68,7 +66,6 @@ pub fn lower(first: Option<Bound>, second: Option<Bound>) -> Option<Bound> {
 }
 
 /// The first whole tick after `time`.
-#[inline]
 pub fn just_past(time: Time) -> Tag {
     Tag::at(time).after(Interval::from_ticks(1))
 }

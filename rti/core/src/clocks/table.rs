@@ -32,7 +32,6 @@ struct Touched {
 }
 
 impl Touched {
-    #[inline]
     fn add(&mut self, handle: FederateHandle, timeline: &mut Timeline) {
         if !std::mem::replace(&mut timeline.touched, true) {
             self.federates.push(handle);
@@ -44,7 +43,6 @@ impl Touched {
 impl Index<FederateHandle> for Clocks {
     type Output = Timeline;
 
-    #[inline]
     fn index(&self, handle: FederateHandle) -> &Timeline {
         &self.federates[&handle]
     }
@@ -52,7 +50,6 @@ impl Index<FederateHandle> for Clocks {
 
 /// Who is there, and how far they have come.
 impl Clocks {
-    #[inline]
     pub fn get(&self, handle: FederateHandle) -> Option<&Timeline> {
         self.federates.get(&handle)
     }
@@ -61,13 +58,11 @@ impl Clocks {
         self.federates.iter().map(|(&handle, timeline)| (handle, timeline))
     }
 
-    #[inline]
     pub fn part(&self, handle: FederateHandle) -> Option<&PartState> {
         self.get(handle)?.part.as_deref()
     }
 
     /// Whether both are parts of one model. They then count as one federate, which does not hear itself.
-    #[inline]
     pub fn same_model(&self, one: FederateHandle, other: FederateHandle) -> bool {
         self.part(one).is_some_and(|one| self.part(other).is_some_and(|other| one.info.model == other.info.model))
     }
@@ -110,7 +105,6 @@ impl Clocks {
 
 /// What has to be looked at again.
 impl Clocks {
-    #[inline]
     pub fn touch(&mut self, handle: FederateHandle) {
         if let Some(timeline) = self.federates.get_mut(&handle) {
             self.touched.add(handle, timeline);
@@ -129,20 +123,17 @@ impl Clocks {
         self.touched.unsettled = true;
     }
 
-    #[inline]
     pub fn is_settled(&self) -> bool {
         !self.touched.unsettled
     }
 
     /// Moves the touched federates into `empty`, and counts as settled. Each must then be [renewed](Clocks::renew).
-    #[inline]
     pub fn take_touched(&mut self, empty: &mut Vec<FederateHandle>) {
         self.touched.unsettled = false;
         std::mem::swap(&mut self.touched.federates, empty);
     }
 
     /// The timeline of a touched federate whose promise is about to be worked out, unless it has left.
-    #[inline]
     pub fn renew(&mut self, handle: FederateHandle) -> Option<&Timeline> {
         let timeline = self.federates.get_mut(&handle)?;
         timeline.touched = false;
@@ -152,7 +143,6 @@ impl Clocks {
 
 /// A plain federate's requests, and their answers.
 impl Clocks {
-    #[inline]
     fn change(&mut self, me: FederateHandle) -> Outcome<&mut Timeline> {
         let timeline = &mut self.federates[&me];
         if timeline.part.is_some() {
@@ -168,17 +158,11 @@ impl Clocks {
     }
 
     /// Returns whether this is the first request, with which the federate has arrived.
-    #[inline]
-    pub fn request(
-        &mut self,
-        me: FederateHandle,
-        advance: Advance,
-        time: Time,
-        retractions_seen: u64,
-    ) -> Outcome<bool> {
+    /// `seen` is how many `requestRetraction` callbacks it has taken, and so acted on before it asked.
+    pub fn request(&mut self, me: FederateHandle, advance: Advance, time: Time, seen: u64) -> Outcome<bool> {
         let timeline = self.change(me)?;
         timeline.clock.request(advance, time)?;
-        while timeline.retractions.untaken.pop_front_if(|(number, _)| *number <= retractions_seen).is_some() {}
+        while timeline.retractions.untaken.pop_front_if(|(number, _)| *number <= seen).is_some() {}
         Ok(!std::mem::replace(&mut timeline.arrived, true))
     }
 
@@ -213,7 +197,6 @@ impl Clocks {
     }
 
     /// A message with this stamp was delivered ahead of the grant, so nothing may follow at or before it.
-    #[inline]
     pub fn note_delivered_to(&mut self, handle: FederateHandle, stamp: Time) {
         let timeline = &mut self.federates[&handle];
         timeline.delivered_to = just_past(stamp);
@@ -221,7 +204,6 @@ impl Clocks {
     }
 
     /// Ends the pending advance, or the request to regulate, at `time`. Returns the callback and the clock as it then is.
-    #[inline]
     pub fn grant(&mut self, handle: FederateHandle, time: Time) -> (Notice, &Clock) {
         let timeline = &mut self.federates[&handle];
         let advance = timeline.clock.advance.map(|(advance, _)| advance);
@@ -278,7 +260,6 @@ impl Clocks {
     }
 
     /// Something with this tag is on its way to `to`. If that is a part, it is a transient until a report covers it.
-    #[inline]
     pub fn note_transient(&mut self, to: FederateHandle, tag: Tag) {
         let timeline = &mut self.federates[&to];
         if let Some(part) = &mut timeline.part {

@@ -74,7 +74,6 @@ pub struct Step {
 
 impl Timeline {
     /// Nothing may reach it in timestamp order below this. Meaningful while it is constrained.
-    #[inline]
     pub fn horizon(&self) -> Tag {
         match &self.part {
             Some(part) => part.lbts(),
@@ -84,7 +83,6 @@ impl Timeline {
     }
 
     /// Whether a receive-order message must wait for its next advance.
-    #[inline]
     pub fn defers_receive_order(&self) -> bool {
         self.clock.constrained && !self.clock.asynchronous && self.clock.advance.is_none()
     }
@@ -93,7 +91,6 @@ impl Timeline {
         self.part.as_ref().is_some_and(|part| part.info.optimistic)
     }
 
-    #[inline]
     pub fn is_touched(&self) -> bool {
         self.touched
     }
@@ -138,7 +135,6 @@ impl Timeline {
             && self.next_step(queued).is_some_and(|step| step.time == time)
     }
 
-    #[inline]
     pub fn next_step(&self, queued: Option<Time>) -> Option<Step> {
         let (advance, requested) = self.clock.advance?;
         let time = queued.map_or(requested, |queued| queued.min(requested));

@@ -10,10 +10,11 @@ use tidewarp_protocol::{
     ObjectClassHandle,
 };
 
+use super::audience::ClassAttribute;
 use super::table::Services;
 use crate::regions::Manner;
 use crate::setting::lineage;
-use crate::types::Outcome;
+use crate::types::{Outcome, set_member};
 
 /// For classes with advised publishers, the attributes that one federate would actively take of a new object.
 pub(super) type Wanted = Vec<(ObjectClassHandle, BTreeSet<AttributeHandle>)>;
@@ -36,11 +37,6 @@ fn already(advisory: Advisory, on: bool) -> Exception {
     Exception::new(kind, format!("the {advisory:?} advisory is {state} already; it starts as the FOM's switches say"))
 }
 
-/// Puts `item` into the set or takes it out, and returns whether that changed it.
-fn set<T: Ord>(all: &mut BTreeSet<T>, item: T, member: bool) -> bool {
-    if member { all.insert(item) } else { all.remove(&item) }
-}
-
 /// The publishers to whom it can matter that `changer` began or ceased to listen. A publisher does not hear itself, so
 /// beside one other listener that is only this one, and beside two it is nobody.
 fn concerned(
@@ -59,7 +55,7 @@ fn concerned(
 impl Services<'_> {
     pub fn set_advisory(&mut self, me: FederateHandle, advisory: Advisory, on: bool) -> Outcome {
         let declared = &mut self.declarations.federates[&me];
-        if !set(&mut declared.advisories, advisory, on) {
+        if !set_member(&mut declared.advisories, advisory, on) {
             return Err(already(advisory, on));
         }
         self.declarations.audience.enroll_publisher(me, declared);
@@ -89,8 +85,7 @@ impl Services<'_> {
 
     /// Those who subscribe actively to the class or a superclass (5.12). One may come more than once.
     fn interaction_listeners(&self, class: InteractionClassHandle) -> impl Iterator<Item = FederateHandle> {
-        lineage(&self.setting.fom, class)
-            .flat_map(|class| self.declarations.audience.interactions.of((class, Manner::Active)))
+        lineage(self.fom, class).flat_map(|class| self.declarations.audience.interactions.of((class, Manner::Active)))
     }
 
     fn is_interaction_relevant(&self, publisher: FederateHandle, class: InteractionClassHandle) -> bool {
@@ -112,20 +107,16 @@ impl Services<'_> {
     fn advise_interaction(&mut self, publisher: FederateHandle, class: InteractionClassHandle) {
         if self.declarations.audience.interaction_publishers.has(class, publisher) {
             let on = self.is_interaction_relevant(publisher, class);
-            if set(&mut self.declarations.federates[&publisher].interactions_advised, class, on) {
+            if set_member(&mut self.declarations.federates[&publisher].interactions_advised, class, on) {
                 self.members.tell(publisher, &Notice::InteractionsAdvised { class, on });
             }
         }
     }
 
     /// The subscription of `changer` to `subscribed` has become active, or is so no longer.
-    pub(super) fn advise_interaction_publishers(
-        &mut self,
-        changer: FederateHandle,
-        subscribed: InteractionClassHandle,
-    ) {
+    pub(super) fn advise_senders(&mut self, changer: FederateHandle, subscribed: InteractionClassHandle) {
         let published = self.declarations.audience.interaction_publishers.keys();
-        for class in Vec::from_iter(published.filter(|&class| self.setting.fom.is_subclass(class, subscribed))) {
+        for class in Vec::from_iter(published.filter(|&class| self.fom.is_subclass(class, subscribed))) {
             let publishers = self.declarations.audience.interaction_publishers.of(class);
             for publisher in concerned(changer, self.interaction_listeners(class), publishers) {
                 self.advise_interaction(publisher, class);
@@ -134,21 +125,16 @@ impl Services<'_> {
     }
 
     /// Those who subscribe actively to the attribute at the class as which they would discover a `class` (5.10).
-    fn attribute_listeners(
-        &self,
-        class: ObjectClassHandle,
-        attribute: AttributeHandle,
-    ) -> impl Iterator<Item = FederateHandle> {
-        lineage(&self.setting.fom, class).flat_map(move |subscribed| {
-            let listeners = self.declarations.audience.attributes.of((subscribed, attribute, Manner::Active));
-            listeners
-                .filter(move |it| self.declarations[*it].candidate_class(&self.setting.fom, class) == Some(subscribed))
+    fn attribute_listeners(&self, (class, attribute): ClassAttribute) -> impl Iterator<Item = FederateHandle> {
+        lineage(self.fom, class).flat_map(move |subscribed| {
+            let listeners = self.declarations.subscribers_of((subscribed, attribute), Manner::Active);
+            listeners.filter(move |it| self.declarations[*it].candidate_class(self.fom, class) == Some(subscribed))
         })
     }
 
     fn is_class_relevant(&self, publisher: FederateHandle, class: ObjectClassHandle) -> bool {
         let mut published = self.declarations[publisher].attributes.get(&class).into_iter().flatten();
-        published.any(|&attribute| self.attribute_listeners(class, attribute).any(|listener| listener != publisher))
+        published.any(|&attribute| self.attribute_listeners((class, attribute)).any(|listener| listener != publisher))
     }
 
     /// `publisher` has published or unpublished attributes of the class.
@@ -166,7 +152,7 @@ impl Services<'_> {
     fn advise_registration(&mut self, publisher: FederateHandle, class: ObjectClassHandle) {
         if self.declarations.audience.object_publishers.has(class, publisher) {
             let on = self.is_class_relevant(publisher, class);
-            if set(&mut self.declarations.federates[&publisher].registration_advised, class, on) {
+            if set_member(&mut self.declarations.federates[&publisher].registration_advised, class, on) {
                 self.members.tell(publisher, &Notice::RegistrationAdvised { class, on });
             }
         }
@@ -174,20 +160,16 @@ impl Services<'_> {
 
     fn wanted_of(&self, subscriber: FederateHandle, class: ObjectClassHandle) -> BTreeSet<AttributeHandle> {
         let declared = &self.declarations[subscriber];
-        let nearest = declared.candidate_class(&self.setting.fom, class);
+        let nearest = declared.candidate_class(self.fom, class);
         let interests = nearest.and_then(|class| declared.attribute_interests.get(&class)).into_iter().flatten();
         interests.filter(|(_, interest)| interest.is_active()).map(|(&attribute, _)| attribute).collect()
     }
 
     /// What a change of the subscription to `subscribed` can alter.
     pub(super) fn wanted_attributes(&self, subscriber: FederateHandle, subscribed: ObjectClassHandle) -> Wanted {
-        let published = self
-            .declarations
-            .audience
-            .object_publishers
-            .keys()
-            .filter(|&it| self.setting.fom.is_subclass(it, subscribed));
-        published.map(|class| (class, self.wanted_of(subscriber, class))).collect()
+        let published = self.declarations.audience.object_publishers.keys();
+        let concerned = published.filter(|&class| self.fom.is_subclass(class, subscribed));
+        concerned.map(|class| (class, self.wanted_of(subscriber, class))).collect()
     }
 
     /// The subscriptions of `changer` have changed since it wanted `before`.
@@ -195,12 +177,8 @@ impl Services<'_> {
         for (class, before) in before {
             let mut publishers = BTreeSet::new();
             for &attribute in before.symmetric_difference(&self.wanted_of(changer, class)) {
-                let listeners = self.attribute_listeners(class, attribute);
-                publishers.extend(concerned(
-                    changer,
-                    listeners,
-                    self.declarations.audience.object_publishers.of(class),
-                ));
+                let all = self.declarations.audience.object_publishers.of(class);
+                publishers.extend(concerned(changer, self.attribute_listeners((class, attribute)), all));
             }
             publishers.into_iter().for_each(|publisher| self.advise_registration(publisher, class));
         }

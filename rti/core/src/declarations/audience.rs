@@ -7,7 +7,10 @@ use tidewarp_protocol::{Advisory, AttributeHandle, FederateHandle, InteractionCl
 
 use super::declared::Declared;
 use crate::regions::{Interest, Manner};
-use crate::types::Table;
+use crate::types::{Table, set_member};
+
+/// An attribute at the very class at which it is subscribed to.
+pub type ClassAttribute = (ObjectClassHandle, AttributeHandle);
 
 /// Federates by what they declare.
 #[derive(Debug)]
@@ -21,11 +24,7 @@ impl<K> Default for Roll<K> {
 
 impl<K: Ord + Copy> Roll<K> {
     pub fn set(&mut self, key: K, federate: FederateHandle, member: bool) {
-        if member {
-            self.0.insert((key, federate));
-        } else {
-            self.0.remove(&(key, federate));
-        }
+        set_member(&mut self.0, (key, federate), member);
     }
 
     pub fn has(&self, key: K, federate: FederateHandle) -> bool {
@@ -64,15 +63,9 @@ impl Audience {
         self.routes.clear();
     }
 
-    pub fn enroll_attribute(
-        &mut self,
-        federate: FederateHandle,
-        class: ObjectClassHandle,
-        attribute: AttributeHandle,
-        interest: &Interest,
-    ) {
+    pub fn enroll_attribute(&mut self, by: FederateHandle, (class, attribute): ClassAttribute, interest: &Interest) {
         for (manner, member) in interest.manners() {
-            self.attributes.set((class, attribute, manner), federate, member);
+            self.attributes.set((class, attribute, manner), by, member);
         }
     }
 

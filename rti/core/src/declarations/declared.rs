@@ -4,11 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use tidewarp_fom::{Fom, Switches};
-use tidewarp_protocol::{Advisory, AttributeHandle, InteractionClassHandle, ObjectClassHandle, Order, Transportation};
+use tidewarp_protocol::{
+    Advisory, AttributeHandle, InteractionClassHandle, ObjectClassHandle, Order, Transportation, refuse,
+};
 
-use crate::regions::Interest;
-use crate::renumber::{Numbering, Renumber};
+use crate::regions::{Coverage, Footprint, Interest, Query, Regions};
+use crate::renumber::renumber_fields;
 use crate::setting::lineage;
+use crate::types::Outcome;
 
 /// How a publisher sends an interaction class, or an owner an attribute.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -51,6 +54,20 @@ impl Declared {
         lineage(fom, class).find(|class| self.interaction_interests.contains_key(class))
     }
 
+    /// The class as which it receives an interaction, if it does. Only its nearest subscribed class counts: if the
+    /// regions of that one miss, no superclass takes its place (6.1.7).
+    pub fn received_class(
+        &self,
+        fom: &Fom,
+        regions: &Regions,
+        sent: InteractionClassHandle,
+        at: &Footprint,
+    ) -> Option<InteractionClassHandle> {
+        let class = self.nearest_interaction(fom, sent)?;
+        let coverage = regions.coverage(self.interaction_interests.get(&class), Query::interaction(fom, class, at));
+        (coverage != Coverage::Missed).then_some(class)
+    }
+
     /// The class as which it would discover an object of `class`: the nearest that it subscribes to (6.1.1).
     pub fn candidate_class(&self, fom: &Fom, class: ObjectClassHandle) -> Option<ObjectClassHandle> {
         lineage(fom, class).find(|class| self.attribute_interests.contains_key(class))
@@ -60,32 +77,31 @@ impl Declared {
         self.attribute_interests.get(&class)?.get(&attribute)
     }
 
+    /// Checks that it publishes the class with all of `attributes`, and returns all that it publishes of it.
+    pub fn check_published<'a>(
+        &self,
+        fom: &Fom,
+        class: ObjectClassHandle,
+        attributes: impl IntoIterator<Item = &'a AttributeHandle>,
+    ) -> Outcome<&BTreeSet<AttributeHandle>> {
+        let class_name = &fom[class].name;
+        let Some(published) = self.attributes.get(&class) else {
+            refuse!(ObjectClassNotPublished, "the federate does not publish `{class_name}`; publish that very class")
+        };
+        if let Some(&attribute) = attributes.into_iter().find(|it| !published.contains(it)) {
+            let name = &fom[attribute].name;
+            refuse!(AttributeNotPublished, "the federate does not publish `{name}` of `{class_name}`; publish it");
+        }
+        Ok(published)
+    }
+
     pub fn publishes(&self, class: ObjectClassHandle, attribute: AttributeHandle) -> bool {
         self.attributes.get(&class).is_some_and(|published| published.contains(&attribute))
     }
 }
 
-impl Renumber for Declared {
-    fn renumber(&mut self, numbering: &Numbering) {
-        let Self {
-            interactions,
-            interaction_interests,
-            attributes,
-            attribute_interests,
-            registration_advised,
-            interactions_advised,
-            named_privileges,
-            everything: _,
-            advisories: _,
-        } = self;
-        interactions.renumber(numbering);
-        interaction_interests.renumber(numbering);
-        attributes.renumber(numbering);
-        attributes.values_mut().for_each(|published| published.renumber(numbering));
-        attribute_interests.renumber(numbering);
-        attribute_interests.values_mut().for_each(|interests| interests.renumber(numbering));
-        registration_advised.renumber(numbering);
-        interactions_advised.renumber(numbering);
-        named_privileges.renumber(numbering);
-    }
-}
+renumber_fields!(Routing {} but not { order, transportation });
+renumber_fields!(Declared {
+    interactions, interaction_interests, attributes, attribute_interests, registration_advised, interactions_advised,
+    named_privileges
+} but not { everything, advisories });

@@ -6,8 +6,10 @@ mod advisories;
 mod audience;
 mod declared;
 mod publications;
+mod routes;
 mod subscriptions;
 mod table;
 
 pub use declared::{Declared, Routing};
+pub use subscriptions::Edits;
 pub use table::{Declarations, Services};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use tidewarp_fom::InteractionClass;
 use tidewarp_protocol::{
-    AttributeHandle, FederateHandle, InteractionClassHandle, Notice, ObjectClassHandle, Order, Transportation,
+    AttributeHandle, FederateHandle, InteractionClassHandle, Notice, ObjectClassHandle, Transportation, refuse,
 };
 
 use super::declared::Routing;
@@ -38,15 +38,24 @@ impl Services<'_> {
         Ok(())
     }
 
+    /// How `me` sends a class that it must publish.
+    pub fn routing(&mut self, me: FederateHandle, class: InteractionClassHandle) -> Outcome<&mut Routing> {
+        let name = &self.setting.interaction_class(class)?.name;
+        let Some(routing) = self.declarations.federates[&me].interactions.get_mut(&class) else {
+            refuse!(InteractionClassNotPublished, "the federate does not publish `{name}`; publish that very class")
+        };
+        Ok(routing)
+    }
+
     pub fn change_interaction_transportation(
         &mut self,
         me: FederateHandle,
         class: InteractionClassHandle,
         transportation: Transportation,
     ) -> Outcome {
-        self.declarations.published_interaction(self.setting, me, class)?.transportation = transportation;
-        self.members
-            .tell(me, &Notice::InteractionTransportation { federate: me, class, transportation, changed: true });
+        self.routing(me, class)?.transportation = transportation;
+        let notice = Notice::InteractionTransportation { federate: me, class, transportation, changed: true };
+        self.members.tell(me, &notice);
         Ok(())
     }
 
@@ -98,7 +107,7 @@ impl Services<'_> {
         let declared = &self.declarations[me];
         let Some(published) = declared.attributes.get(&class) else { return Ok(None) };
         let mut kept = published.clone();
-        for attribute in attributes.as_deref().unwrap_or(&self.setting.fom[class].attributes) {
+        for attribute in attributes.as_deref().unwrap_or(&self.fom[class].attributes) {
             kept.remove(attribute);
         }
         if kept == *published {
@@ -123,16 +132,6 @@ impl Services<'_> {
             declared.attributes.insert(class, kept);
         }
         self.note_object_publisher(me, class);
-    }
-
-    pub fn change_interaction_order(
-        &mut self,
-        me: FederateHandle,
-        class: InteractionClassHandle,
-        order: Order,
-    ) -> Outcome {
-        self.declarations.published_interaction(self.setting, me, class)?.order = order;
-        Ok(())
     }
 
     /// A federate leaves, whose subscriptions to attributes have ended already.

@@ -6,6 +6,9 @@ use super::table::Services;
 use crate::regions::{Edit, Manner, Role};
 use crate::types::Outcome;
 
+/// Changes to a federate's subscriptions to the attributes of one class.
+pub type Edits<'a> = Vec<(AttributeHandle, Edit<'a>)>;
+
 /// What became of a federate's subscriptions to the attributes of one class.
 pub struct Edited {
     /// If so, the scope of objects may have changed.
@@ -25,7 +28,7 @@ impl Services<'_> {
         passive: Option<bool>,
     ) -> Outcome<bool> {
         let available = &self.setting.interaction_class(class)?.dimensions;
-        self.regions.check_use(me, regions.unwrap_or_default(), passive.map(|_| &available[..]), &self.setting.fom)?;
+        self.regions.check_use(me, regions.unwrap_or_default(), passive.map(|_| &available[..]), self.fom)?;
         let changed = self.edit_interaction_interest(me, class, Edit::new(regions, passive));
         Ok(changed && !self.declarations[me].interaction_interests.contains_key(&class))
     }
@@ -43,17 +46,12 @@ impl Services<'_> {
             interests.insert(class, interest);
         }
         if turned {
-            self.advise_interaction_publishers(me, class);
+            self.advise_senders(me, class);
         }
         changed
     }
 
-    pub fn edit_attribute_interests<'a>(
-        &mut self,
-        me: FederateHandle,
-        class: ObjectClassHandle,
-        edits: impl IntoIterator<Item = (AttributeHandle, Edit<'a>)>,
-    ) -> Edited {
+    pub fn edit_attribute_interests(&mut self, me: FederateHandle, class: ObjectClassHandle, edits: Edits) -> Edited {
         let wanted = self.wanted_attributes(me, class);
         let classes = &mut self.declarations.federates[&me].attribute_interests;
         let (mut interests, mut changed) = (classes.remove(&class).unwrap_or_default(), false);
@@ -61,7 +59,7 @@ impl Services<'_> {
         for (attribute, edit) in edits {
             let interest = interests.entry(attribute).or_default();
             changed |= interest.apply(edit, |region, used| self.regions.note_subscription(region, attribute, used));
-            self.declarations.audience.enroll_attribute(me, class, attribute, interest);
+            self.declarations.audience.enroll_attribute(me, (class, attribute), interest);
         }
         interests.retain(|_, interest| !interest.is_empty());
         let ended = subscribed.iter().any(|attribute| !interests.contains_key(attribute));
@@ -76,7 +74,7 @@ impl Services<'_> {
     /// Subscribes passively to whatever `me` does not subscribe to yet, management classes aside.
     pub fn subscribe_all(&mut self, me: FederateHandle) {
         self.declarations.federates[&me].everything = true;
-        let (fom, passively) = (self.setting.fom.clone(), Edit::Everywhere { passive: Some(true) });
+        let (fom, passively) = (self.fom, Edit::Everywhere { passive: Some(true) });
         for class in fom.interaction_classes().iter().filter(|class| !class.management && class.parent.is_some()) {
             if !self.declarations.audience.interactions.has((class.handle, Manner::Everywhere), me) {
                 self.edit_interaction_interest(me, class.handle, passively);

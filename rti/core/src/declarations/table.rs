@@ -1,20 +1,18 @@
 //! Every federate's declarations, and the questions that other groups ask of them.
 
-use std::collections::BTreeSet;
 use std::ops::Index;
 
 use serde::{Deserialize, Serialize};
 use tidewarp_fom::Fom;
-use tidewarp_protocol::{Advisory, AttributeHandle, FederateHandle, InteractionClassHandle, ObjectClassHandle, refuse};
+use tidewarp_protocol::{Advisory, FederateHandle, ObjectClassHandle};
 
-use super::audience::Audience;
-use super::declared::{Declared, Routing};
+use super::audience::{Audience, ClassAttribute};
+use super::declared::Declared;
 use crate::members::Members;
-use crate::message::{SentRegions, View};
-use crate::regions::{Coverage, Footprint, Manner, Regions, Role};
-use crate::renumber::{Numbering, Renumber};
-use crate::setting::{Setting, lineage};
-use crate::types::{Outcome, Table};
+use crate::regions::{Manner, Regions, Role};
+use crate::renumber::renumber_fields;
+use crate::setting::Setting;
+use crate::types::Table;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Declarations {
@@ -27,6 +25,7 @@ pub struct Declarations {
 pub struct Services<'a> {
     pub declarations: &'a mut Declarations,
     pub setting: &'a Setting,
+    pub fom: &'a Fom,
     pub members: &'a mut Members,
     pub regions: &'a mut Regions,
 }
@@ -34,7 +33,6 @@ pub struct Services<'a> {
 impl Index<FederateHandle> for Declarations {
     type Output = Declared;
 
-    #[inline]
     fn index(&self, handle: FederateHandle) -> &Declared {
         &self.federates[&handle]
     }
@@ -64,106 +62,9 @@ impl Declarations {
         self.audience.objects.of(class)
     }
 
-    /// Those who subscribe to the attribute at this very class, in this manner.
-    pub fn subscribers_of(
-        &self,
-        class: ObjectClassHandle,
-        attribute: AttributeHandle,
-        manner: Manner,
-    ) -> impl Iterator<Item = FederateHandle> {
-        self.audience.attributes.of((class, attribute, manner))
-    }
-
-    /// How `me` sends a class that it must publish.
-    #[inline]
-    pub fn published_interaction(
-        &mut self,
-        setting: &Setting,
-        me: FederateHandle,
-        class: InteractionClassHandle,
-    ) -> Outcome<&mut Routing> {
-        let name = &setting.interaction_class(class)?.name;
-        match self.federates[&me].interactions.get_mut(&class) {
-            Some(routing) => Ok(routing),
-            None => {
-                refuse!(InteractionClassNotPublished, "the federate does not publish `{name}`; publish that very class")
-            }
-        }
-    }
-
-    /// The class as which `to` receives an interaction, if it does. Only its nearest subscribed class counts: if the
-    /// regions of that one miss, no superclass takes its place (6.1.7).
-    pub fn received_class(
-        &self,
-        fom: &Fom,
-        regions: &Regions,
-        to: FederateHandle,
-        sent: InteractionClassHandle,
-        footprint: &Footprint,
-    ) -> Option<InteractionClassHandle> {
-        let declared = self.federates.get(&to)?;
-        let (class, interests) = (declared.nearest_interaction(fom, sent)?, &declared.interaction_interests);
-        let (role, available) = (Role::InteractionSubscription, &fom[class].dimensions);
-        let coverage = regions.coverage(fom, interests.get(&class)?, role, available, footprint);
-        (coverage != Coverage::Missed).then_some(class)
-    }
-
-    /// The receivers of an interaction in the order of their handles, each with the class that it receives.
-    fn receivers(
-        &self,
-        fom: &Fom,
-        regions: &Regions,
-        sent: InteractionClassHandle,
-        footprint: &Footprint,
-    ) -> Vec<(FederateHandle, InteractionClassHandle)> {
-        let subscribers =
-            |manner| lineage(fom, sent).flat_map(move |class| self.audience.interactions.of((class, manner)));
-        let (role, available) = (Role::InteractionSubscription, &fom[sent].dimensions);
-        let mut candidates: BTreeSet<_> = subscribers(Manner::Everywhere).collect();
-        candidates.extend(regions.subscribers_near(fom, || subscribers(Manner::InRegions), role, available, footprint));
-        candidates
-            .into_iter()
-            .filter_map(|to| Some((to, self.received_class(fom, regions, to, sent, footprint)?)))
-            .collect()
-    }
-
-    /// Calls `add` for each receiver of an interaction, with the class that it receives.
-    #[inline]
-    pub fn route_interaction(
-        &mut self,
-        fom: &Fom,
-        regions: &Regions,
-        class: InteractionClassHandle,
-        sent_in: &SentRegions,
-        mut add: impl FnMut(FederateHandle, View),
-    ) {
-        let mut add_all = |route: &[_]| route.iter().for_each(|&(to, class)| add(to, View::Class(class)));
-        if let SentRegions::Interaction(footprint) = sent_in {
-            add_all(&self.receivers(fom, regions, class, footprint));
-        } else if let Some(route) = self.audience.routes.get(&class) {
-            add_all(route);
-        } else {
-            let route = self.receivers(fom, regions, class, &Footprint::default());
-            add_all(&route);
-            self.audience.routes.insert(class, route);
-        }
-    }
-
-    /// How the subscription of `to` at `class` takes in an attribute that is updated in `footprint`.
-    pub fn attribute_coverage(
-        &self,
-        fom: &Fom,
-        regions: &Regions,
-        to: FederateHandle,
-        class: ObjectClassHandle,
-        attribute: AttributeHandle,
-        footprint: &Footprint,
-    ) -> Coverage {
-        let interest = self.federates.get(&to).and_then(|declared| declared.interest(class, attribute));
-        interest.map_or(Coverage::Missed, |interest| {
-            let available = &fom[attribute].dimensions;
-            regions.coverage(fom, interest, Role::AttributeSubscription, available, footprint)
-        })
+    /// Those who subscribe to the attribute in this manner.
+    pub fn subscribers_of(&self, at: ClassAttribute, manner: Manner) -> impl Iterator<Item = FederateHandle> {
+        self.audience.attributes.of((at.0, at.1, manner))
     }
 
     /// A later module has changed how regions are realized.
@@ -199,7 +100,7 @@ impl Declarations {
                 self.audience.objects.set(class, me, true);
                 for (&attribute, interest) in interests {
                     interest.recount();
-                    self.audience.enroll_attribute(me, class, attribute, interest);
+                    self.audience.enroll_attribute(me, (class, attribute), interest);
                     interest.regions.keys().for_each(|&region| regions.note_subscription(region, attribute, true));
                 }
             }
@@ -207,8 +108,4 @@ impl Declarations {
     }
 }
 
-impl Renumber for Declarations {
-    fn renumber(&mut self, numbering: &Numbering) {
-        self.federates.values_mut().for_each(|declared| declared.renumber(numbering));
-    }
-}
+renumber_fields!(Declarations { federates } but not { audience });

@@ -8,9 +8,10 @@ use tidewarp_protocol::{
 };
 
 use super::execution::Federation;
+use crate::declarations::Edits;
 use crate::groups::Groups;
 use crate::objects::HandOver;
-use crate::regions::{Edit, Footprint};
+use crate::regions::{Edit, Footprint, Query};
 use crate::types::Outcome;
 
 impl Federation {
@@ -77,7 +78,8 @@ impl Federation {
     ) -> Outcome {
         self.groups.setting.check_attributes(class, attributes.as_deref().unwrap_or_default())?;
         let attributes = attributes.unwrap_or_else(|| self.groups.setting.fom[class].attributes.clone());
-        if self.edit_interests(me, class, attributes.into_iter().map(|it| (it, Edit::Everywhere { passive }))) {
+        let edits = attributes.into_iter().map(|it| (it, Edit::Everywhere { passive })).collect();
+        if self.edit_interests(me, class, edits) {
             self.rescope_class(me, class);
         }
         Ok(())
@@ -94,13 +96,14 @@ impl Federation {
         let each_pair = || pairs.iter().flat_map(|(all, regions)| all.iter().map(move |&it| (it, &regions[..])));
         // An object without regions is everywhere, so it matters only if the whole space is covered differently.
         let coverages = |Groups { declarations, setting, regions, .. }: &Groups| -> Vec<_> {
-            let coverage =
-                |it| declarations.attribute_coverage(&setting.fom, regions, me, class, it, &Footprint::default());
+            let everywhere = &Footprint::default();
+            let query = |attribute| Query::attribute(&setting.fom, attribute, everywhere);
+            let coverage = |it| regions.coverage(declarations[me].interest(class, it), query(it));
             each_pair().map(|(attribute, _)| coverage(attribute)).collect()
         };
         let before = coverages(&self.groups);
-        if !self.edit_interests(me, class, each_pair().map(|(it, regions)| (it, Edit::InRegions { regions, passive })))
-        {
+        let edits = each_pair().map(|(it, regions)| (it, Edit::InRegions { regions, passive })).collect();
+        if !self.edit_interests(me, class, edits) {
             return Ok(());
         }
         let (after, mut concerned) = (coverages(&self.groups), BTreeSet::new());
@@ -108,7 +111,7 @@ impl Federation {
         for (index, (attribute, regions)) in each_pair().enumerate() {
             concerned.extend(objects.objects_in(class, attribute, regions));
             if before[index] != after[index] {
-                concerned.extend(objects.objects_without_regions(class, attribute));
+                concerned.extend(objects.unplaced(class, attribute));
             }
         }
         self.rescope(me, concerned);
@@ -134,12 +137,7 @@ impl Federation {
     }
 
     /// Returns whether anything changed.
-    fn edit_interests<'a>(
-        &mut self,
-        me: FederateHandle,
-        class: ObjectClassHandle,
-        edits: impl Iterator<Item = (AttributeHandle, Edit<'a>)>,
-    ) -> bool {
+    fn edit_interests(&mut self, me: FederateHandle, class: ObjectClassHandle, edits: Edits) -> bool {
         let edited = self.groups.declarations().edit_attribute_interests(me, class, edits);
         if edited.ended {
             self.groups.messages().drop_unsubscribed_attributes(me, class);
@@ -154,7 +152,7 @@ impl Federation {
     /// One object after the other, so that what follows a discovery comes before the next.
     fn rescope(&mut self, me: FederateHandle, objects: impl IntoIterator<Item = ObjectInstanceHandle>) {
         for object in objects {
-            self.groups.objects().rescope_and_advise(object, [me]);
+            self.groups.objects().rescope_and_advise(object, &[me]);
             self.follow_objects();
         }
     }

@@ -1,16 +1,38 @@
 //! From a member's call to the service that performs it. Every call has its arm, so a new one fails to compile here.
 
 use tidewarp_protocol::part::{Parcel, Report};
-use tidewarp_protocol::{Answer, Call, FederateHandle, Tag, refuse};
+use tidewarp_protocol::{Answer, Call, FederateHandle, Notice, Tag, refuse};
 
 use super::execution::Federation;
 use crate::groups::Groups;
+use crate::messages::Content;
+use crate::objects::Selection;
 use crate::sync::Registration;
 use crate::types::Outcome;
 
+/// The pattern of the calls that need no membership, and that the RTI itself serves.
+macro_rules! outside_federation {
+    () => {
+        Call::Hello { .. }
+            | Call::Ping
+            | Call::Status { .. }
+            | Call::Why { .. }
+            | Call::Steer { .. }
+            | Call::Modules { .. }
+            | Call::Create { .. }
+            | Call::Destroy { .. }
+            | Call::ListFederations
+            | Call::Join { .. }
+            | Call::Unknown { .. }
+    };
+}
+
+pub fn needs_membership(call: &Call) -> bool {
+    !matches!(call, outside_federation!())
+}
+
 impl Federation {
     /// Performs one call. `answered` tells whether the caller waits for the result.
-    #[inline]
     pub fn serve(&mut self, me: FederateHandle, call: Call, answered: bool) -> Outcome<Answer> {
         // What a run of sends and reports lets others do is worked out once, after the run.
         let streams = matches!(
@@ -32,9 +54,9 @@ impl Federation {
     }
 
     /// An arm that has a result returns it, and the others are answered with `Done`.
-    #[inline]
     fn perform(&mut self, me: FederateHandle, call: Call) -> Outcome<Answer> {
         let (groups, save_at) = (&mut self.groups, self.saves.scheduled_time());
+        let select = |object, attributes| Selection { by: me, object, attributes };
         match call {
             Call::Resign { action, failure } => self.resign(me, action, failure)?,
             Call::SetAutomaticResign { action } => groups.members.set_automatic_resign(me, action),
@@ -76,9 +98,7 @@ impl Federation {
                 self.subscribe_interaction(me, class, regions, Some(passive))?
             }
             Call::UnsubscribeInteraction { class, regions } => self.subscribe_interaction(me, class, regions, None)?,
-            Call::ChangeInteractionOrder { class, order } => {
-                groups.declarations().change_interaction_order(me, class, order)?
-            }
+            Call::ChangeInteractionOrder { class, order } => groups.declarations().routing(me, class)?.order = order,
             Call::ChangeInteractionTransportation { class, transportation } => {
                 groups.declarations().change_interaction_transportation(me, class, transportation)?
             }
@@ -98,17 +118,21 @@ impl Federation {
             Call::SetAdvisory { advisory, on } => groups.declarations().set_advisory(me, advisory, on)?,
 
             Call::SendInteraction { class, values, tag, stamp, regions } => {
-                let handle = groups.messages().send_interaction(me, class, &values, tag, stamp, regions)?;
+                let content = Content { values, tag, stamp };
+                let handle = groups.messages().send_interaction(me, class, &content, regions)?;
                 if groups.setting.fom[class].management {
-                    self.obey_management_interaction(class, &values);
+                    self.obey_management_interaction(class, &content.values);
                 }
                 return Ok(Answer::Sent { handle });
             }
             Call::Update { object, values, tag, stamp } => {
-                return Ok(Answer::Sent { handle: groups.messages().update(me, object, values, &tag, stamp)? });
+                return Ok(Answer::Sent {
+                    handle: groups.messages().update(me, object, Content { values, tag, stamp })?,
+                });
             }
             Call::Delete { object, tag, stamp } => {
-                return Ok(Answer::Sent { handle: groups.messages().delete(me, object, &tag, stamp)? });
+                let content = Content { values: Default::default(), tag, stamp };
+                return Ok(Answer::Sent { handle: groups.messages().delete(me, object, &content)? });
             }
             Call::Retract { handle } => groups.messages().retract(me, handle)?,
             Call::Parcel { parcel } => self.forward_parcel(me, parcel)?,
@@ -118,52 +142,57 @@ impl Federation {
             Call::ReserveNames { names, multiple } => groups.objects().reserve_names(me, names, multiple)?,
             Call::ReleaseNames { names } => groups.objects().release_names(me, &names)?,
             Call::RequestObjectUpdate { object, attributes, tag } => {
-                groups.objects().request_object_update(me, object, attributes, &tag)?
+                groups.objects().request_object_update(select(object, attributes), &tag)?
             }
             Call::RequestClassUpdate { class, attributes, tag } => {
                 groups.objects().request_class_update(me, class, attributes, &tag)?
             }
             Call::ChangeAttributeOrder { object, attributes, order } => {
-                groups.objects().change_attribute_order(me, object, attributes, order)?
+                groups.objects().change_attribute_order(select(object, attributes), order)?
             }
             Call::ChangeAttributeTransportation { object, attributes, transportation } => {
-                groups.objects().change_attribute_transportation(me, object, attributes, transportation)?
+                groups.objects().change_attribute_transportation(select(object, attributes), transportation)?
             }
             Call::QueryAttributeTransportation { object, attribute } => {
-                groups.objects().query_attribute_transportation(me, object, attribute)?
+                groups.objects().query_attribute_transportation(select(object, vec![attribute]))?
             }
 
             Call::DivestUnconditionally { object, attributes } => {
-                groups.objects().divest_unconditionally(me, object, attributes).map(|it| self.hand_over(it))?
+                groups.objects().divest_unconditionally(select(object, attributes)).map(|it| self.hand_over(it))?
             }
             Call::ConfirmDivestiture { object, attributes, tag } => {
-                groups.objects().confirm_divestiture(me, object, attributes, &tag).map(|it| self.hand_over(it))?
+                groups.objects().confirm_divestiture(select(object, attributes), &tag).map(|it| self.hand_over(it))?
             }
             Call::DivestIfWanted { object, attributes } => {
-                let hand_over = groups.objects().divest_if_wanted(me, object, attributes)?;
+                let hand_over = groups.objects().divest_if_wanted(select(object, attributes))?;
                 let attributes = hand_over.attributes.clone();
                 self.hand_over(hand_over);
                 return Ok(Answer::Attributes { attributes });
             }
             Call::DivestNegotiated { object, attributes, tag } => {
-                groups.objects().divest_negotiated(me, object, attributes, &tag)?
+                groups.objects().divest_negotiated(select(object, attributes), &tag)?
             }
             Call::Acquire { object, attributes, tag } => {
-                groups.objects().acquire(me, object, attributes, Some(&tag))?
+                groups.objects().acquire(select(object, attributes), Some(&tag))?
             }
             Call::AcquireIfAvailable { object, attributes } => {
-                groups.objects().acquire(me, object, attributes, None)?
+                groups.objects().acquire(select(object, attributes), None)?
             }
-            Call::DenyRelease { object, attributes } => groups.objects().deny_release(me, object, attributes)?,
+            Call::DenyRelease { object, attributes } => groups.objects().deny_release(select(object, attributes))?,
             Call::CancelDivestiture { object, attributes } => {
-                groups.objects().cancel_divestiture(me, object, attributes)?
+                groups.objects().cancel_divestiture(select(object, attributes))?
             }
             Call::CancelAcquisition { object, attributes } => {
-                groups.objects().cancel_acquisition(me, object, attributes)?
+                groups.objects().cancel_acquisition(select(object, attributes))?
             }
-            Call::QueryOwnership { object, attribute } => groups.objects().query_ownership(me, object, attribute)?,
+            Call::QueryOwnership { object, attribute } => {
+                let owner = groups.objects().owner(select(object, vec![attribute]))?;
+                groups.members.tell(me, &Notice::Ownership { object, attribute, owner });
+            }
             Call::IsOwned { object, attribute } => {
-                return Ok(Answer::Flag { value: groups.objects().owner(me, object, attribute)? == Some(me) });
+                return Ok(Answer::Flag {
+                    value: groups.objects().owner(select(object, vec![attribute]))? == Some(me),
+                });
             }
 
             Call::Advance { advance, time, retractions_seen } => {
@@ -187,9 +216,8 @@ impl Federation {
             }
 
             Call::CreateRegion { dimensions } => {
-                return Ok(Answer::Region {
-                    region: groups.regions.create(&groups.setting, &mut groups.issued, me, dimensions)?,
-                });
+                let region = groups.regions.create(&groups.setting, &mut groups.issued, me, dimensions)?;
+                return Ok(Answer::Region { region });
             }
             Call::DeleteRegion { region } => groups.regions.delete(me, region, |it| groups.objects.is_known(me, it))?,
             Call::CommitRegions { regions } => groups.objects().commit_regions(me, regions)?,
@@ -209,17 +237,7 @@ impl Federation {
                 groups.objects().request_update_with_regions(me, class, &regions, &tag)?
             }
 
-            Call::Hello { .. }
-            | Call::Ping
-            | Call::Status { .. }
-            | Call::Why { .. }
-            | Call::Steer { .. }
-            | Call::Modules { .. }
-            | Call::Create { .. }
-            | Call::Destroy { .. }
-            | Call::ListFederations
-            | Call::Join { .. }
-            | Call::Unknown { .. } => refuse!(RTIinternalError, "{} is not a service of a federation", call.name()),
+            outside_federation!() => refuse!(RTIinternalError, "{} is not a service of a federation", call.name()),
         }
         Ok(Answer::Done)
     }

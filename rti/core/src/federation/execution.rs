@@ -68,23 +68,19 @@ impl Federation {
     }
 
     /// Where the RTI puts its outbox for as long as it lets the federation work.
-    #[inline]
     pub fn outbox(&mut self) -> &mut Outbox {
         self.groups.members.outbox()
     }
 
-    #[inline]
     pub fn next_log_line(&mut self) -> Option<(Level, String)> {
         self.groups.members.next_log_line()
     }
 
-    #[inline]
     pub fn next_job(&mut self) -> Option<StoreJob> {
         self.saves.next_job()
     }
 
     /// Whether it has ended by itself.
-    #[inline]
     pub fn is_over(&self) -> bool {
         self.implicit && self.groups.members.is_empty()
     }
@@ -109,7 +105,6 @@ impl Federation {
     }
 
     /// Makes every delivery and grant that has become possible.
-    #[inline]
     pub fn settle(&mut self) {
         while !self.groups.clocks.is_settled() && !self.groups.members.is_frozen() {
             if self.groups.hold.review(&self.groups.models) {

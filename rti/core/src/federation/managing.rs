@@ -6,7 +6,7 @@ use tidewarp_protocol::{FederateHandle, InteractionClassHandle, ParameterHandle,
 
 use super::execution::Federation;
 use crate::message::Subject;
-use crate::objects::ValuesWanted;
+use crate::objects::Selection;
 
 impl Federation {
     /// Registers a federate's `HLAfederate`, or else the federation's `HLAfederation`.
@@ -22,7 +22,6 @@ impl Federation {
     }
 
     /// Does all that changes to objects have asked for.
-    #[inline]
     pub(super) fn follow_objects(&mut self) {
         if self.groups.objects.has_next_steps() {
             self.groups.messages().follow_objects();
@@ -32,7 +31,7 @@ impl Federation {
         }
     }
 
-    fn provide_management_values(&mut self, ValuesWanted { by, object, attributes }: ValuesWanted) {
+    fn provide_management_values(&mut self, Selection { by, object, attributes }: Selection) {
         let all = self.overview().management_values(object, Some(by));
         let values: Values = all.iter().filter(|(attribute, _)| attributes.contains(attribute)).collect();
         if !values.packed().is_empty() && self.groups.messages().has_room_for_reports(by) {

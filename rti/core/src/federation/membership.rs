@@ -26,7 +26,7 @@ impl Federation {
         let Groups { setting, issued, members, clocks, hold, models, grants, declarations, messages, .. } =
             &mut self.groups;
         issued.note_federate(me);
-        members.add(me, port, name.clone(), join.federate_type, join.part.as_ref().map(|part| &*part.model));
+        members.add(me, port, name.clone(), &join);
         members.log(Level::Info, format!("`{name}` joined"));
         let mut nonce = 0;
         if let Some(part) = &mut join.part {
@@ -211,7 +211,7 @@ impl Federation {
         for handle in Vec::from_iter(self.groups.objects.known_by(me)) {
             let Some(object) = self.groups.objects.get(handle) else { continue };
             let owns_any = object.owned_by(me).next().is_some();
-            if self.groups.objects().is_deleted_by_leaving(me, handle, action) {
+            if self.groups.objects().leaving_deletes(me, handle, action) {
                 self.groups.messages().delete_after_updates(me, handle);
                 continue;
             }

@@ -10,4 +10,5 @@ mod model_check;
 mod saving;
 mod steering;
 
+pub use dispatch::needs_membership;
 pub use execution::Federation;

@@ -10,7 +10,7 @@ use std::hash::{Hash, Hasher};
 use stateright::{Checker, Model, Property};
 use tidewarp_protocol::part::{Kind, Parcel, Part, Record, Report};
 use tidewarp_protocol::status::Activity;
-use tidewarp_protocol::{FederateHandle, Interval, Notice, Tag, Time};
+use tidewarp_protocol::{FederateHandle, Interval, Join, Notice, Tag, Time};
 
 use super::execution::Federation;
 use crate::clocks::PartState;
@@ -124,7 +124,12 @@ impl Setting {
         groups.setting.config.ignore_transients = self.weakening == Some(Weakening::NoTransients);
         for index in 0..3 {
             let (port, mut part) = (groups.members.outbox().open(SessionId(index as u64)), self.part(index));
-            groups.members.add(handle(index), port, index.to_string().into(), String::new(), Some(&part.model));
+            groups.members.add(
+                handle(index),
+                port,
+                index.to_string().into(),
+                &Join { part: Some(part.clone()), ..Join::default() },
+            );
             groups.models.add_part(handle(index), &mut part, false);
             groups.grants.add("", true);
             groups.clocks.add(handle(index), Default::default(), Some(part));

@@ -27,7 +27,6 @@ fn index(timeline: &Timeline) -> u32 {
 }
 
 impl Services<'_> {
-    #[inline]
     pub(super) fn admit(&self, from: FederateHandle, sender: &Timeline, to: FederateHandle, cargo: Cargo) -> Outcome {
         let receiver = &self.clocks[to];
         // To an unconstrained receiver a timestamp means nothing.

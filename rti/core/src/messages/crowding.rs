@@ -25,7 +25,6 @@ pub struct Brake {
 
 impl Inbox {
     /// The other half of the limit is room for what the parts commit below the LBTS that they have been told already.
-    #[inline]
     pub(super) fn is_crowded(&self, limits: &Limits) -> bool {
         self.bytes() > limits.queued_bytes / 2
     }

@@ -11,11 +11,10 @@ use super::inbox::Place;
 use super::table::Services;
 use crate::message::{Delivery, Message, SentRegions, Subject, View};
 use crate::objects::{Fate, Next};
-use crate::regions::Coverage;
+use crate::regions::{Coverage, Query};
 
 impl Services<'_> {
     /// Delivers a message now if the receiver's time state allows it, and else queues it.
-    #[inline]
     pub(super) fn offer(&mut self, to: FederateHandle, delivery: Delivery) {
         let (from, receiver) = (delivery.message.origin.federate, &self.clocks[to]);
         // Only a message that was parked or set aside can be in the past: it was sent in receive order to this receiver.
@@ -46,7 +45,6 @@ impl Services<'_> {
     }
 
     /// Delivers the queued messages that are stamped `latest` or earlier, and returns the last one's stamp.
-    #[inline]
     pub fn deliver_until(&mut self, to: FederateHandle, latest: Time, order: Order) -> Option<Time> {
         let (mut last, mut inbox) = (None, self.messages.inbox_mut(to));
         let is_plain = self.clocks[to].part.is_none();
@@ -67,7 +65,6 @@ impl Services<'_> {
     }
 
     /// Clears the head of the queue, up to `latest`, of what the receiver is not to get. Returns whether there was any.
-    #[inline]
     pub fn skip_undeliverable(&mut self, to: FederateHandle, latest: Time) -> bool {
         let mut skipped = false;
         while let Some(first) = self.messages.inbox(to).first_timed().filter(|first| first.time() <= latest)
@@ -80,26 +77,23 @@ impl Services<'_> {
         skipped
     }
 
-    #[inline]
     fn fate(&self, to: FederateHandle, message: &Message) -> Fate {
         message.subject.object().map_or(Fate::Deliver, |object| self.objects.fate(self.clocks, to, object, message))
     }
 
     /// What the present regions of `to` leave of a delivery. They are compared only now, since they may move back.
-    #[inline]
     fn view_in_regions(&self, to: FederateHandle, Delivery { message, view }: &Delivery) -> Option<View> {
         match (&message.regions, message.subject) {
             (SentRegions::Interaction(footprint), Subject::Interaction(sent)) => {
-                self.declarations.received_class(&self.setting.fom, self.regions, to, sent, footprint).map(View::Class)
+                self.declarations.get(to)?.received_class(self.fom, self.regions, sent, footprint).map(View::Class)
             }
             (SentRegions::Attributes(footprints), Subject::Update(object)) => {
                 let class = self.objects.known(to, object)?.class;
+                let declared = self.declarations.get(to)?;
                 let misses = |attribute| {
-                    let footprint = footprints.iter().find(|(other, _)| *other == attribute);
-                    footprint.is_some_and(|(_, it)| {
-                        self.declarations.attribute_coverage(&self.setting.fom, self.regions, to, class, attribute, it)
-                            == Coverage::Missed
-                    })
+                    let Some((_, at)) = footprints.iter().find(|(other, _)| *other == attribute) else { return false };
+                    let query = Query::attribute(self.fom, attribute, at);
+                    self.regions.coverage(declared.interest(class, attribute), query) == Coverage::Missed
                 };
                 View::of_attributes(message, |attribute| view.shows(attribute) && !misses(attribute))
             }
@@ -107,7 +101,6 @@ impl Services<'_> {
         }
     }
 
-    #[inline]
     fn deliver(&mut self, to: FederateHandle, delivery: Delivery, order: Order) {
         let Some(view) = self.view_in_regions(to, &delivery) else { return self.discard(to, &delivery.message) };
         let delivery = Delivery { view, ..delivery };
@@ -144,7 +137,6 @@ impl Services<'_> {
 
     /// Takes the steps that changes to objects have asked for. A step may ask for more, and one loop takes them all, so
     /// the stack stays flat however many namesakes follow each other.
-    #[inline]
     pub fn follow_objects(&mut self) {
         if std::mem::replace(&mut self.messages.following, true) {
             return;
@@ -174,7 +166,6 @@ impl Services<'_> {
     }
 
     /// Once no reflection of a dead object waits for `to`, does what had to follow the last one.
-    #[inline]
     fn follow_last_reflection(&mut self, to: FederateHandle, object: ObjectInstanceHandle) {
         if self.objects.get(object).is_some_and(|it| it.is_dead())
             && self.messages.inbox(to).about(object).next().is_none()
@@ -229,13 +220,8 @@ impl Services<'_> {
 
     /// Drops the attributes in queued updates that `me` no longer subscribes to at `class`.
     pub fn drop_unsubscribed_attributes(&mut self, me: FederateHandle, class: ObjectClassHandle) {
-        let inbox = self.messages.inbox(me);
-        let queued = self
-            .objects
-            .known_as(&self.setting.fom, me, class)
-            .into_iter()
-            .flat_map(|object| inbox.about(object).cloned());
-        self.narrow_queued(me, queued.collect());
+        let (inbox, objects) = (self.messages.inbox(me), self.objects.known_as(self.fom, me, class));
+        self.narrow_queued(me, objects.into_iter().flat_map(|object| inbox.about(object).cloned()).collect());
     }
 
     fn narrow_queued(&mut self, me: FederateHandle, messages: Vec<Arc<Message>>) {
@@ -252,7 +238,7 @@ impl Services<'_> {
     fn subscribed_view(&self, to: FederateHandle, delivery: &Delivery) -> Option<View> {
         let declared = &self.declarations[to];
         match delivery.message.subject {
-            Subject::Interaction(sent) => declared.nearest_interaction(&self.setting.fom, sent).map(View::Class),
+            Subject::Interaction(sent) => declared.nearest_interaction(self.fom, sent).map(View::Class),
             Subject::Update(object) => {
                 let subscribed = declared.attribute_interests.get(&self.objects.known(to, object)?.class)?;
                 View::of_attributes(&delivery.message, |it| delivery.view.shows(it) && subscribed.contains_key(&it))

@@ -95,24 +95,20 @@ impl Inbox {
     }
 
     /// The first message in timestamp order.
-    #[inline]
     pub fn first_timed(&self) -> Option<&Delivery> {
         self.run.front().into_iter().chain(self.out_of_order.first()).min()
     }
 
     /// The earliest queued timestamp.
-    #[inline]
     pub fn earliest(&self) -> Option<Time> {
         self.run.front().into_iter().chain(self.out_of_order.first()).map(Delivery::time).min()
     }
 
     /// The least tag of all that waits for time to advance.
-    #[inline]
     pub fn least_tag(&self) -> Option<Tag> {
         self.earliest().map(Tag::at).into_iter().chain(self.speculative.least()).min()
     }
 
-    #[inline]
     pub fn put(&mut self, place: Place, delivery: Delivery) {
         let message = &delivery.message;
         self.bytes += message.weight();
@@ -132,22 +128,16 @@ impl Inbox {
     }
 
     /// Takes the first timestamped message, if it is stamped `latest` or earlier.
-    #[inline]
     pub fn pop_timed(&mut self, latest: Time) -> Option<Delivery> {
         let delivery = match self.out_of_order.first() {
             Some(other) if self.run.front().is_none_or(|first| other < first) => {
-                if other.time() <= latest {
-                    self.out_of_order.pop_first()
-                } else {
-                    None
-                }
+                (other.time() <= latest).then(|| self.out_of_order.pop_first())?
             }
             _ => self.run.pop_front_if(|first| first.time() <= latest),
         };
         delivery.inspect(|delivery| self.note_taken(&delivery.message))
     }
 
-    #[inline]
     pub fn pop_receive_order(&mut self) -> Option<Delivery> {
         let (_, delivery) = self.receive_order.pop_first()?;
         self.note_taken(&delivery.message);
@@ -183,7 +173,6 @@ impl Inbox {
         self.run.pop_back()
     }
 
-    #[inline]
     fn note_taken(&mut self, message: &Message) {
         self.bytes -= message.weight();
         self.bytes_from_models -= message.origin.rank.map_or(0, |_| message.weight());

@@ -39,7 +39,6 @@ pub struct Ledger {
 
 impl Ledger {
     /// Enters a message. With `limit` entries there already, the oldest becomes final.
-    #[inline]
     pub fn enter(&mut self, message: Outstanding, limit: usize) {
         if self.messages.len() >= limit {
             self.messages.pop_front();
@@ -48,7 +47,6 @@ impl Ledger {
     }
 
     /// Forgets messages stamped `floor` or earlier.
-    #[inline]
     pub fn finalize(&mut self, floor: Tag) {
         while self.messages.pop_front_if(|message| Tag::at(message.time) <= floor).is_some() {}
         if self.messages.len() >= self.sweep_at {

@@ -18,6 +18,7 @@ mod table;
 
 pub use inbox::{Inbox, Place};
 pub use ledger::Ledger;
+pub use sending::Content;
 #[cfg(test)]
 pub use speculative::Speculative;
 pub use table::{Messages, Services};

@@ -4,8 +4,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use bytes::Bytes;
-use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, Notice, Origin, Tag, Transportation, Values, refuse};
+use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, Notice, Tag, refuse};
 
 use super::ledger::Outstanding;
 use super::table::Services;
@@ -67,9 +66,7 @@ impl Services<'_> {
         let mut have_it = BTreeSet::new();
         for Outstanding { sequence, receivers, .. } in messages {
             self.messages.parked.remove(sequence);
-            let (sender, transportation) = (sender.clone(), Transportation::Reliable);
-            let origin = Origin { federate: from, sender, time: Some(time), serial: None, rank: None, transportation };
-            let like = Arc::new(Message::new(subject, Values::default(), Bytes::new(), origin, sequence));
+            let like = Arc::new(Message::bare(subject, from, sender.clone(), Some(time), sequence));
             for to in receivers {
                 let Some(inbox) = self.messages.inboxes.0.get_mut(&to) else { continue };
                 match inbox.remove(&like) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 use tidewarp_protocol::FederateHandle;
 
 use super::inbox::{Inbox, Place};
@@ -24,7 +24,8 @@ struct Queued {
     waiters: Vec<Waiter>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Deserialize)]
+#[serde(from = "Vec<Queued>")]
 pub(super) struct Inboxes(pub Table<FederateHandle, Inbox>);
 
 impl Inboxes {
@@ -33,17 +34,16 @@ impl Inboxes {
         for (&federate, inbox) in &self.0 {
             for (place, Delivery { message, view }) in inbox.iter() {
                 let first = || Queued { message: message.clone(), waiters: Vec::new() };
-                all.entry(message.sequence).or_insert_with(first).waiters.push(Waiter {
-                    federate,
-                    place,
-                    view: view.clone(),
-                });
+                let queued = all.entry(message.sequence).or_insert_with(first);
+                queued.waiters.push(Waiter { federate, place, view: view.clone() });
             }
         }
         all.into_values().collect()
     }
+}
 
-    fn of(all: Vec<Queued>) -> Self {
+impl From<Vec<Queued>> for Inboxes {
+    fn from(all: Vec<Queued>) -> Self {
         let mut inboxes = Self::default();
         for Queued { message, waiters } in all {
             for Waiter { federate, place, view } in waiters {
@@ -60,12 +60,6 @@ impl Serialize for Inboxes {
     }
 }
 
-impl<'de> Deserialize<'de> for Inboxes {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Vec::deserialize(deserializer).map(Self::of)
-    }
-}
-
 impl Renumber for Inboxes {
     fn renumber(&mut self, numbering: &Numbering) {
         let mut all = std::mem::take(self).by_message();
@@ -73,6 +67,6 @@ impl Renumber for Inboxes {
             message.renumber(numbering);
             waiters.iter_mut().for_each(|waiter| waiter.view.renumber(numbering));
         }
-        *self = Self::of(all);
+        *self = all.into();
     }
 }

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use smallvec::SmallVec;
 use tidewarp_protocol::{
     Exception, FederateHandle, InteractionClassHandle, MessageRetractionHandle, Notice, ObjectInstanceHandle, Order,
-    Origin, ParameterHandle, RegionHandle, Stamp, Tag, Transportation, Values, refuse,
+    Origin, ParameterHandle, RegionHandle, Stamp, Tag, Values, refuse,
 };
 
 use super::admit::Cargo;
@@ -30,6 +30,13 @@ const SHARE_FROM: usize = 64 << 10;
 /// The handle of a message, if it was sent in timestamp order.
 pub type Sent = Outcome<Option<MessageRetractionHandle>>;
 
+/// What a sender gives for one call.
+pub struct Content {
+    pub values: Values,
+    pub tag: Bytes,
+    pub stamp: Option<Stamp>,
+}
+
 fn detached(bytes: &Bytes) -> Bytes {
     if bytes.is_empty() || bytes.len() >= SHARE_FROM { bytes.clone() } else { Bytes::copy_from_slice(bytes) }
 }
@@ -39,39 +46,31 @@ impl Services<'_> {
         &mut self,
         me: FederateHandle,
         class: InteractionClassHandle,
-        values: &Values,
-        tag: Bytes,
-        stamp: Option<Stamp>,
+        content: &Content,
         regions: Option<Vec<RegionHandle>>,
     ) -> Sent {
-        let routing = *self.declarations.published_interaction(self.setting, me, class)?;
-        let item = &self.setting.fom[class];
+        let routing = *self.declarations().routing(me, class)?;
+        let item = &self.fom[class];
         let foreign = |(parameter, _): &(ParameterHandle, _)| item.parameters.binary_search(parameter).is_err();
-        if let Some((parameter, _)) = values.iter().find(foreign) {
+        if let Some((parameter, _)) = content.values.iter().find(foreign) {
             refuse!(InteractionParameterNotDefined, "`{}` has no parameter {parameter}; use its own", item.name);
         }
         let mut sent_in = SentRegions::None;
         if let Some(regions) = &regions {
-            self.regions.check_use(me, regions, Some(&item.dimensions), &self.setting.fom)?;
-            sent_in = SentRegions::Interaction(self.regions.footprint(&self.setting.fom, regions, &item.dimensions));
+            self.regions.check_use(me, regions, Some(&item.dimensions), self.fom)?;
+            sent_in = SentRegions::Interaction(self.regions.footprint(self.fom, regions, &item.dimensions));
         }
-        let message = self.compose(me, Subject::Interaction(class), routing, values, &tag, stamp)?;
+        let message = self.compose(me, Subject::Interaction(class), routing, content)?;
         self.post(me, &[Arc::new(Message { regions: sent_in, ..message })])
     }
 
     /// Sends one message for each order and transportation among the attributes.
-    pub fn update(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        values: Values,
-        tag: &Bytes,
-        stamp: Option<Stamp>,
-    ) -> Sent {
+    pub fn update(&mut self, me: FederateHandle, object: ObjectInstanceHandle, content: Content) -> Sent {
         let mut messages = SmallVec::<[_; 1]>::new();
-        let shares = self.objects().shares_of_update(me, object, values, stamp)?;
+        let shares = self.objects().shares_of_update(me, object, content.values, content.stamp)?;
         for Share { routing, values, regions } in shares {
-            let message = self.compose(me, Subject::Update(object), routing, &values, tag, stamp)?;
+            let share = Content { values, tag: content.tag.clone(), stamp: content.stamp };
+            let message = self.compose(me, Subject::Update(object), routing, &share)?;
             let removal = self.objects.get(object).and_then(|object| object.removal.as_ref());
             let tied = removal.filter(|removal| removal.origin.federate == me && removal.stamp() == message.stamp());
             let ahead_of = tied.and_then(|removal| NonZeroU64::new(removal.sequence));
@@ -80,15 +79,9 @@ impl Services<'_> {
         self.post(me, &messages)
     }
 
-    pub fn delete(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        tag: &Bytes,
-        stamp: Option<Stamp>,
-    ) -> Sent {
+    pub fn delete(&mut self, me: FederateHandle, object: ObjectInstanceHandle, content: &Content) -> Sent {
         let routing = self.objects().check_delete(me, object)?;
-        let removal = Arc::new(self.compose(me, Subject::Removal(object), routing, &Values::default(), tag, stamp)?);
+        let removal = Arc::new(self.compose(me, Subject::Removal(object), routing, content)?);
         let (timed, parked) = (removal.stamp().is_some(), self.held);
         if !timed {
             // It takes effect at once, so the updates that wait for the start must leave ahead of it.
@@ -111,16 +104,14 @@ impl Services<'_> {
     }
 
     /// Makes a message, in timestamp order if `routing` asks for it, the sender regulates and there is a stamp.
-    #[inline]
     fn compose(
         &mut self,
         me: FederateHandle,
         subject: Subject,
         routing: Routing,
-        values: &Values,
-        tag: &Bytes,
-        stamp: Option<Stamp>,
+        content: &Content,
     ) -> Outcome<Message> {
+        let &Content { ref values, ref tag, stamp } = content;
         let size = values.packed().len() + tag.len();
         if size > MAX_MESSAGE {
             refuse!(
@@ -157,13 +148,10 @@ impl Services<'_> {
     /// A receive-order message that stems from the RTI, or from a resignation.
     fn compose_untimed(&mut self, from: FederateHandle, subject: Subject, values: Values) -> Arc<Message> {
         let sender = self.members.get(from).map_or_else(|| "HLAmanager".into(), |from| from.sender.clone());
-        let transportation = Transportation::Reliable;
-        let origin = Origin { federate: from, sender, time: None, serial: None, rank: None, transportation };
-        Arc::new(Message::new(subject, values, Bytes::new(), origin, self.issued.sequence()))
+        Arc::new(Message { values, ..Message::bare(subject, from, sender, None, self.issued.sequence()) })
     }
 
     /// Sends the messages of one call.
-    #[inline]
     fn post(&mut self, me: FederateHandle, messages: &[Arc<Message>]) -> Sent {
         let mut targets = std::mem::take(&mut self.messages.targets);
         for message in messages {
@@ -257,28 +245,27 @@ impl Services<'_> {
     }
 
     /// Adds the message's receivers to `targets`. Nobody hears itself, and the parts of a model count as one.
-    #[inline]
     fn route(&mut self, message: &Arc<Message>, targets: &mut Vec<(FederateHandle, Delivery)>) {
         let from = message.origin.federate;
         // What a part sends in timestamp order has a rank, which spares the others a look-up.
         let from_part =
             message.origin.rank.is_some() || (message.stamp().is_none() && self.clocks.part(from).is_some());
         let add = |to: FederateHandle, view: View| {
-            if to != from && !(from_part && self.clocks.same_model(from, to)) {
+            if to != from {
                 targets.push((to, Delivery { message: message.clone(), view }));
             }
         };
         match message.subject {
-            Subject::Interaction(class) => {
-                self.declarations.route_interaction(&self.setting.fom, self.regions, class, &message.regions, add);
-            }
+            Subject::Interaction(class) => self.declarations().route(class, &message.regions, add),
             Subject::Update(object) => self.objects.route_update(object, message, add),
             Subject::Removal(object) => self.objects.route_removal(object, add),
+        }
+        if from_part {
+            targets.retain(|&(to, _)| !self.clocks.same_model(from, to));
         }
     }
 
     /// Counts the messages of one call, and enters those that can be retracted in the sender's ledger.
-    #[inline]
     fn note_sent(
         &mut self,
         me: FederateHandle,

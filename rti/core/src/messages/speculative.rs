@@ -35,7 +35,6 @@ impl Speculative {
         self.bytes
     }
 
-    #[inline]
     pub fn least(&self) -> Option<Tag> {
         self.by_sender.values().filter_map(|it| it.records.first_key_value()).map(|((tag, _), _)| *tag).min()
     }

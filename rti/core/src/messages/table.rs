@@ -12,7 +12,7 @@ use super::ledger::Ledger;
 use super::parked::{Parked, ParkedMessage};
 use super::saved::Inboxes;
 use crate::clocks::Clocks;
-use crate::declarations::Declarations;
+use crate::declarations::{self, Declarations};
 use crate::issued::Issued;
 use crate::members::Members;
 use crate::message::{Delivery, Message, Subject};
@@ -42,6 +42,7 @@ pub struct Messages {
 pub struct Services<'a> {
     pub messages: &'a mut Messages,
     pub setting: &'a Setting,
+    pub fom: &'a Fom,
     pub issued: &'a mut Issued,
     pub members: &'a mut Members,
     pub clocks: &'a mut Clocks,
@@ -53,10 +54,14 @@ pub struct Services<'a> {
 }
 
 impl Services<'_> {
-    #[inline]
+    pub(super) fn declarations(&mut self) -> declarations::Services<'_> {
+        let Self { declarations, setting, fom, members, regions, .. } = self;
+        declarations::Services { declarations, setting, fom, members, regions }
+    }
+
     pub(super) fn objects(&mut self) -> objects::Services<'_> {
-        let Self { objects, setting, issued, members, clocks, regions, declarations, .. } = self;
-        objects::Services { objects, setting, issued, members, clocks, regions, declarations }
+        let Self { objects, setting, fom, issued, members, clocks, regions, declarations, .. } = self;
+        objects::Services { objects, setting, fom, issued, members, clocks, regions, declarations }
     }
 }
 
@@ -72,12 +77,10 @@ impl Messages {
         self.inboxes.0.swap_remove(&handle);
     }
 
-    #[inline]
     pub fn inbox(&self, handle: FederateHandle) -> &Inbox {
         &self.inboxes.0[&handle]
     }
 
-    #[inline]
     pub(super) fn inbox_mut(&mut self, handle: FederateHandle) -> &mut Inbox {
         &mut self.inboxes.0[&handle]
     }
@@ -87,7 +90,6 @@ impl Messages {
     }
 
     /// The sender has promised all up to `floor`, and so can retract none of that any more.
-    #[inline]
     pub fn finalize(&mut self, sender: FederateHandle, floor: Tag) {
         self.ledgers[&sender].finalize(floor);
     }

@@ -34,7 +34,6 @@ impl Permitted {
 
 impl Objects {
     /// Whether some deletion can no longer be retracted or preceded, if nobody can send below `least`.
-    #[inline]
     pub fn has_final_deletion(&self, least: Tag) -> bool {
         self.dying.first().is_some_and(|&(time, _)| Tag::at(time) < least)
     }
@@ -48,19 +47,15 @@ impl Objects {
 impl Services<'_> {
     fn may_delete(&self, me: FederateHandle, object: ObjectInstanceHandle) -> bool {
         let object = &self.objects.table[&object];
-        object.is_alive() && object.owner(&self.setting.fom, AttributeHandle::PRIVILEGE_TO_DELETE) == Some(me)
+        object.is_alive() && object.owner(self.fom, AttributeHandle::PRIVILEGE_TO_DELETE) == Some(me)
     }
 
     /// Checks that `me` may delete the object, and returns how the removal is sent.
     pub fn check_delete(&self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome<Routing> {
         let (object, _) = self.known_object(me, handle)?;
         if !self.may_delete(me, handle) {
-            refuse!(
-                DeletePrivilegeNotHeld,
-                "`{}` does not own HLAprivilegeToDeleteObject of `{}`; acquire it first",
-                self.members.name_of(me),
-                object.name
-            );
+            let (me, name) = (self.members.name_of(me), &object.name);
+            refuse!(DeletePrivilegeNotHeld, "`{me}` does not own HLAprivilegeToDeleteObject of `{name}`; acquire it");
         }
         Ok(object.slots[&AttributeHandle::PRIVILEGE_TO_DELETE].routing)
     }
@@ -150,50 +145,37 @@ impl Services<'_> {
     }
 
     pub fn local_delete(&mut self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome {
-        let (object, _) = self.known_object(me, handle)?;
+        self.known_object(me, handle)?;
         self.check_not_acquiring(me, handle, |_| true)?;
-        if let Some(attribute) = object.owned_by(me).next() {
-            let what = self.describe(handle, attribute);
-            refuse!(
-                FederateOwnsAttributes,
-                "`{}` owns {what}; divest it, or delete the object",
-                self.members.name_of(me)
-            );
-        }
+        self.check_owns_nothing(me, handle, "divest it, or delete the object")?;
         self.forget(me, handle);
         // Whoever still subscribes discovers it anew.
-        self.rescope(handle, me);
+        self.rescope(handle, &[me]);
         self.advise_updates(handle);
         Ok(())
     }
 
+    fn check_owns_nothing(&self, me: FederateHandle, handle: ObjectInstanceHandle, remedy: &str) -> Outcome {
+        let Some(attribute) = self.objects.table[&handle].owned_by(me).next() else { return Ok(()) };
+        let (name, what) = (self.members.name_of(me), self.describe(handle, attribute));
+        refuse!(FederateOwnsAttributes, "`{name}` owns {what}; {remedy}")
+    }
+
+    /// A resignation may leave behind nothing that its action does not deal with (4.10).
     pub fn check_resign_action(&self, me: FederateHandle, action: ResignAction) -> Outcome {
         let permitted = Permitted::by(action);
         for handle in self.objects.known_by(me).filter(|it| self.objects.table[it].is_alive()) {
             if !permitted.cancel {
                 self.check_not_acquiring(me, handle, |_| true)?;
             }
-            let owned = self.objects.table[&handle].owned_by(me).next();
-            if let Some(attribute) =
-                owned.filter(|_| !(permitted.divest || self.is_deleted_by_leaving(me, handle, action)))
-            {
-                let what = self.describe(handle, attribute);
-                refuse!(
-                    FederateOwnsAttributes,
-                    "`{}` owns {what}; resign with an action that divests",
-                    self.members.name_of(me)
-                );
+            if !permitted.divest && !self.leaving_deletes(me, handle, action) {
+                self.check_owns_nothing(me, handle, "resign with an action that divests")?;
             }
         }
         Ok(())
     }
 
-    pub fn is_deleted_by_leaving(
-        &self,
-        me: FederateHandle,
-        handle: ObjectInstanceHandle,
-        action: ResignAction,
-    ) -> bool {
+    pub fn leaving_deletes(&self, me: FederateHandle, handle: ObjectInstanceHandle, action: ResignAction) -> bool {
         Permitted::by(action).delete && self.may_delete(me, handle)
     }
 
@@ -203,7 +185,9 @@ impl Services<'_> {
         self.release_all_names(me);
         if self.members.len() == 1 {
             let orphans = self.objects.table.iter().filter(|(_, object)| !object.is_management());
-            orphans.map(|(&handle, _)| handle).collect::<Vec<_>>().into_iter().for_each(|handle| self.bury(handle));
+            for handle in Vec::from_iter(orphans.map(|(&handle, _)| handle)) {
+                self.bury(handle);
+            }
         }
     }
 }

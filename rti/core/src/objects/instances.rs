@@ -10,7 +10,7 @@ use tidewarp_protocol::{
 };
 
 use super::object::{Life, Object, Slot};
-use super::table::{Services, ValuesWanted};
+use super::table::{Selection, Services};
 use crate::declarations::Routing;
 use crate::message::SentRegions;
 use crate::text::kept_tag;
@@ -32,20 +32,7 @@ impl Services<'_> {
         regions: &AttributeRegions,
     ) -> Outcome<Answer> {
         self.regions.check_pairs(self.setting, me, class, regions, true)?;
-        let class_name = &self.setting.fom[class].name;
-        let Some(published) = self.declarations[me].attributes.get(&class) else {
-            refuse!(
-                ObjectClassNotPublished,
-                "the federate does not publish `{class_name}`; publish its attributes first"
-            )
-        };
-        if let Some(&attribute) = regions.iter().flat_map(|(all, _)| all).find(|it| !published.contains(it)) {
-            let name = &self.setting.fom[attribute].name;
-            refuse!(
-                AttributeNotPublished,
-                "the federate does not publish `{name}` of `{class_name}`; publish it first"
-            );
-        }
+        let published = self.declarations[me].check_published(self.fom, class, regions.iter().flat_map(|it| &it.0))?;
         if let Some(name) = &name {
             self.check_name_is_free(me, name)?;
         }
@@ -53,11 +40,10 @@ impl Services<'_> {
         if self.objects.table.len() > limit + self.members.len() {
             refuse!(LimitExceeded, "the limit of {limit} objects is reached; delete some, or raise the limit");
         }
-        let slots =
-            published.iter().map(|&attribute| (attribute, Slot::new(&self.setting.fom, attribute, Some(me)))).collect();
+        let slots = published.iter().map(|&attribute| (attribute, Slot::new(self.fom, attribute, Some(me)))).collect();
         let handle = self.create_object(me, class, name, slots);
         self.add_knower(handle, me, class);
-        self.set_associations(handle, regions, true);
+        self.associate(handle, regions, true);
         self.rescope_object(handle);
         let object = &self.objects.table[&handle];
         Ok(Answer::Object { object: handle, name: object.name.clone(), owned: object.owned_by(me).collect() })
@@ -81,17 +67,14 @@ impl Services<'_> {
         let name = name.unwrap_or_else(|| format!("HLAobject{handle}"));
         let producer_name = self.members.get(producer).map(|producer| producer.name.clone());
         let (life, removal, removal_parked, knowers) = (Life::Alive, None, false, BTreeMap::new());
-        self.objects.insert(
-            handle,
-            Object { name, class, producer, producer_name, life, removal, removal_parked, slots, knowers },
-        );
+        let object = Object { name, class, producer, producer_name, life, removal, removal_parked, slots, knowers };
+        self.objects.insert(handle, object);
         handle
     }
 
-    /// An object that `me` may update. One with a timestamped deletion exists until then (6.14), also for those who
-    /// have had its removal early.
-    #[inline]
-    fn object_to_update(
+    /// Checks that `me` may update the object. One with a timestamped deletion exists until then (6.14), also for those
+    /// who have had its removal early.
+    fn check_updatable(
         &self,
         me: FederateHandle,
         handle: ObjectInstanceHandle,
@@ -112,7 +95,6 @@ impl Services<'_> {
     }
 
     /// Checks an update, and splits it into one share for each order and transportation among its attributes.
-    #[inline]
     pub fn shares_of_update(
         &self,
         me: FederateHandle,
@@ -120,7 +102,7 @@ impl Services<'_> {
         values: Values,
         stamp: Option<Stamp>,
     ) -> Outcome<SmallVec<[Share; 1]>> {
-        let object = self.object_to_update(me, handle, stamp)?;
+        let object = self.check_updatable(me, handle, stamp)?;
         let timed = stamp.is_some() && self.clocks[me].clock.is_regulating();
         let routing_of = |attribute: AttributeHandle| {
             let routing = object.slots.get(&attribute).filter(|slot| slot.owner == Some(me))?.routing;
@@ -131,7 +113,8 @@ impl Services<'_> {
             match routing_of(attribute) {
                 Some(routing) if routings.contains(&routing) => {}
                 Some(routing) => routings.push(routing),
-                None => return self.owned_attributes(me, handle, vec![attribute]).map(|_| SmallVec::new()),
+                // The slow check fails too, and says why.
+                None => _ = self.check_owned(Selection { by: me, object: handle, attributes: vec![attribute] })?,
             }
         }
         if let [routing] = routings[..] {
@@ -141,7 +124,6 @@ impl Services<'_> {
         Ok(routings.into_iter().map(|routing| self.share(object, routing, values_of(routing))).collect())
     }
 
-    #[inline]
     fn share(&self, object: &Object, routing: Routing, values: Values) -> Share {
         let mut footprints = BTreeMap::new();
         for (attribute, _) in values.iter() {
@@ -155,15 +137,8 @@ impl Services<'_> {
         Share { routing, values, regions }
     }
 
-    pub fn request_object_update(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-        tag: &[u8],
-    ) -> Outcome {
-        let attributes = self.known_attributes(me, object, attributes)?;
-        self.ask_owners(me, object, &attributes, &kept_tag(tag)?);
+    pub fn request_object_update(&mut self, selection: Selection, tag: &[u8]) -> Outcome {
+        self.ask_owners(self.check_known(selection)?, &kept_tag(tag)?);
         Ok(())
     }
 
@@ -176,73 +151,53 @@ impl Services<'_> {
     ) -> Outcome {
         self.setting.check_attributes(class, &attributes)?;
         let (attributes, tag) = (Vec::from_iter(BTreeSet::from_iter(attributes)), kept_tag(tag)?);
-        for object in self.objects.instances(&self.setting.fom, class) {
-            self.ask_owners(me, object, &attributes, &tag);
+        for object in self.objects.instances(self.fom, class) {
+            self.ask_owners(Selection { by: me, object, attributes: attributes.clone() }, &tag);
         }
         Ok(())
     }
 
-    /// Asks the owners of `attributes`, other than `asker`, to provide their values.
-    pub(super) fn ask_owners(
-        &mut self,
-        asker: FederateHandle,
-        handle: ObjectInstanceHandle,
-        attributes: &[AttributeHandle],
-        tag: &Bytes,
-    ) {
+    /// Asks the owners of the attributes to provide their values. The one who asks is never asked itself (6.19).
+    pub(super) fn ask_owners(&mut self, Selection { by: asker, object: handle, attributes }: Selection, tag: &Bytes) {
         let Some(object) = self.objects.table.get(&handle).filter(|object| object.is_alive()) else { return };
         let mut owners = BTreeMap::<_, Vec<_>>::new();
-        for &attribute in attributes {
-            if let Some(owner) = object.owner(&self.setting.fom, attribute).filter(|&owner| owner != asker) {
+        for attribute in attributes {
+            if let Some(owner) = object.owner(self.fom, attribute).filter(|&owner| owner != asker) {
                 owners.entry(owner).or_default().push(attribute);
             }
         }
         for (owner, attributes) in owners {
             if owner == FederateHandle::RTI {
-                self.objects.values_wanted.push_back(ValuesWanted { by: asker, object: handle, attributes });
+                self.objects.values_wanted.push_back(Selection { by: asker, object: handle, attributes });
             } else {
                 self.members.tell(owner, &Notice::ProvideUpdate { object: handle, attributes, tag: tag.clone() });
             }
         }
     }
 
-    pub fn change_attribute_order(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-        order: Order,
-    ) -> Outcome {
-        for attribute in self.owned_attributes(me, object, attributes)? {
+    pub fn change_attribute_order(&mut self, selection: Selection, order: Order) -> Outcome {
+        let Selection { object, attributes, .. } = self.check_owned(selection)?;
+        for attribute in attributes {
             self.slot(object, attribute).routing.order = order;
         }
         Ok(())
     }
 
-    pub fn change_attribute_transportation(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-        transportation: Transportation,
-    ) -> Outcome {
-        let attributes = self.owned_attributes(me, object, attributes)?;
-        attributes.iter().for_each(|&attribute| self.slot(object, attribute).routing.transportation = transportation);
-        self.members.tell(me, &Notice::AttributeTransportation { object, attributes, transportation, changed: true });
+    pub fn change_attribute_transportation(&mut self, selection: Selection, transportation: Transportation) -> Outcome {
+        let Selection { by, object, attributes } = self.check_owned(selection)?;
+        for &attribute in &attributes {
+            self.slot(object, attribute).routing.transportation = transportation;
+        }
+        self.members.tell(by, &Notice::AttributeTransportation { object, attributes, transportation, changed: true });
         Ok(())
     }
 
-    pub fn query_attribute_transportation(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attribute: AttributeHandle,
-    ) -> Outcome {
-        let attributes = self.known_attributes(me, object, vec![attribute])?;
-        let slot = self.objects.table[&object].slots.get(&attribute);
-        let transportation =
-            slot.map_or(self.setting.fom[attribute].transportation, |slot| slot.routing.transportation);
-        self.members.tell(me, &Notice::AttributeTransportation { object, attributes, transportation, changed: false });
+    /// The selection is of one attribute. Until it has had an owner, it travels as the FOM says.
+    pub fn query_attribute_transportation(&mut self, selection: Selection) -> Outcome {
+        let Selection { by, object, attributes } = self.check_known(selection)?;
+        let slot = self.objects.table[&object].slots.get(&attributes[0]);
+        let transportation = slot.map_or(self.fom[attributes[0]].transportation, |slot| slot.routing.transportation);
+        self.members.tell(by, &Notice::AttributeTransportation { object, attributes, transportation, changed: false });
         Ok(())
     }
 }

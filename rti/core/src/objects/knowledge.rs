@@ -24,7 +24,6 @@ pub enum Fate {
 }
 
 impl Objects {
-    #[inline]
     pub fn fate(&self, clocks: &Clocks, to: FederateHandle, handle: ObjectInstanceHandle, message: &Message) -> Fate {
         let Some(object) = self.table.get(&handle) else { return Fate::Drop };
         match (object.knowers.get(&to), &object.removal) {
@@ -44,16 +43,15 @@ impl Objects {
     }
 
     /// Calls `add` for each federate that has any of the update's attributes in scope. No region is looked at here.
-    #[inline]
     pub fn route_update(
         &self,
         object: ObjectInstanceHandle,
-        message: &Message,
+        update: &Message,
         mut add: impl FnMut(FederateHandle, View),
     ) {
         let knowers = self.table.get(&object).into_iter().flat_map(|object| &object.knowers);
         for (&to, known) in knowers.filter(|(_, known)| !known.scope.is_empty()) {
-            if let Some(view) = View::of_attributes(message, |it| known.scope.binary_search(&it).is_ok()) {
+            if let Some(view) = View::of_attributes(update, |it| known.scope.binary_search(&it).is_ok()) {
                 add(to, view);
             }
         }
@@ -78,17 +76,12 @@ impl Services<'_> {
         to != by && (object.removal_parked || (ahead && unlinked))
     }
 
-    /// Enters `federate` among those who know the object. It has yet to be told.
-    pub(super) fn add_knower(
-        &mut self,
-        handle: ObjectInstanceHandle,
-        federate: FederateHandle,
-        class: ObjectClassHandle,
-    ) {
+    /// Enters `to` among those who know the object. It has yet to be told.
+    pub(super) fn add_knower(&mut self, handle: ObjectInstanceHandle, to: FederateHandle, class: ObjectClassHandle) {
         let object = &mut self.objects.table[&handle];
-        object.knowers.insert(federate, Known::new(class));
-        self.objects.names.add_namesake(federate, &object.name, handle);
-        self.objects.by_knower.entry(federate).or_default().insert(handle);
+        object.knowers.insert(to, Known::new(class));
+        self.objects.names.add_namesake(to, &object.name, handle);
+        self.objects.by_knower.entry(to).or_default().insert(handle);
     }
 
     /// Tells a new knower of the object, at once or when its turn among its namesakes comes.

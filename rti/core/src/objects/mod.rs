@@ -20,4 +20,4 @@ mod transfer;
 pub use instances::Share;
 pub use knowledge::Fate;
 pub use ownership::HandOver;
-pub use table::{Next, Objects, Services, ValuesWanted};
+pub use table::{Next, Objects, Selection, Services};

@@ -8,24 +8,24 @@ use tidewarp_protocol::{
     AttributeHandle, AttributeRegions, Extent, FederateHandle, ObjectClassHandle, ObjectInstanceHandle, RegionHandle,
 };
 
-use super::table::Services;
+use super::table::{Selection, Services};
 use crate::text::kept_tag;
 use crate::types::Outcome;
 
 impl Services<'_> {
     pub fn commit_regions(&mut self, me: FederateHandle, regions: Vec<(RegionHandle, Vec<Extent>)>) -> Outcome {
-        let fom = &self.setting.fom;
+        let fom = self.fom;
         let moves = self.regions.commit(fom, me, regions)?;
         let objects = self.regions.objects_crossed_by(fom, &moves, self.objects.table.len());
         for object in objects.unwrap_or_else(|| self.objects.table.keys().copied().collect()) {
-            self.rescope_and_advise(object, [me]);
+            self.rescope_and_advise(object, &[me]);
         }
         for moved in &moves {
             let federates = self.regions.federates_crossed_by(fom, moved, self.members.len());
-            let federates = federates.unwrap_or_else(|| self.members.handles().into_iter().collect());
+            let federates = federates.map_or_else(|| self.members.handles(), Vec::from_iter);
             if !federates.is_empty() {
                 for object in self.regions.objects_of([moved.region]) {
-                    self.rescope_and_advise(object, federates.iter().copied());
+                    self.rescope_and_advise(object, &federates);
                 }
             }
         }
@@ -39,21 +39,16 @@ impl Services<'_> {
         pairs: &AttributeRegions,
         associated: bool,
     ) -> Outcome {
-        let (instance, class) = self.known_object(me, object)?;
-        self.regions.check_pairs(self.setting, me, class, pairs, associated)?;
+        let (instance, known) = self.known_object(me, object)?;
+        self.regions.check_pairs(self.setting, me, known.class, pairs, associated)?;
         if !instance.is_management() {
-            self.set_associations(object, pairs, associated);
+            self.associate(object, pairs, associated);
             self.rescope_object(object);
         }
         Ok(())
     }
 
-    pub(super) fn set_associations(
-        &mut self,
-        object: ObjectInstanceHandle,
-        pairs: &AttributeRegions,
-        associated: bool,
-    ) {
+    pub(super) fn associate(&mut self, object: ObjectInstanceHandle, pairs: &AttributeRegions, associated: bool) {
         for (attributes, regions) in pairs {
             let changed = BTreeSet::from_iter(regions);
             for &attribute in attributes {
@@ -72,14 +67,14 @@ impl Services<'_> {
     /// Ends a federate's associations with one attribute of an object, or with all.
     pub(super) fn dissociate(
         &mut self,
-        federate: FederateHandle,
+        by: FederateHandle,
         object: ObjectInstanceHandle,
         only: Option<AttributeHandle>,
     ) {
         let mut ended = Vec::new();
         let range = only.unwrap_or(AttributeHandle(0))..=only.unwrap_or(AttributeHandle(u32::MAX));
         for (_, slot) in self.objects.table[&object].slots.range_mut(range) {
-            let own = |region: &mut RegionHandle| self.regions.get(*region).is_none_or(|it| it.owner == federate);
+            let own = |region: &mut RegionHandle| self.regions.get(*region).is_none_or(|it| it.owner == by);
             ended.extend(slot.regions.extract_if(.., own));
         }
         self.note_associations(object, &ended);
@@ -104,18 +99,14 @@ impl Services<'_> {
         for (attributes, regions) in pairs {
             for &attribute in attributes {
                 let mut objects = self.objects_in(class, attribute, regions);
-                if !self
-                    .regions
-                    .footprint(&self.setting.fom, regions, &self.setting.fom[attribute].dimensions)
-                    .is_nowhere()
-                {
-                    objects.extend(self.objects_without_regions(class, attribute));
+                if !self.regions.footprint(self.fom, regions, &self.fom[attribute].dimensions).is_nowhere() {
+                    objects.extend(self.unplaced(class, attribute));
                 }
                 objects.into_iter().for_each(|object| _ = wanted.entry(object).or_default().insert(attribute));
             }
         }
         for (object, attributes) in wanted {
-            self.ask_owners(me, object, &Vec::from_iter(attributes), &tag);
+            self.ask_owners(Selection { by: me, object, attributes: Vec::from_iter(attributes) }, &tag);
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use tidewarp_protocol::{AttributeHandle, FederateHandle, ObjectClassHandle, Regi
 use super::transfer::Transfer;
 use crate::declarations::Routing;
 use crate::message::Message;
-use crate::renumber::{Numbering, Renumber};
+use crate::renumber::renumber_fields;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Life {
@@ -95,7 +95,6 @@ impl Object {
     }
 
     /// Whether its deletion is final.
-    #[inline]
     pub fn is_dead(&self) -> bool {
         self.life == Life::Dead
     }
@@ -137,25 +136,7 @@ impl Object {
     }
 }
 
-impl Renumber for Object {
-    fn renumber(&mut self, numbering: &Numbering) {
-        let Self {
-            class,
-            slots,
-            knowers,
-            name: _,
-            producer: _,
-            producer_name: _,
-            life: _,
-            removal: _,
-            removal_parked: _,
-        } = self;
-        class.renumber(numbering);
-        slots.renumber(numbering);
-        for Known { class, scope, active, removed: _, awaits_namesake: _, removal: _ } in knowers.values_mut() {
-            class.renumber(numbering);
-            numbering.sorted(scope);
-            numbering.sorted(active);
-        }
-    }
-}
+// A removal has no values, and an object's number is the RTI's.
+renumber_fields!(Object { class, slots, knowers } but not { name, producer, producer_name, life, removal, removal_parked });
+renumber_fields!(Known { class, scope, active } but not { removed, awaits_namesake, removal });
+renumber_fields!(Slot {} but not { owner, routing, relevant, listeners, regions, transfer });

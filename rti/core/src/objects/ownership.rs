@@ -9,10 +9,13 @@ use bytes::Bytes;
 use tidewarp_protocol::{AttributeHandle, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle, refuse};
 
 use super::object::{Life, Slot};
-use super::table::Services;
-use super::transfer::{Acquirer, Bulletin, Context, Heading, News, Transfer};
+use super::table::{Selection, Services};
+use super::transfer::{Acquirer, Bulletin, Context, News, Transfer};
 use crate::text::kept_tag;
 use crate::types::Outcome;
+
+/// One step of a transfer.
+type Change<'a> = dyn Fn(&mut Transfer, &mut Context) + 'a;
 
 impl Slot {
     fn acquirer(&self, federate: FederateHandle) -> Option<&Acquirer> {
@@ -33,12 +36,7 @@ impl Slot {
     }
 
     /// Changes its transfer, which is kept only while something is under way.
-    fn negotiate(
-        &mut self,
-        attribute: AttributeHandle,
-        bulletin: &mut Bulletin,
-        change: impl FnOnce(&mut Transfer, &mut Context),
-    ) {
+    fn negotiate(&mut self, attribute: AttributeHandle, bulletin: &mut Bulletin, change: &Change) {
         change(self.transfer.get_or_insert_default(), &mut Context { attribute, owner: self.owner, bulletin });
         if !self.is_offered() && !self.is_wanted() {
             self.transfer = None;
@@ -71,17 +69,12 @@ impl Services<'_> {
     }
 
     /// Changes the transfers, and sends what follows from that.
-    fn negotiate(
-        &mut self,
-        object: ObjectInstanceHandle,
-        attributes: &[AttributeHandle],
-        change: impl Fn(&mut Transfer, &mut Context),
-    ) {
+    fn negotiate(&mut self, selection: &Selection, change: &Change) {
         let mut bulletin = Bulletin::default();
-        for &attribute in attributes {
-            self.slot(object, attribute).negotiate(attribute, &mut bulletin, &change);
+        for &attribute in &selection.attributes {
+            self.slot(selection.object, attribute).negotiate(attribute, &mut bulletin, change);
         }
-        self.publish(object, bulletin);
+        self.publish(selection.object, bulletin);
     }
 
     /// Gives each attribute to its first acquirer, or else leaves it unowned and on offer.
@@ -96,13 +89,13 @@ impl Services<'_> {
             owners.insert(self.slot(handle, attribute).owner);
         }
         self.publish(handle, bulletin);
-        self.offer_to_all(handle, attributes);
+        self.make_offers(handle, Some(attributes), None);
         // Between plain federates and without regions, the attributes stay in the scope of everyone else.
         let plain = |owner: &Option<_>| owner.and_then(|it| self.clocks.get(it)).is_some_and(|it| it.part.is_none());
         if placed || !owners.iter().all(plain) {
             self.rescope_object(handle);
         } else {
-            self.rescope_and_advise(handle, owners.into_iter().flatten());
+            self.rescope_and_advise(handle, &Vec::from_iter(owners.into_iter().flatten()));
             self.advise_updates(handle);
         }
     }
@@ -125,13 +118,12 @@ impl Services<'_> {
         let dead = object.life == Life::Dead;
         let present = |federate| object.knowers.get(&federate).is_some_and(|known| !dead && !known.removed);
         let first = slot.transfer.as_mut().and_then(|transfer| transfer.take_first(present));
-        let fresh = Slot::new(&self.setting.fom, attribute, first.as_ref().map(|first| first.federate));
+        let fresh = Slot::new(self.fom, attribute, first.as_ref().map(|first| first.federate));
         (slot.owner, slot.routing, slot.relevant) = (fresh.owner, fresh.routing, fresh.relevant);
-        slot.negotiate(attribute, bulletin, |transfer, cx| match first {
+        slot.negotiate(attribute, bulletin, &|transfer, cx| match &first {
             Some(first) => {
-                let tag = tag.clone().or(first.tag).unwrap_or_default();
-                cx.bulletin
-                    .add(Heading { news: News::Acquired, request: first.request, to: first.federate, tag }, attribute);
+                let tag = tag.clone().or(first.tag.clone()).unwrap_or_default();
+                cx.tell(first.federate, News::Acquired, first.request, tag);
                 transfer.end_offer(cx);
             }
             None if former.is_none() && transfer.is_offered() => {}
@@ -148,170 +140,102 @@ impl Services<'_> {
 
     /// Offers what is on offer to a federate that has come to know the object, or to publish more of it.
     pub fn offer_ownership(&mut self, handle: ObjectInstanceHandle, to: FederateHandle) {
-        self.make_offers(handle, |_| true, to..=to);
+        self.make_offers(handle, None, Some(to));
     }
 
-    fn offer_to_all(&mut self, handle: ObjectInstanceHandle, attributes: &[AttributeHandle]) {
-        self.make_offers(
-            handle,
-            |attribute| attributes.contains(attribute),
-            FederateHandle(0)..=FederateHandle(u32::MAX),
-        );
-    }
-
+    /// Asks those who know the object and publish an attribute that is on offer to take it (7.4). `among` and `only`
+    /// narrow the search to the attributes and the federate for which something has changed.
     fn make_offers(
         &mut self,
         handle: ObjectInstanceHandle,
-        among: impl Fn(&AttributeHandle) -> bool,
-        federates: std::ops::RangeInclusive<FederateHandle>,
+        among: Option<&[AttributeHandle]>,
+        only: Option<FederateHandle>,
     ) {
         let Some(object) = self.objects.table.get_mut(&handle).filter(|object| object.is_alive()) else { return };
+        let federates = only.unwrap_or(FederateHandle(0))..=only.unwrap_or(FederateHandle(u32::MAX));
         let mut bulletin = Bulletin::default();
-        for (&attribute, slot) in object.slots.iter_mut().filter(|(it, slot)| slot.is_offered() && among(it)) {
+        for (&attribute, slot) in &mut object.slots {
+            if !slot.is_offered() || among.is_some_and(|among| !among.contains(&attribute)) {
+                continue;
+            }
             for (&to, known) in object.knowers.range(federates.clone()) {
                 if !known.awaits_namesake && self.declarations[to].publishes(known.class, attribute) {
-                    slot.negotiate(attribute, &mut bulletin, |transfer, cx| transfer.offer_to(to, cx));
+                    slot.negotiate(attribute, &mut bulletin, &|transfer, cx| transfer.offer_to(to, cx));
                 }
             }
         }
         self.publish(handle, bulletin);
     }
 
-    pub fn divest_unconditionally(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-    ) -> Outcome<HandOver> {
-        Ok(HandOver::of(object, self.owned_attributes(me, object, attributes)?))
+    pub fn divest_unconditionally(&mut self, selection: Selection) -> Outcome<HandOver> {
+        let owned = self.check_owned(selection)?;
+        Ok(HandOver::of(owned.object, owned.attributes))
     }
 
-    /// Describes the first of `attributes`, which all have slots, for which `test` holds.
-    fn find_slot(
-        &self,
-        object: ObjectInstanceHandle,
-        attributes: &[AttributeHandle],
-        test: impl Fn(&Slot) -> bool,
-    ) -> Option<String> {
-        let slots = &self.objects.table[&object].slots;
-        attributes.iter().find(|it| slots.get(it).is_some_and(&test)).map(|&it| self.describe(object, it))
-    }
-
-    pub fn divest_negotiated(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-        tag: &[u8],
-    ) -> Outcome {
-        let (attributes, tag) = (self.owned_attributes(me, object, attributes)?, kept_tag(tag)?);
-        if let Some(what) = self.find_slot(object, &attributes, Slot::is_offered) {
+    pub fn divest_negotiated(&mut self, selection: Selection, tag: &[u8]) -> Outcome {
+        let (owned, tag) = (self.check_owned(selection)?, kept_tag(tag)?);
+        if let Some(what) = self.find_slot(&owned, Slot::is_offered) {
             refuse!(AttributeAlreadyBeingDivested, "{what} is being divested already; confirm or cancel that");
         }
         let request = self.issued.sequence();
-        self.negotiate(object, &attributes, |transfer, cx| transfer.offer(Some(me), request, tag.clone(), cx));
-        self.offer_to_all(object, &attributes);
+        self.negotiate(&owned, &|transfer, cx| transfer.offer(Some(owned.by), request, tag.clone(), cx));
+        self.make_offers(owned.object, Some(&owned.attributes), None);
         Ok(())
     }
 
-    fn divesting_attributes(
-        &self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-    ) -> Outcome<Vec<AttributeHandle>> {
-        let attributes = self.owned_attributes(me, object, attributes)?;
-        if let Some(what) = self.find_slot(object, &attributes, |slot| !slot.is_offered()) {
-            refuse!(
-                AttributeDivestitureWasNotRequested,
-                "{what} is not being divested; begin a negotiated divestiture"
-            );
+    fn check_divesting(&self, selection: Selection) -> Outcome<Selection> {
+        let owned = self.check_owned(selection)?;
+        if let Some(what) = self.find_slot(&owned, |slot| !slot.is_offered()) {
+            refuse!(AttributeDivestitureWasNotRequested, "{what} is not being divested; begin to negotiate first");
         }
-        Ok(attributes)
+        Ok(owned)
     }
 
-    pub fn confirm_divestiture(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-        tag: &[u8],
-    ) -> Outcome<HandOver> {
-        let (attributes, tag) = (self.divesting_attributes(me, object, attributes)?, kept_tag(tag)?);
-        if let Some(what) = self.find_slot(object, &attributes, |slot| !slot.is_wanted()) {
+    pub fn confirm_divestiture(&mut self, selection: Selection, tag: &[u8]) -> Outcome<HandOver> {
+        let (offered, tag) = (self.check_divesting(selection)?, kept_tag(tag)?);
+        if let Some(what) = self.find_slot(&offered, |slot| !slot.is_wanted()) {
             refuse!(NoAcquisitionPending, "nobody is acquiring {what}; wait for requestDivestitureConfirmation");
         }
-        Ok(HandOver { object, attributes, tag: Some(tag) })
+        Ok(HandOver { object: offered.object, attributes: offered.attributes, tag: Some(tag) })
     }
 
-    pub fn cancel_divestiture(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-    ) -> Outcome {
-        let attributes = self.divesting_attributes(me, object, attributes)?;
-        self.negotiate(object, &attributes, Transfer::end_offer);
+    pub fn cancel_divestiture(&mut self, selection: Selection) -> Outcome {
+        self.negotiate(&self.check_divesting(selection)?, &Transfer::end_offer);
         Ok(())
     }
 
-    pub fn divest_if_wanted(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-    ) -> Outcome<HandOver> {
-        let mut attributes = self.owned_attributes(me, object, attributes)?;
+    pub fn divest_if_wanted(&mut self, selection: Selection) -> Outcome<HandOver> {
+        let Selection { object, mut attributes, .. } = self.check_owned(selection)?;
         attributes.retain(|&attribute| self.slot(object, attribute).is_wanted());
         Ok(HandOver::of(object, attributes))
     }
 
-    pub fn deny_release(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-    ) -> Outcome {
-        let attributes = self.owned_attributes(me, object, attributes)?;
-        self.negotiate(object, &attributes, Transfer::deny);
+    pub fn deny_release(&mut self, selection: Selection) -> Outcome {
+        self.negotiate(&self.check_owned(selection)?, &Transfer::deny);
         Ok(())
     }
 
     /// Acquisition; without a tag, only if available.
-    pub fn acquire(
-        &mut self,
-        me: FederateHandle,
-        handle: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-        tag: Option<&[u8]>,
-    ) -> Outcome {
-        let (attributes, tag) = (self.known_attributes(me, handle, attributes)?, tag.map(kept_tag).transpose()?);
-        let (object, class) = self.known_object(me, handle)?;
-        let (declared, class_name) = (&self.declarations[me], &self.setting.fom[class].name);
-        if !declared.attributes.contains_key(&class) {
-            refuse!(ObjectClassNotPublished, "the federate knows `{}` as `{class_name}`; publish that", object.name);
-        }
-        if let Some(&attribute) = attributes.iter().find(|&&it| !declared.publishes(class, it)) {
-            let name = &self.setting.fom[attribute].name;
-            refuse!(
-                AttributeNotPublished,
-                "the federate does not publish `{name}` of `{class_name}`; publish it first"
-            );
-        }
-        if let Some(what) = self.find_slot(handle, &attributes, |slot| slot.owner == Some(me)) {
+    pub fn acquire(&mut self, selection: Selection, tag: Option<&[u8]>) -> Outcome {
+        let (wanted, tag) = (self.check_known(selection)?, tag.map(kept_tag).transpose()?);
+        let (me, handle) = (wanted.by, wanted.object);
+        let (object, known) = self.known_object(me, handle)?;
+        self.declarations[me].check_published(self.fom, known.class, &wanted.attributes)?;
+        if let Some(what) = self.find_slot(&wanted, |slot| slot.owner == Some(me)) {
             refuse!(FederateOwnsAttributes, "the federate owns {what} already; ask only for the others");
         }
-        let insists = |slot: &Slot| tag.is_none() && slot.is_demanded_by(me);
-        if let Some(what) = self.find_slot(handle, &attributes, insists) {
+        if let Some(what) = self.find_slot(&wanted, |slot| tag.is_none() && slot.is_demanded_by(me)) {
             refuse!(AttributeAlreadyBeingAcquired, "the federate is acquiring {what} already; wait, or cancel that");
         }
+        // The RTI never lets go of what it owns.
         if object.is_management() {
-            self.members.tell(me, &Notice::Unavailable { object: handle, attributes });
+            self.members.tell(me, &Notice::Unavailable { object: handle, attributes: wanted.attributes });
             return Ok(());
         }
         let request = self.issued.sequence();
-        self.negotiate(handle, &attributes, |transfer, cx| transfer.acquire(me, request, tag.clone(), cx));
-        let unowned: Vec<_> = attributes.into_iter().filter(|&it| self.slot(handle, it).owner.is_none()).collect();
+        self.negotiate(&wanted, &|transfer, cx| transfer.acquire(me, request, tag.clone(), cx));
+        let mut unowned = wanted.attributes;
+        unowned.retain(|&attribute| self.slot(handle, attribute).owner.is_none());
         if !unowned.is_empty() {
             self.hand_over(HandOver::of(handle, unowned));
         }
@@ -319,49 +243,28 @@ impl Services<'_> {
     }
 
     /// A request that was only if available cannot be cancelled (7.15).
-    pub fn cancel_acquisition(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-    ) -> Outcome {
-        let attributes = self.known_attributes(me, object, attributes)?;
-        if let Some(what) = self.find_slot(object, &attributes, |slot| slot.owner == Some(me)) {
+    pub fn cancel_acquisition(&mut self, selection: Selection) -> Outcome {
+        let known = self.check_known(selection)?;
+        if let Some(what) = self.find_slot(&known, |slot| slot.owner == Some(known.by)) {
             refuse!(AttributeAlreadyOwned, "the federate has acquired {what} already; divest it instead");
         }
-        let slots = &self.objects.table[&object].slots;
-        if let Some(&other) = attributes.iter().find(|it| slots.get(it).is_none_or(|slot| !slot.is_demanded_by(me))) {
-            let what = self.describe(object, other);
+        if let Some(what) = self.find_slot(&known, |slot| !slot.is_demanded_by(known.by)) {
             refuse!(
                 AttributeAcquisitionWasNotRequested,
                 "the federate is not acquiring {what}, or only if it is available, which cannot be cancelled"
             );
         }
-        self.negotiate(object, &attributes, |transfer, _| transfer.cancel(me));
-        self.members.tell(me, &Notice::AcquisitionCancelled { object, attributes });
+        self.negotiate(&known, &|transfer, _| transfer.cancel(known.by));
+        let Selection { by, object, attributes } = known;
+        self.members.tell(by, &Notice::AcquisitionCancelled { object, attributes });
         Ok(())
     }
 
-    pub fn owner(
-        &self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attribute: AttributeHandle,
-    ) -> Outcome<Option<FederateHandle>> {
-        self.known_attributes(me, object, vec![attribute])?;
-        let object = &self.objects.table[&object];
-        Ok(if object.is_management() { Some(FederateHandle::RTI) } else { object.owner(&self.setting.fom, attribute) })
-    }
-
-    pub fn query_ownership(
-        &mut self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        attribute: AttributeHandle,
-    ) -> Outcome {
-        let owner = self.owner(me, object, attribute)?;
-        self.members.tell(me, &Notice::Ownership { object, attribute, owner });
-        Ok(())
+    /// The selection is of one attribute.
+    pub fn owner(&self, selection: Selection) -> Outcome<Option<FederateHandle>> {
+        let known = self.check_known(selection)?;
+        let object = &self.objects.table[&known.object];
+        Ok(if object.is_management() { Some(FederateHandle::RTI) } else { object.owner(self.fom, known.attributes[0]) })
     }
 
     pub(super) fn check_not_acquiring(
@@ -385,7 +288,7 @@ impl Services<'_> {
         class: ObjectClassHandle,
         attributes: &[AttributeHandle],
     ) -> Outcome<Vec<HandOver>> {
-        let (objects, mut given_up) = (self.objects.known_as(&self.setting.fom, me, class), Vec::new());
+        let (objects, mut given_up) = (self.objects.known_as(self.fom, me, class), Vec::new());
         for &object in objects.iter().filter(|&&object| self.objects.is_known(me, object)) {
             self.check_not_acquiring(me, object, |attribute| attributes.contains(attribute))?;
         }
@@ -403,7 +306,8 @@ impl Services<'_> {
         let object = &self.objects.table[&handle];
         let owned: Vec<_> = object.owned_by(federate).collect();
         let pending: Vec<_> = object.slots.iter().filter(|(_, it)| it.transfer.is_some()).map(|(&it, _)| it).collect();
-        self.negotiate(handle, &pending, |transfer, _| transfer.forget(federate));
+        let pending = Selection { by: federate, object: handle, attributes: pending };
+        self.negotiate(&pending, &|transfer, _| transfer.forget(federate));
         if !owned.is_empty() {
             self.hand_over(HandOver::of(handle, owned));
         }

@@ -9,7 +9,7 @@ use tidewarp_protocol::{AttributeHandle, FederateHandle, ObjectClassHandle, Obje
 
 use super::object::{Object, Slot};
 use super::table::Services;
-use crate::regions::{FEW, Footprint, Manner, Regions, Role};
+use crate::regions::{FEW, Footprint, Manner, Query, Regions, Role};
 use crate::setting::{lineage, subtree};
 
 /// The associated regions that count.
@@ -25,13 +25,13 @@ impl Services<'_> {
         if regions.is_empty() {
             return Footprint::default();
         }
-        self.regions.footprint(&self.setting.fom, &regions, &self.setting.fom[attribute].dimensions)
+        self.regions.footprint(self.fom, &regions, &self.fom[attribute].dimensions)
     }
 
     /// An object is new, or its owners or associations have changed.
     pub(super) fn note_placement(&mut self, handle: ObjectInstanceHandle) {
         let Some(object) = self.objects.table.get(&handle) else { return };
-        for (&attribute, slot) in object.slots.iter().filter(|(it, _)| !self.setting.fom[**it].dimensions.is_empty()) {
+        for (&attribute, slot) in object.slots.iter().filter(|(it, _)| !self.fom[**it].dimensions.is_empty()) {
             if slot.owner.is_some() && in_force(self.regions, slot).next().is_none() {
                 self.objects.unplaced.insert((attribute, object.class, handle));
             } else {
@@ -41,17 +41,13 @@ impl Services<'_> {
     }
 
     /// The instances of `class` whose `attribute` is updated in the default region.
-    pub fn objects_without_regions(
-        &self,
-        class: ObjectClassHandle,
-        attribute: AttributeHandle,
-    ) -> Vec<ObjectInstanceHandle> {
+    pub fn unplaced(&self, class: ObjectClassHandle, attribute: AttributeHandle) -> Vec<ObjectInstanceHandle> {
         // The RTI's own attributes have no slots, and no regions.
-        if self.setting.fom[self.setting.fom[attribute].class].management {
-            return self.objects.instances(&self.setting.fom, class);
+        if self.fom[self.fom[attribute].class].management {
+            return self.objects.instances(self.fom, class);
         }
         let mut found = Vec::new();
-        for class in subtree(&self.setting.fom, class) {
+        for class in subtree(self.fom, class) {
             let all = (attribute, class, ObjectInstanceHandle(0))..=(attribute, class, ObjectInstanceHandle(u64::MAX));
             found.extend(self.objects.unplaced.range(all).map(|&(_, _, object)| object));
         }
@@ -65,13 +61,12 @@ impl Services<'_> {
         attribute: AttributeHandle,
         regions: &[RegionHandle],
     ) -> BTreeSet<ObjectInstanceHandle> {
-        let available = &self.setting.fom[attribute].dimensions;
-        let footprint = self.regions.footprint(&self.setting.fom, regions, available);
-        let near = self.regions.overlapping(&self.setting.fom, Role::Update, available, &footprint);
+        let footprint = self.regions.footprint(self.fom, regions, &self.fom[attribute].dimensions);
+        let near =
+            self.regions.overlapping(Query { role: Role::Update, ..Query::attribute(self.fom, attribute, &footprint) });
         let mut found = self.regions.objects_of(near.iter().copied());
         found.retain(|handle| {
-            let object =
-                self.objects.table.get(handle).filter(|object| self.setting.fom.is_subclass(object.class, class));
+            let object = self.objects.table.get(handle).filter(|object| self.fom.is_subclass(object.class, class));
             let slot = object.and_then(|object| object.slots.get(&attribute));
             slot.is_some_and(|slot| in_force(self.regions, slot).any(|region| near.contains(&region)))
         });
@@ -80,27 +75,19 @@ impl Services<'_> {
 
     /// All federates that could discover the object as it is now, and perhaps a few more.
     pub(super) fn possible_discoverers(&self, object: &Object) -> BTreeSet<FederateHandle> {
-        let classes = || lineage(&self.setting.fom, object.class);
+        let classes = || lineage(self.fom, object.class);
         let subscribers = || classes().flat_map(|class| self.declarations.subscribers(class));
         if subscribers().nth(FEW).is_none() {
             return subscribers().collect();
         }
         let mut found = BTreeSet::new();
-        for &attribute in self.setting.fom[object.class]
-            .attributes
-            .iter()
-            .filter(|&&it| object.owner(&self.setting.fom, it).is_some())
-        {
+        for &attribute in self.fom[object.class].attributes.iter().filter(|&&it| object.owner(self.fom, it).is_some()) {
             let subscribers =
-                |manner| classes().flat_map(move |it| self.declarations.subscribers_of(it, attribute, manner));
+                |manner| classes().flat_map(move |it| self.declarations.subscribers_of((it, attribute), manner));
+            let footprint = self.update_footprint(object, attribute);
+            let query = Query::attribute(self.fom, attribute, &footprint);
             found.extend(subscribers(Manner::Everywhere));
-            found.extend(self.regions.subscribers_near(
-                &self.setting.fom,
-                || subscribers(Manner::InRegions),
-                Role::AttributeSubscription,
-                &self.setting.fom[attribute].dimensions,
-                &self.update_footprint(object, attribute),
-            ));
+            found.extend(self.regions.near(subscribers(Manner::InRegions), query));
         }
         found
     }

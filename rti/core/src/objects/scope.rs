@@ -11,8 +11,8 @@ use bytes::Bytes;
 use tidewarp_protocol::{Advisory, AttributeHandle, FederateHandle, Notice, ObjectClassHandle, ObjectInstanceHandle};
 
 use super::object::{Life, Object};
-use super::table::Services;
-use crate::regions::Coverage;
+use super::table::{Selection, Services};
+use crate::regions::{Coverage, Query};
 
 /// What a federate has in scope of one object, in ascending order.
 #[derive(Default)]
@@ -29,63 +29,53 @@ impl Services<'_> {
         let Some(object) = self.objects.table.get(&handle) else { return };
         let mut federates = if object.life != Life::Dead { self.possible_discoverers(object) } else { BTreeSet::new() };
         federates.extend(object.knowers.keys());
-        self.rescope_for(handle, federates);
+        self.rescope(handle, &Vec::from_iter(federates));
         self.advise_updates(handle);
     }
 
     /// A later module has changed how regions are realized.
     pub fn rescope_all(&mut self) {
-        for object in self.objects.instances(&self.setting.fom, ObjectClassHandle::ROOT) {
+        for object in self.objects.instances(self.fom, ObjectClassHandle::ROOT) {
             self.rescope_object(object);
         }
     }
 
-    pub fn rescope_and_advise(
-        &mut self,
-        object: ObjectInstanceHandle,
-        federates: impl IntoIterator<Item = FederateHandle>,
-    ) {
-        if self.rescope_for(object, federates) {
+    /// Works out anew what `federates` have in scope of an object, and advises its owners if that has changed.
+    pub fn rescope_and_advise(&mut self, object: ObjectInstanceHandle, federates: &[FederateHandle]) {
+        if self.rescope(object, federates) {
             self.advise_updates(object);
         }
     }
 
-    pub(super) fn rescope(&mut self, object: ObjectInstanceHandle, to: FederateHandle) {
-        self.rescope_for(object, [to]);
-    }
-
     /// Returns whether anything changed. With auto provide, an owner is asked for an attribute whenever it comes into
     /// scope, and once if that is for several federates at a time (6.1.9).
-    fn rescope_for(
-        &mut self,
-        object: ObjectInstanceHandle,
-        federates: impl IntoIterator<Item = FederateHandle>,
-    ) -> bool {
+    pub(super) fn rescope(&mut self, object: ObjectInstanceHandle, federates: &[FederateHandle]) -> bool {
         let (mut changed, mut to_provide) = (false, BTreeSet::new());
-        for to in federates {
+        for &to in federates {
             let Some(came) = self.renew_scope(object, to) else { continue };
             changed = true;
             if self.objects.table.get(&object).is_some_and(Object::is_management) {
-                self.ask_owners(to, object, &came, &Bytes::new());
-            } else if self.setting.fom.switches().auto_provide {
+                self.ask_owners(Selection { by: to, object, attributes: came }, &Bytes::new());
+            } else if self.fom.switches().auto_provide {
                 to_provide.extend(came);
             }
         }
         if !to_provide.is_empty() {
-            self.ask_owners(FederateHandle::RTI, object, &Vec::from_iter(to_provide), &Bytes::new());
+            let attributes = Vec::from_iter(to_provide);
+            self.ask_owners(Selection { by: FederateHandle::RTI, object, attributes }, &Bytes::new());
         }
         changed
     }
 
     fn scope_of(&self, object: &Object, to: FederateHandle, class: ObjectClassHandle) -> Scope {
         let mut scope = Scope::default();
-        for (&attribute, _) in self.declarations[to].attribute_interests.get(&class).into_iter().flatten() {
-            let Some(owner) = object.owner(&self.setting.fom, attribute).filter(|&owner| owner != to) else { continue };
+        for (&attribute, interest) in self.declarations[to].attribute_interests.get(&class).into_iter().flatten() {
+            let Some(owner) = object.owner(self.fom, attribute).filter(|&owner| owner != to) else { continue };
             if self.clocks.same_model(owner, to) {
                 continue;
             }
-            let (fom, footprint) = (&self.setting.fom, self.update_footprint(object, attribute));
-            let coverage = self.declarations.attribute_coverage(fom, self.regions, to, class, attribute, &footprint);
+            let footprint = self.update_footprint(object, attribute);
+            let coverage = self.regions.coverage(Some(interest), Query::attribute(self.fom, attribute, &footprint));
             scope.attributes.extend((coverage != Coverage::Missed).then_some(attribute));
             scope.active.extend((coverage == Coverage::Active).then_some(attribute));
         }
@@ -98,9 +88,7 @@ impl Services<'_> {
         let known = object.knowers.get(&to);
         let class = match known {
             Some(known) => known.class,
-            None => {
-                declared.candidate_class(&self.setting.fom, object.class).filter(|_| self.may_discover(object, to))?
-            }
+            None => declared.candidate_class(self.fom, object.class).filter(|_| self.may_discover(object, to))?,
         };
         let Scope { attributes, active } = self.scope_of(object, to, class);
         if known.map_or(attributes.is_empty(), |known| known.scope == attributes && known.active == active) {
@@ -109,9 +97,8 @@ impl Services<'_> {
         let before = known.map_or(&[][..], |known| &known.scope);
         let came: Vec<_> = attributes.iter().copied().filter(|it| before.binary_search(it).is_err()).collect();
         // What it unsubscribed or acquired itself is no news (10.1.2).
-        let news = |&it: &AttributeHandle| {
-            declared.interest(class, it).is_some() && object.owner(&self.setting.fom, it) != Some(to)
-        };
+        let news =
+            |&it: &AttributeHandle| declared.interest(class, it).is_some() && object.owner(self.fom, it) != Some(to);
         let went = before.iter().copied().filter(|it| attributes.binary_search(it).is_err()).filter(news).collect();
         let (new, awaits_namesake) = (known.is_none(), known.is_some_and(|known| known.awaits_namesake));
         let advised =

@@ -15,7 +15,7 @@ use crate::issued::Issued;
 use crate::members::Members;
 use crate::message::{Message, Subject};
 use crate::regions::Regions;
-use crate::renumber::{Numbering, Renumber};
+use crate::renumber::renumber_fields;
 use crate::setting::{Setting, subtree};
 use crate::types::{Outcome, Table};
 
@@ -39,8 +39,9 @@ pub struct Objects {
     /// These are empty between calls.
     #[serde(skip)]
     pub(super) next: VecDeque<Next>,
+    /// The values of management objects that federates are to get. The RTI owns those, and so must provide them.
     #[serde(skip)]
-    pub(super) values_wanted: VecDeque<ValuesWanted>,
+    pub(super) values_wanted: VecDeque<Selection>,
 }
 
 /// What must happen to messages because of a change to objects.
@@ -56,9 +57,9 @@ pub enum Next {
     Buried { object: ObjectInstanceHandle },
 }
 
-/// A federate is to get the values of a management object, which the RTI owns.
+/// Some attributes of one object, as the federate `by` names them in a call.
 #[derive(Debug)]
-pub struct ValuesWanted {
+pub struct Selection {
     pub by: FederateHandle,
     pub object: ObjectInstanceHandle,
     pub attributes: Vec<AttributeHandle>,
@@ -68,6 +69,7 @@ pub struct ValuesWanted {
 pub struct Services<'a> {
     pub objects: &'a mut Objects,
     pub setting: &'a Setting,
+    pub fom: &'a Fom,
     pub issued: &'a mut Issued,
     pub members: &'a mut Members,
     pub clocks: &'a Clocks,
@@ -76,7 +78,6 @@ pub struct Services<'a> {
 }
 
 impl Objects {
-    #[inline]
     pub fn get(&self, handle: ObjectInstanceHandle) -> Option<&Object> {
         self.table.get(&handle)
     }
@@ -85,18 +86,15 @@ impl Objects {
         self.table.values()
     }
 
-    #[inline]
     pub fn has_next_steps(&self) -> bool {
         !self.next.is_empty() || !self.values_wanted.is_empty()
     }
 
-    #[inline]
     pub fn next_step(&mut self) -> Option<Next> {
         self.next.pop_front()
     }
 
-    #[inline]
-    pub fn next_values_wanted(&mut self) -> Option<ValuesWanted> {
+    pub fn next_values_wanted(&mut self) -> Option<Selection> {
         self.values_wanted.pop_front()
     }
 
@@ -169,23 +167,15 @@ impl Objects {
     }
 }
 
-impl Renumber for Objects {
-    fn renumber(&mut self, numbering: &Numbering) {
-        self.table.values_mut().for_each(|object| object.renumber(numbering));
-    }
-}
+// The indexes are made after the renumbering.
+renumber_fields!(Objects { table } but not { reserved, names, by_class, by_knower, dying, unplaced, next, values_wanted });
 
 impl Services<'_> {
-    /// An object that `me` knows, and the class that it knows it as.
-    #[inline]
-    pub(super) fn known_object(
-        &self,
-        me: FederateHandle,
-        handle: ObjectInstanceHandle,
-    ) -> Outcome<(&Object, ObjectClassHandle)> {
+    /// An object that `me` knows, and how it knows it.
+    pub(super) fn known_object(&self, me: FederateHandle, handle: ObjectInstanceHandle) -> Outcome<(&Object, &Known)> {
         let object = self.objects.table.get(&handle);
         match object.zip(object.and_then(|object| object.knowers.get(&me))) {
-            Some((object, known)) if !known.removed && !known.awaits_namesake => Ok((object, known.class)),
+            Some((object, known)) if !known.removed && !known.awaits_namesake => Ok((object, known)),
             _ => refuse!(
                 ObjectInstanceNotKnown,
                 "`{}` does not know object {handle}; it has not discovered it, or the object was deleted",
@@ -194,43 +184,37 @@ impl Services<'_> {
         }
     }
 
-    /// Checks that `me` knows the object with all of `attributes`, and puts those in order.
-    pub(super) fn known_attributes(
-        &self,
-        me: FederateHandle,
-        object: ObjectInstanceHandle,
-        mut attributes: Vec<AttributeHandle>,
-    ) -> Outcome<Vec<AttributeHandle>> {
-        self.setting.check_attributes(self.known_object(me, object)?.1, &attributes)?;
-        attributes.sort();
-        attributes.dedup();
-        Ok(attributes)
+    /// Checks that the caller knows the object with all these attributes, and puts them in order, each once.
+    pub(super) fn check_known(&self, mut selection: Selection) -> Outcome<Selection> {
+        let (_, known) = self.known_object(selection.by, selection.object)?;
+        self.setting.check_attributes(known.class, &selection.attributes)?;
+        selection.attributes.sort();
+        selection.attributes.dedup();
+        Ok(selection)
     }
 
-    /// Like [`Self::known_attributes`], and `me` must own them.
-    pub(super) fn owned_attributes(
-        &self,
-        me: FederateHandle,
-        handle: ObjectInstanceHandle,
-        attributes: Vec<AttributeHandle>,
-    ) -> Outcome<Vec<AttributeHandle>> {
-        let (attributes, object) = (self.known_attributes(me, handle, attributes)?, &self.objects.table[&handle]);
-        if let Some(&attribute) = attributes.iter().find(|&&it| object.owner(&self.setting.fom, it) != Some(me)) {
-            let what = self.describe(handle, attribute);
-            refuse!(AttributeNotOwned, "`{}` does not own {what}; acquire it first", self.members.name_of(me));
+    /// Like [`Self::check_known`], and the caller must own them.
+    pub(super) fn check_owned(&self, selection: Selection) -> Outcome<Selection> {
+        let known = self.check_known(selection)?;
+        if let Some(what) = self.find_slot(&known, |slot| slot.owner != Some(known.by)) {
+            refuse!(AttributeNotOwned, "`{}` does not own {what}; acquire it first", self.members.name_of(known.by));
         }
-        Ok(attributes)
+        Ok(known)
+    }
+
+    /// Describes the first of the attributes whose slot passes `test`. One without a slot counts as unowned.
+    pub(super) fn find_slot(&self, selection: &Selection, test: impl Fn(&Slot) -> bool) -> Option<String> {
+        let slots = &self.objects.table[&selection.object].slots;
+        let passes = |&it: &AttributeHandle| test(slots.get(&it).unwrap_or(&Slot::new(self.fom, it, None)));
+        selection.attributes.iter().copied().find(passes).map(|it| self.describe(selection.object, it))
     }
 
     pub(super) fn describe(&self, object: ObjectInstanceHandle, attribute: AttributeHandle) -> String {
-        format!("`{}` of `{}`", self.setting.fom[attribute].name, self.objects.table[&object].name)
+        format!("`{}` of `{}`", self.fom[attribute].name, self.objects.table[&object].name)
     }
 
     pub(super) fn slot(&mut self, object: ObjectInstanceHandle, attribute: AttributeHandle) -> &mut Slot {
-        self.objects.table[&object]
-            .slots
-            .entry(attribute)
-            .or_insert_with(|| Slot::new(&self.setting.fom, attribute, None))
+        self.objects.table[&object].slots.entry(attribute).or_insert_with(|| Slot::new(self.fom, attribute, None))
     }
 
     /// Works out what a save leaves out, and tells the regions of their uses. Of two objects with one name the later

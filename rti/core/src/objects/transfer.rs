@@ -70,11 +70,11 @@ pub(super) enum News {
 
 /// One callback, apart from its attributes.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Heading {
-    pub news: News,
-    pub request: u64,
-    pub to: FederateHandle,
-    pub tag: Bytes,
+struct Heading {
+    news: News,
+    request: u64,
+    to: FederateHandle,
+    tag: Bytes,
 }
 
 /// The callbacks that one call causes.
@@ -82,15 +82,6 @@ pub(super) struct Heading {
 pub(super) struct Bulletin(BTreeMap<Heading, BTreeSet<AttributeHandle>>);
 
 impl Bulletin {
-    pub fn add(&mut self, heading: Heading, attribute: AttributeHandle) {
-        self.0.entry(heading).or_default().insert(attribute);
-    }
-
-    fn refuse(&mut self, acquirer: &Acquirer, attribute: AttributeHandle) {
-        let (to, request) = (acquirer.federate, acquirer.request);
-        self.add(Heading { news: News::Unavailable, request, to, tag: Bytes::new() }, attribute);
-    }
-
     pub fn notices(self, object: ObjectInstanceHandle) -> impl Iterator<Item = (FederateHandle, Notice)> {
         self.0.into_iter().map(move |(Heading { news, to, tag, .. }, attributes)| {
             let attributes = Vec::from_iter(attributes);
@@ -111,6 +102,13 @@ pub(super) struct Context<'a> {
     pub attribute: AttributeHandle,
     pub owner: Option<FederateHandle>,
     pub bulletin: &'a mut Bulletin,
+}
+
+impl Context<'_> {
+    /// Adds the attribute to the callback for this request.
+    pub fn tell(&mut self, to: FederateHandle, news: News, request: u64, tag: Bytes) {
+        self.bulletin.0.entry(Heading { news, request, to, tag }).or_default().insert(self.attribute);
+    }
 }
 
 impl Transfer {
@@ -140,7 +138,7 @@ impl Transfer {
             && self.acquirer(to).is_none()
             && self.offered_to.insert(to)
         {
-            cx.bulletin.add(Heading { news: News::Assume, request: self.request, to, tag: tag.clone() }, cx.attribute);
+            cx.tell(to, News::Assume, self.request, tag.clone());
         }
     }
 
@@ -179,7 +177,7 @@ impl Transfer {
 
     pub(super) fn deny(&mut self, cx: &mut Context) {
         for acquirer in std::mem::take(&mut self.acquirers).0.values() {
-            cx.bulletin.refuse(acquirer, cx.attribute);
+            cx.tell(acquirer.federate, News::Unavailable, acquirer.request, Bytes::new());
         }
         self.confirmation_requested = false;
     }
@@ -196,20 +194,19 @@ impl Transfer {
             && self.is_wanted()
             && !std::mem::replace(&mut self.confirmation_requested, true)
         {
-            cx.bulletin
-                .add(Heading { news: News::Confirm, request: self.request, to, tag: Bytes::new() }, cx.attribute);
+            cx.tell(to, News::Confirm, self.request, Bytes::new());
         }
     }
 
     fn ask_to_release(&mut self, federate: FederateHandle, cx: &mut Context) {
         let (Some(to), Some(acquirer)) = (cx.owner, self.acquirers.0.get_mut(&federate)) else { return };
         let Some(tag) = acquirer.tag.clone() else {
-            cx.bulletin.refuse(acquirer, cx.attribute);
+            cx.tell(federate, News::Unavailable, acquirer.request, Bytes::new());
             self.acquirers.0.remove(&federate);
             return;
         };
         if !std::mem::replace(&mut acquirer.release_requested, true) {
-            cx.bulletin.add(Heading { news: News::Release, request: acquirer.request, to, tag }, cx.attribute);
+            cx.tell(to, News::Release, acquirer.request, tag);
         }
     }
 }

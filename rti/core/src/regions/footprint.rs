@@ -7,13 +7,39 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 use tidewarp_fom::Fom;
-use tidewarp_protocol::{DimensionHandle, Extent};
+use tidewarp_protocol::{AttributeHandle, DimensionHandle, Extent, InteractionClassHandle};
 
+use super::interest::Role;
 use crate::renumber::{Numbering, Renumber};
 
 /// A set of realized regions. The default value is the default region, which is the whole space.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Footprint(Option<Vec<Vec<Extent>>>);
+
+/// A footprint, to be compared with the regions in one `role`, as realized for the `available` dimensions.
+#[derive(Clone, Copy)]
+pub struct Query<'a> {
+    pub fom: &'a Fom,
+    pub role: Role,
+    pub available: &'a [DimensionHandle],
+    pub footprint: &'a Footprint,
+}
+
+impl<'a> Query<'a> {
+    /// Among the regions with which federates subscribe to the attribute.
+    pub fn attribute(fom: &'a Fom, attribute: AttributeHandle, footprint: &'a Footprint) -> Self {
+        Self { fom, role: Role::AttributeSubscription, available: &fom[attribute].dimensions, footprint }
+    }
+
+    /// Among the regions with which federates subscribe to the class.
+    pub fn interaction(fom: &'a Fom, class: InteractionClassHandle, footprint: &'a Footprint) -> Self {
+        Self { fom, role: Role::InteractionSubscription, available: &fom[class].dimensions, footprint }
+    }
+
+    pub(super) fn has_default_ranges(&self) -> bool {
+        self.available.iter().any(|&dimension| self.fom[dimension].default_range.is_some())
+    }
+}
 
 /// Adds to `specified` the default ranges of the `available` dimensions that it leaves out (9.1.3.1 f).
 pub fn realize<'a>(fom: &Fom, specified: &'a [Extent], available: &[DimensionHandle]) -> Cow<'a, [Extent]> {

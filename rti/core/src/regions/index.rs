@@ -11,6 +11,8 @@ use std::ops::RangeInclusive;
 
 use tidewarp_protocol::{DimensionHandle, Extent, RegionHandle};
 
+use crate::types::set_member;
+
 /// A strip with fewer regions than this is not worth narrowing down.
 const NARROW: usize = 32;
 
@@ -95,9 +97,8 @@ fn patch(plane: &Plane, extents: [Extent; 2]) -> impl Iterator<Item = RegionHand
     std::iter::successors(from([0, 0]), move |&[x, y]| from([x, y + 1])).flat_map(move |magnitudes| {
         stretches(extents, magnitudes).flat_map(move |stretch| {
             let (first, last) = stretch.into_inner();
-            plane
-                .range((magnitudes, first, RegionHandle(0))..=(magnitudes, last, RegionHandle(u64::MAX)))
-                .map(|it| it.2)
+            let entries = (magnitudes, first, RegionHandle(0))..=(magnitudes, last, RegionHandle(u64::MAX));
+            plane.range(entries).map(|it| it.2)
         })
     })
 }
@@ -119,13 +120,11 @@ impl Shape {
     fn set(&mut self, region: RegionHandle, extents: &[Extent], present: bool) {
         self.ranges.resize_with(extents.len(), Ranges::new);
         for (ranges, extent) in self.ranges.iter_mut().zip(extents) {
-            let range = (magnitude(extent), extent.lower, region);
-            _ = if present { ranges.insert(range) } else { ranges.remove(&range) };
+            set_member(ranges, (magnitude(extent), extent.lower, region), present);
         }
         if let [x, y, ..] = extents {
             let corner = z_order(x.lower >> magnitude(x), y.lower >> magnitude(y));
-            let entry = ([magnitude(x), magnitude(y)], corner, region);
-            _ = if present { self.plane.insert(entry) } else { self.plane.remove(&entry) };
+            set_member(&mut self.plane, ([magnitude(x), magnitude(y)], corner, region), present);
         }
     }
 
@@ -150,7 +149,7 @@ impl RegionIndex {
     pub fn set(&mut self, region: RegionHandle, extents: &[Extent], present: bool) {
         self.len = if present { self.len + 1 } else { self.len.saturating_sub(1) };
         if extents.is_empty() {
-            _ = if present { self.shapeless.insert(region) } else { self.shapeless.remove(&region) };
+            set_member(&mut self.shapeless, region, present);
             return;
         }
         let dimensions: Vec<_> = extents.iter().map(|extent| extent.dimension).collect();

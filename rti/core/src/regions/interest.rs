@@ -7,6 +7,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::RegionHandle;
 
+use crate::renumber::renumber_fields;
+
 /// Each `bool` tells whether that part of the subscription is passive.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Interest {
@@ -15,6 +17,8 @@ pub struct Interest {
     #[serde(skip)]
     active_regions: usize,
 }
+
+renumber_fields!(Interest {} but not { everywhere, regions, active_regions });
 
 /// What a subscription can be. It may be all three.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

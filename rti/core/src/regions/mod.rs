@@ -6,6 +6,6 @@ mod index;
 mod interest;
 mod table;
 
-pub use footprint::Footprint;
+pub use footprint::{Footprint, Query};
 pub use interest::{Coverage, Edit, Interest, Manner, Role};
 pub use table::{FEW, Regions};

@@ -8,17 +8,17 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use tidewarp_fom::Fom;
 use tidewarp_protocol::{
-    AttributeHandle, AttributeRegions, DimensionHandle, Extent, FederateHandle, ObjectClassHandle,
+    AttributeHandle, AttributeRegions, DimensionHandle, Extent, FederateHandle, MAX_LIST, ObjectClassHandle,
     ObjectInstanceHandle, RegionHandle, refuse,
 };
 
-use super::footprint::{Footprint, realize};
+use super::footprint::{Footprint, Query, realize};
 use super::index::{RegionIndex, Search};
 use super::interest::{Coverage, Interest, Role};
 use crate::issued::Issued;
-use crate::renumber::{Numbering, Renumber};
+use crate::renumber::renumber_fields;
 use crate::setting::Setting;
-use crate::types::{Outcome, Table};
+use crate::types::{Outcome, Table, set_member};
 
 /// Up to this many regions or federates are compared one by one rather than through an index.
 pub const FEW: usize = 16;
@@ -74,15 +74,9 @@ impl Region {
     }
 }
 
-impl Renumber for Regions {
-    fn renumber(&mut self, numbering: &Numbering) {
-        for Region { dimensions, extents, owner: _, objects: _, uses: _, attributes: _ } in self.table.values_mut() {
-            numbering.sorted(dimensions);
-            extents.renumber(numbering);
-            extents.sort_by_key(|extent| extent.dimension);
-        }
-    }
-}
+// The indexes and the uses are made after the renumbering.
+renumber_fields!(Regions { table } but not { indexes, by_owner });
+renumber_fields!(Region { dimensions, extents } but not { owner, objects, uses, attributes });
 
 /// Keeping the table and the indexes in step.
 impl Regions {
@@ -135,7 +129,7 @@ impl Regions {
 
     pub fn note_object(&mut self, handle: RegionHandle, object: ObjectInstanceHandle, used: bool) {
         let Some(region) = self.table.get_mut(&handle) else { return };
-        if if used { region.objects.insert(object) } else { region.objects.remove(&object) } {
+        if set_member(&mut region.objects, object, used) {
             self.note_use(handle, Role::Update, used);
         }
     }
@@ -201,108 +195,70 @@ impl Regions {
     }
 }
 
-/// Comparing regions. All that are compared in one call are realized for the same `available` dimensions.
+/// Comparing regions.
 impl Regions {
-    fn meets(&self, fom: &Fom, handle: RegionHandle, available: &[DimensionHandle], footprint: &Footprint) -> bool {
+    fn meets(&self, handle: RegionHandle, Query { fom, available, footprint, .. }: Query) -> bool {
         self.table.get(&handle).is_some_and(|region| footprint.meets(&realize(fom, &region.extents, available)))
     }
 
-    /// The regions in `role` that may overlap `footprint`, some more than once; or none if there are over `limit`.
-    fn candidates(
-        &self,
-        fom: &Fom,
-        role: Role,
-        available: &[DimensionHandle],
-        footprint: &Footprint,
-        limit: usize,
-    ) -> Option<Vec<RegionHandle>> {
-        let defaults = available.iter().any(|&dimension| fom[dimension].default_range.is_some());
-        let mut found = Vec::new();
-        for area in footprint.areas()? {
-            let search = Search { area, available, defaults, limit: limit - found.len() };
-            found.append(&mut self.indexes[role as usize].candidates(search)?);
+    /// The regions that may overlap, some more than once; or none if there are over `limit`.
+    fn candidates(&self, query: Query, limit: usize) -> Option<Vec<RegionHandle>> {
+        let (defaults, mut found) = (query.has_default_ranges(), Vec::new());
+        for area in query.footprint.areas()? {
+            let search = Search { area, available: query.available, defaults, limit: limit - found.len() };
+            found.append(&mut self.indexes[query.role as usize].candidates(search)?);
         }
         Some(found)
     }
 
-    /// The regions in `role` that overlap `footprint`.
-    pub fn overlapping(
-        &self,
-        fom: &Fom,
-        role: Role,
-        available: &[DimensionHandle],
-        footprint: &Footprint,
-    ) -> BTreeSet<RegionHandle> {
-        let index = &self.indexes[role as usize];
-        let defaults = available.iter().any(|&dimension| fom[dimension].default_range.is_some());
+    /// The regions that overlap.
+    pub fn overlapping(&self, query: Query) -> BTreeSet<RegionHandle> {
+        let (index, defaults) = (&self.indexes[query.role as usize], query.has_default_ranges());
         let (mut found, mut limit) = (BTreeSet::new(), FEW * index.len());
-        for area in footprint.areas().unwrap_or_default() {
+        for area in query.footprint.areas().unwrap_or_default() {
             // Many areas over the same regions: it is quicker to look at each region once.
-            let Some(near) = index.candidates(Search { area, available, defaults, limit }) else {
-                return index.all().filter(|&region| self.meets(fom, region, available, footprint)).collect();
+            let Some(near) = index.candidates(Search { area, available: query.available, defaults, limit }) else {
+                return index.all().filter(|&region| self.meets(region, query)).collect();
             };
             limit -= near.len();
-            let area = Footprint::of(fom, [&area[..]], &[]);
-            found.extend(near.into_iter().filter(|&region| self.meets(fom, region, available, &area)));
+            let footprint = &Footprint::of(query.fom, [&area[..]], &[]);
+            found.extend(near.into_iter().filter(|&region| self.meets(region, Query { footprint, ..query })));
         }
         found
     }
 
-    /// Adds to `crossed` the regions in `role` that a region overlaps either now or at `from`, but not at both.
+    /// Adds to `crossed` the regions in `role` that a region overlaps either before its move or after, but not both.
     /// Returns how many overlaps it came across.
-    fn cross(
-        &self,
-        fom: &Fom,
-        moved: RegionHandle,
-        from: &[Extent],
-        role: Role,
-        crossed: &mut BTreeSet<RegionHandle>,
-    ) -> usize {
-        let Some(region) = self.table.get(&moved) else { return 0 };
+    fn cross(&self, fom: &Fom, moved: &Move, role: Role, crossed: &mut BTreeSet<RegionHandle>) -> usize {
+        let Some(region) = self.table.get(&moved.region) else { return 0 };
         let mut overlaps = 0;
         for available in BTreeSet::from_iter(region.attributes.iter().map(|&it| &fom[it].dimensions)) {
-            let near = |extents| self.overlapping(fom, role, available, &Footprint::of(fom, [extents], available));
-            let (before, after) = (near(from), near(&region.extents));
+            let footprints = [&moved.from, &region.extents].map(|at| Footprint::of(fom, [&at[..]], available));
+            let [before, after] = footprints.map(|it| self.overlapping(Query { fom, role, available, footprint: &it }));
             crossed.extend(before.symmetric_difference(&after));
             overlaps += before.len() + after.len();
         }
         overlaps
     }
 
-    /// Those of the `subscribers`, all of whom subscribe with regions, that may overlap `footprint`, and perhaps others.
-    pub fn subscribers_near<I: Iterator<Item = FederateHandle>>(
-        &self,
-        fom: &Fom,
-        subscribers: impl Fn() -> I,
-        role: Role,
-        available: &[DimensionHandle],
-        footprint: &Footprint,
-    ) -> Vec<FederateHandle> {
-        if footprint.areas().is_none() || subscribers().nth(FEW).is_none() {
-            return subscribers().collect();
-        }
-        self.owners_of(self.overlapping(fom, role, available, footprint)).collect()
+    /// Those of the `subscribers`, all of whom subscribe with regions, that may overlap, and perhaps others.
+    pub fn near(&self, subscribers: impl Iterator<Item = FederateHandle>, query: Query) -> Vec<FederateHandle> {
+        // The default region overlaps them all, and a few are quicker to try than the index.
+        let most = if query.footprint.areas().is_none() { usize::MAX } else { FEW + 1 };
+        let few = Vec::from_iter(subscribers.take(most));
+        if few.len() < most { few } else { self.owners_of(self.overlapping(query)).collect() }
     }
 
-    /// How a subscription, whose regions are in `role`, takes in `footprint`. Each region is active or passive by
-    /// itself (9.8 c). It costs the lesser of the subscription's regions and of those near the footprint.
-    pub fn coverage(
-        &self,
-        fom: &Fom,
-        interest: &Interest,
-        role: Role,
-        available: &[DimensionHandle],
-        footprint: &Footprint,
-    ) -> Coverage {
-        if footprint.is_nowhere() {
-            return Coverage::Missed;
-        }
+    /// How a subscription takes in a footprint. Each region is active or passive by itself (9.8 c). It costs the lesser
+    /// of the subscription's regions and of those near the footprint.
+    pub fn coverage(&self, interest: Option<&Interest>, query: Query) -> Coverage {
+        let Some(interest) = interest.filter(|_| !query.footprint.is_nowhere()) else { return Coverage::Missed };
         let ceiling = Coverage::of(!interest.is_active());
         let raise = |mut best: Coverage, regions: &mut dyn Iterator<Item = (&RegionHandle, &bool)>| {
             while best < ceiling
                 && let Some((&region, &passive)) = regions.next()
             {
-                if Coverage::of(passive) > best && self.meets(fom, region, available, footprint) {
+                if Coverage::of(passive) > best && self.meets(region, query) {
                     best = Coverage::of(passive);
                 }
             }
@@ -313,7 +269,7 @@ impl Regions {
         if best == ceiling || interest.regions.len() <= FEW {
             return best;
         }
-        match self.candidates(fom, role, available, footprint, interest.regions.len()) {
+        match self.candidates(query, interest.regions.len()) {
             Some(near) => raise(best, &mut near.iter().filter_map(|region| interest.regions.get_key_value(region))),
             None => raise(best, &mut interest.regions.iter()),
         }
@@ -381,10 +337,7 @@ impl Regions {
             || self.has_role(handle, Role::AttributeSubscription)
             || self.has_role(handle, Role::InteractionSubscription)
         {
-            refuse!(
-                RegionInUseForUpdateOrSubscription,
-                "region {handle} is in use; unassociate and unsubscribe it first"
-            );
+            refuse!(RegionInUseForUpdateOrSubscription, "region {handle} is in use; unassociate and unsubscribe it");
         }
         self.remove(handle);
         Ok(())
@@ -407,11 +360,8 @@ impl Regions {
     ) -> Outcome {
         setting.check_attributes(class, &[])?;
         let size = pairs.iter().map(|(attributes, regions)| attributes.len() * regions.len()).sum::<usize>();
-        if size > tidewarp_protocol::MAX_LIST {
-            refuse!(
-                LimitExceeded,
-                "{size} pairs of attribute and region are past the limit of 1,048,576; split the call"
-            );
+        if size > MAX_LIST {
+            refuse!(LimitExceeded, "{size} pairs of attribute and region are past the limit of {MAX_LIST}; send fewer");
         }
         for (attributes, regions) in pairs {
             setting.check_attributes(class, attributes)?;
@@ -423,17 +373,12 @@ impl Regions {
     }
 
     /// The objects that may have come into or gone out of these subscription regions. `None` if so many were compared
-    /// that it is quicker to look at each of all `objects` once.
-    pub fn objects_crossed_by(
-        &self,
-        fom: &Fom,
-        moves: &[Move],
-        objects: usize,
-    ) -> Option<BTreeSet<ObjectInstanceHandle>> {
+    /// that it is quicker to look at each of `all` objects once.
+    pub fn objects_crossed_by(&self, fom: &Fom, moves: &[Move], all: usize) -> Option<BTreeSet<ObjectInstanceHandle>> {
         let (mut crossed, mut compared) = (BTreeSet::new(), 0);
-        for Move { region, from } in moves.iter().filter(|it| self.has_role(it.region, Role::AttributeSubscription)) {
-            compared += self.cross(fom, *region, from, Role::Update, &mut crossed);
-            if compared > FEW * objects {
+        for moved in moves.iter().filter(|it| self.has_role(it.region, Role::AttributeSubscription)) {
+            compared += self.cross(fom, moved, Role::Update, &mut crossed);
+            if compared > FEW * all {
                 return None;
             }
         }
@@ -446,7 +391,7 @@ impl Regions {
         let objects = self.table.get(&moved.region).map_or(0, |region| region.objects.len());
         let mut crossed = BTreeSet::new();
         if objects * federates > FEW {
-            self.cross(fom, moved.region, &moved.from, Role::AttributeSubscription, &mut crossed);
+            self.cross(fom, moved, Role::AttributeSubscription, &mut crossed);
         } else if objects > 0 {
             return None;
         }

@@ -10,6 +10,9 @@ use super::overview::Overview;
 
 const VERSION: &str = concat!("Tidewarp ", env!("CARGO_PKG_VERSION"));
 
+/// Values by the names of their attributes or parameters.
+type Named = Vec<(&'static str, Value)>;
+
 fn handle(federate: FederateHandle) -> Value {
     Value::Bytes(federate.0.to_be_bytes().into())
 }
@@ -28,17 +31,14 @@ fn count(count: u64) -> Value {
 
 impl Overview<'_> {
     fn module_names(&self) -> Value {
-        Value::Array(self.groups.setting.fom.modules().iter().map(|module| module.name().into()).collect())
+        Value::Array(self.setting.fom.modules().iter().map(|module| module.name().into()).collect())
     }
 
-    fn federation_values(&self) -> Vec<(&str, Value)> {
+    fn federation_values(&self) -> Named {
         let (last, next) = (self.saves.last(), self.saves.scheduled());
         vec![
-            ("HLAfederationName", self.groups.setting.name.as_str().into()),
-            (
-                "HLAfederatesInFederation",
-                Value::Array(self.groups.members.by_name().values().copied().map(handle).collect()),
-            ),
+            ("HLAfederationName", self.setting.name.as_str().into()),
+            ("HLAfederatesInFederation", Value::Array(self.members.by_name().values().copied().map(handle).collect())),
             ("HLARTIversion", VERSION.into()),
             ("HLAMIMdesignator", "HLAstandardMIM".into()),
             ("HLAFOMmoduleDesignatorList", self.module_names()),
@@ -47,12 +47,12 @@ impl Overview<'_> {
             ("HLAlastSaveTime", time(last.and_then(|(_, time)| time))),
             ("HLAnextSaveName", next.map_or("", |(label, _)| label).into()),
             ("HLAnextSaveTime", time(next.map(|(_, time)| time))),
-            ("HLAautoProvide", count(self.groups.setting.fom.switches().auto_provide.into())),
+            ("HLAautoProvide", count(self.setting.fom.switches().auto_provide.into())),
         ]
     }
 
-    fn federate_values(&self, me: FederateHandle) -> Vec<(&str, Value)> {
-        if !self.groups.members.has(me) {
+    fn federate_values(&self, me: FederateHandle) -> Named {
+        if !self.members.has(me) {
             return Vec::new();
         }
         let federate = self.federate(me);
@@ -71,8 +71,8 @@ impl Overview<'_> {
             ("HLAtimeManagerState", count(waiting.into())),
             ("HLAlogicalTime", time(Some(clock.time))),
             ("HLAlookahead", ticks(clock.query_lookahead().ok().map(|lookahead| lookahead.ticks()))),
-            ("HLAGALT", time(self.groups.galt(me))),
-            ("HLALITS", time(self.groups.lits(me))),
+            ("HLAGALT", time(self.galt(me))),
+            ("HLALITS", time(self.lits(me))),
             ("HLAROlength", count(federate.inbox.receive_order_len() as u64)),
             ("HLATSOlength", count(federate.inbox.timed_len() as u64)),
             ("HLAinteractionsSent", count(federate.tally.interactions_sent)),
@@ -84,28 +84,20 @@ impl Overview<'_> {
         ]
     }
 
-    fn encode<H: MemberHandle + MemberNumber>(
-        &self,
-        values: Vec<(&str, Value)>,
-        find: impl Fn(&str) -> Option<H>,
-    ) -> Values {
-        let encode = |(name, value)| {
-            find(name).and_then(|member| Some((member, self.groups.setting.fom.encode(member, &value).ok()?)))
-        };
-        values.into_iter().filter_map(encode).collect()
+    /// Leaves out the members that `find` does not give.
+    fn encode<H: MemberHandle + MemberNumber>(&self, values: Named, find: impl Fn(&str) -> Option<H>) -> Values {
+        let encode = |member, value| Some((member, self.setting.fom.encode(member, &value).ok()?));
+        values.into_iter().filter_map(|(name, value)| encode(find(name)?, value)).collect()
     }
 
     /// The values that are in scope for one federate or for anyone.
     pub fn management_values(&self, handle: ObjectInstanceHandle, only: Option<FederateHandle>) -> Values {
-        let (Some(subject), Some(object)) =
-            (self.groups.management.subject_of(handle), self.groups.objects.get(handle))
-        else {
-            return Values::default();
-        };
+        let found = self.management.subject_of(handle).zip(self.objects.get(handle));
+        let Some((subject, object)) = found else { return Values::default() };
         let values = subject.map_or_else(|| self.federation_values(), |it| self.federate_values(it));
         let knowers = || object.knowers.iter().filter(|(knower, _)| only.is_none_or(|only| only == **knower));
         let in_scope = |attribute: &AttributeHandle| knowers().any(|(_, known)| known.scope.contains(attribute));
-        self.encode(values, |name| self.groups.setting.fom.attribute_handle(object.class, name).ok().filter(in_scope))
+        self.encode(values, |name| self.setting.fom.attribute_handle(object.class, name).ok().filter(in_scope))
     }
 
     /// `HLAreportFederateLost`, and its parameters.
@@ -117,14 +109,14 @@ impl Overview<'_> {
         reason: &str,
     ) -> Option<(InteractionClassHandle, Values)> {
         let class = "HLAmanager.HLAfederate.HLAreport.HLAreportFederateLost";
-        let class = self.groups.setting.fom.interaction_class_handle(class).ok()?;
+        let class = self.setting.fom.interaction_class_handle(class).ok()?;
         let values = vec![
             ("HLAfederate", handle(lost)),
             ("HLAfederateName", name.into()),
             ("HLAtimeStamp", time(Some(at))),
             ("HLAfaultDescription", reason.into()),
         ];
-        let values = self.encode(values, |name| self.groups.setting.fom.parameter_handle(class, name).ok());
+        let values = self.encode(values, |name| self.setting.fom.parameter_handle(class, name).ok());
         Some((class, values))
     }
 }

@@ -12,12 +12,22 @@ use crate::messages::Inbox;
 use crate::outbox::{Outbox, Outlet};
 use crate::saves::Saves;
 use crate::sync::SyncPoint;
+use crate::time::Lbts;
 
+/// It reads as its [`Groups`].
 #[derive(Clone, Copy)]
 pub struct Overview<'a> {
     pub groups: &'a Groups,
     pub saves: &'a Saves,
     pub out: &'a Outbox,
+}
+
+impl Deref for Overview<'_> {
+    type Target = Groups;
+
+    fn deref(&self) -> &Groups {
+        self.groups
+    }
 }
 
 /// It reads as its [`Member`].
@@ -58,6 +68,10 @@ impl<'a> Overview<'a> {
         let (member, timeline) = (&self.groups.members[handle], &self.groups.clocks[handle]);
         let (inbox, outlet) = (self.groups.messages.inbox(handle), self.out.outlet(member.port));
         Federate { member, timeline, clock: &timeline.clock, part: timeline.part.as_deref(), inbox, outlet }
+    }
+
+    pub(super) fn lbts(&self) -> &'a Lbts {
+        self.groups.grants.lbts()
     }
 
     pub(super) fn name_of(&self, handle: FederateHandle) -> &'a str {

@@ -7,10 +7,10 @@ use super::overview::Overview;
 impl Overview<'_> {
     /// All that a federate keeps track of itself.
     pub fn standing(&self, me: FederateHandle) -> Restored {
-        let (groups, federate) = (self.groups, self.federate(me));
+        let federate = self.federate(me);
         let (mut objects, mut removed) = (Vec::new(), Vec::new());
-        for handle in groups.objects.known_by(me) {
-            let Some(object) = groups.objects.get(handle) else { continue };
+        for handle in self.objects.known_by(me) {
+            let Some(object) = self.objects.get(handle) else { continue };
             let Some(known) = object.knowers.get(&me).filter(|known| !known.awaits_namesake) else { continue };
             let owned = object.owned_by(me).map(|it| (it, object.slots[&it].routing.order)).collect();
             let seen = KnownObject { object: handle, class: known.class, name: object.name.clone(), owned };
@@ -22,23 +22,20 @@ impl Overview<'_> {
             }
         }
         let mut stamps: Vec<(u64, Time)> = Vec::new();
-        for message in groups.messages.ledger(me).iter() {
+        for message in self.messages.ledger(me).iter() {
             stamps.pop_if(|(_, time)| *time == message.time);
             stamps.push((message.serial, message.time));
         }
+        let with_extents = |region| Some((region, self.regions.get(region)?.extents_or_empty()));
         Restored {
             federate: me,
             name: federate.name.to_string(),
             clock: *federate.clock,
-            serial: groups.messages.ledger(me).last_serial,
-            modules: groups.setting.fom.modules().to_vec(),
-            interactions: groups.declarations[me].interactions.iter().map(|(&class, it)| (class, it.order)).collect(),
-            regions: groups
-                .regions
-                .created_by(me)
-                .filter_map(|it| Some((it, groups.regions.get(it)?.extents_or_empty())))
-                .collect(),
-            resign_action: Some(groups.automatic_resign_action(me)),
+            serial: self.messages.ledger(me).last_serial,
+            modules: self.setting.fom.modules().to_vec(),
+            interactions: self.declarations[me].interactions.iter().map(|(&class, it)| (class, it.order)).collect(),
+            regions: self.regions.created_by(me).filter_map(with_extents).collect(),
+            resign_action: Some(self.automatic_resign_action(me)),
             objects,
             removed,
             stamps,

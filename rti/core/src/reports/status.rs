@@ -20,49 +20,36 @@ impl Overview<'_> {
         let state = match save_state {
             Some(state) => state,
             None if failure.is_some() => "failed",
-            None if self.groups.steering.stop().is_some() => "stopping",
-            None if self.groups.hold.is_on() => "holding",
-            None if self.groups.steering.pause().is_some() => "paused",
+            None if self.steering.stop().is_some() => "stopping",
+            None if self.hold.is_on() => "holding",
+            None if self.steering.pause().is_some() => "paused",
             None => "running",
         };
         let Missing { absent, slow } = self.missing();
-        let objects = || self.groups.objects.iter().filter(|object| object.is_alive() && !object.is_management());
-        let sync_points = self.groups.sync_points.iter().map(|(label, point)| {
-            filled!(SyncPointStatus {
-                label: label.clone(),
-                achieved: self.groups.members.sorted_names(&point.achieved),
-                missing: self.groups.members.sorted_names(&point.missing),
-            })
+        let objects = || self.objects.iter().filter(|object| object.is_alive() && !object.is_management());
+        let sync_points = self.sync_points.iter().map(|(label, point)| {
+            let [achieved, missing] = [&point.achieved, &point.missing].map(|set| self.members.sorted_names(set));
+            filled!(SyncPointStatus { label: label.clone(), achieved, missing })
+        });
+        let shown = objects().take(OBJECTS_SHOWN).map(|object| {
+            let owners = self.members.sorted_names(object.slots.values().filter_map(|slot| slot.owner.as_ref()));
+            let class = self.setting.fom[object.class].name.clone();
+            filled!(ObjectStatus { name: object.name.clone(), class, owners })
         });
         filled!(FederationStatus {
-            name: self.groups.setting.name.clone(),
-            tick: self.groups.setting.tick,
+            name: self.setting.name.clone(),
+            tick: self.setting.tick,
             state: state.into(),
             failure: failure.map(|failure| failure.message.clone()),
-            federates: self
-                .groups
-                .members
-                .by_name()
-                .values()
-                .map(|&federate| self.federate_status(federate, save_state))
-                .collect(),
+            federates: self.members.by_name().values().map(|&it| self.federate_status(it, save_state)).collect(),
             missing: [absent, slow].concat(),
-            pace: self.groups.steering.pace().map(|pace| pace.rate),
-            cap: self.groups.steering.cap(),
-            modules: self.groups.setting.fom.modules().iter().map(|module| module.name().into()).collect(),
+            pace: self.steering.pace().map(|pace| pace.rate),
+            cap: self.steering.cap(),
+            modules: self.setting.fom.modules().iter().map(|module| module.name().into()).collect(),
             sync_points: sync_points.collect(),
             object_count: objects().count() as u64,
-            objects: (objects().take(OBJECTS_SHOWN))
-                .map(|object| filled!(ObjectStatus {
-                    name: object.name.clone(),
-                    class: self.groups.setting.fom[object.class].name.clone(),
-                    owners: self
-                        .groups
-                        .members
-                        .sorted_names(object.slots.values().filter_map(|slot| slot.owner.as_ref())),
-                }))
-                .collect(),
-            counters: self.groups.members.counters(),
+            objects: shown.collect(),
+            counters: self.members.counters(),
         })
     }
 
@@ -71,20 +58,15 @@ impl Overview<'_> {
         let (clock, part, waiting) = (federate.clock, federate.part, federate.waits_for_time());
         let states = if part.is_some() { ["running", "waiting"] } else { ["granted", "advancing"] };
         let holds_it = |tag: Tag| federate.next_step().is_none_or(|step| tag.ceil() < step.needs);
-        let held_by = self
-            .groups
-            .grants
-            .lbts()
-            .of(handle)
-            .filter(|lbts| waiting && !self.groups.hold.is_on() && holds_it(lbts.tag));
+        let held_by = self.lbts().of(handle).filter(|lbts| waiting && !self.hold.is_on() && holds_it(lbts.tag));
         filled!(FederateStatus {
             name: federate.name.to_string(),
             handle,
             federate_type: federate.federate_type.clone(),
             time: clock.time,
             lookahead: clock.is_regulating().then(|| clock.query_lookahead().unwrap_or_default()),
-            lbts: self.groups.galt(handle),
-            bound: self.groups.grants.lbts().bound(handle).map(|bound| bound.time),
+            lbts: self.galt(handle),
+            bound: self.lbts().bound(handle).map(|bound| bound.time),
             state: save_state.unwrap_or(states[usize::from(waiting)]).into(),
             state_ms: self.out.now.saturating_sub(federate.since).as_millis() as u64,
             constrained: clock.constrained,

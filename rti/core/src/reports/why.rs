@@ -57,29 +57,25 @@ struct Inquiry<'a> {
 impl<'a> Inquiry<'a> {
     fn new(federation: Overview<'a>) -> Self {
         let freeze = federation.saves.underway().map(|underway| {
-            let (what, names) = (
-                ["save", "restore"][usize::from(underway.restore)],
-                federation.groups.members.sorted_names(&underway.missing),
-            );
+            let what = if underway.restore { "restore" } else { "save" };
+            let names = federation.members.sorted_names(&underway.missing);
             let whom = if names.is_empty() { "the RTI's disk".into() } else { list(&names) };
             let text = format!("waits for the {what} `{}`, which {whom} has yet to complete", underway.label);
             (Obstacle::root(text, what, names), underway.missing)
         });
         let save_time = federation.saves.scheduled_time();
-        let unready =
-            |it: &FederateHandle| save_time.is_some_and(|time| !federation.groups.is_ready_to_save(*it, time));
-        let unready = federation.groups.members.by_name().values().copied().filter(unready).collect();
+        let unready = |it: &FederateHandle| save_time.is_some_and(|time| !federation.is_ready_to_save(*it, time));
+        let unready = federation.members.by_name().values().copied().filter(unready).collect();
         let mut slow_readers = BTreeMap::new();
-        for (handle, _) in federation.groups.members.iter() {
+        for (handle, _) in federation.members.iter() {
             let reader = federation.federate(handle);
             let senders = reader.outlet.slowed.iter().filter(|&&sender| sender != reader.outlet.session);
             slow_readers.extend(senders.map(|&sender| (sender, reader)));
         }
-        let hindmost_part =
-            federation.groups.models.parts().min_by_key(|&part| federation.groups.grants.lbts().bound(part));
+        let hindmost_part = federation.models.parts().min_by_key(|&part| federation.lbts().bound(part));
         let hindmost_part = hindmost_part.map(|part| federation.federate(part));
         let mut inquiry = Self { federation, freeze, hold: None, unready, slow_readers, hindmost_part };
-        inquiry.hold = federation.groups.hold.is_on().then(|| inquiry.hold_obstacle());
+        inquiry.hold = federation.hold.is_on().then(|| inquiry.hold_obstacle());
         inquiry
     }
 
@@ -91,7 +87,7 @@ impl<'a> Inquiry<'a> {
         clauses.extend((!absent.is_empty()).then(|| format!("for {} to join", list(&absent))));
         clauses.extend((!slow.is_empty()).then(|| format!("for {} to set up and ask to advance", list(&slow))));
         let mut text = format!("waits {}, since time stands still until all are there", clauses.join(" and "));
-        let mut incomplete = federation.groups.models.iter().map(|(_, model)| model).filter(|model| !model.is_whole());
+        let mut incomplete = federation.models.iter().map(|(_, model)| model).filter(|model| !model.is_whole());
         if let Some(refusal) = incomplete.find_map(|model| model.turned_away.as_ref()) {
             text += &format!(" (one was turned away: {refusal})");
         }
@@ -99,18 +95,16 @@ impl<'a> Inquiry<'a> {
             return Obstacle::root(text + &self.suggestions(&absent), "missing", [absent, slow].concat());
         }
 
-        let mut joined = slow.iter().filter_map(|name| federation.groups.members.named(name));
+        let mut joined = slow.iter().filter_map(|name| federation.members.named(name));
         let waiting = joined.find(|&it| self.waits_itself(it));
-        let untimed = slow.iter().any(|name| !federation.groups.hold.is_companion(name));
+        let untimed = slow.iter().any(|name| !federation.hold.is_companion(name));
         let mut obstacle = Obstacle::root(text, "missing", slow);
         if let Some(next) = waiting {
             obstacle.text += &format!(", and so for {}", federation.name_of(next));
             obstacle.next = Some(next);
-        } else if let Some((label, point)) = federation
-            .groups
-            .sync_points
-            .start_up_point(&federation.groups.clocks)
-            .filter(|(_, it)| untimed && !it.missing.is_empty())
+        } else if let Some((label, point)) = federation.sync_points.start_up_point(&federation.clocks)
+            && untimed
+            && !point.missing.is_empty()
         {
             let text = format!("{}, and the synchronization point `{label}` is open; that waits for", obstacle.text);
             obstacle = self.among(text, &Vec::from_iter(point.missing.iter().copied()), "sync_point");
@@ -132,7 +126,7 @@ impl<'a> Inquiry<'a> {
     }
 
     fn show(&self, time: Time) -> String {
-        self.federation.groups.setting.show(time)
+        self.federation.setting.show(time)
     }
 
     fn still(&self, federate: Federate) -> Duration {
@@ -151,12 +145,8 @@ impl<'a> Inquiry<'a> {
         let names: Vec<_> =
             others.take(NAMES_SHOWN - 2).chain(&next).map(|&it| federation.name_of(it).to_owned()).collect();
         let more = Some(federates.len() - names.len()).filter(|&more| more > 0).map(|more| format!("{more} others"));
-        Obstacle {
-            text: format!("{text} {}", list(more.iter().chain(&names))),
-            waits_for: names,
-            next,
-            cause: Some(cause),
-        }
+        let text = format!("{text} {}", list(more.iter().chain(&names)));
+        Obstacle { text, waits_for: names, next, cause: Some(cause) }
     }
 
     fn unread_kib(&self, reader: Federate) -> u64 {
@@ -206,7 +196,7 @@ impl<'a> Inquiry<'a> {
     fn ending_obstacle(&self, federate: Federate) -> Option<Obstacle> {
         let federation = self.federation;
         let is_at_work = |&it: &FederateHandle| federation.federate(it).part.is_some_and(|it| !it.is_done());
-        let parts = federation.groups.models.get(&federate.sender)?.parts.values().copied();
+        let parts = federation.models.get(&federate.sender)?.parts.values().copied();
         let at_work: Vec<_> = parts.filter(is_at_work).collect();
         let obstacle =
             (!at_work.is_empty()).then(|| self.among("has reached its end and waits for".into(), &at_work, ""));
@@ -257,8 +247,8 @@ impl<'a> Inquiry<'a> {
 
     fn time_obstacle(&self, handle: FederateHandle, federate: Federate) -> Option<Obstacle> {
         let (federation, clock) = (self.federation, federate.clock);
-        let steering = &federation.groups.steering;
-        let lbts = federation.groups.grants.lbts().of(handle);
+        let steering = &federation.steering;
+        let lbts = federation.lbts().of(handle);
         let setting_up = clock.regulation_pending || clock.constraint_pending;
         // The time that it needs next, and the LBTS that takes.
         let (time, mut needs) = match (federate.part, federate.next_step()) {
@@ -280,35 +270,26 @@ impl<'a> Inquiry<'a> {
                 return root(format!("waits because the federation is paused at {pause}; resume or step it"), "paused");
             } else if let Some(crowding) = self.crowding_obstacle(federate) {
                 return Some(crowding);
-            } else if let Some((label, at)) = federation
-                .saves
-                .scheduled()
-                .filter(|it| clock.constrained && (time > it.1 || federate.would_close(it.1)))
+            } else if let Some((label, at)) = federation.saves.scheduled()
+                && clock.constrained
+                && (time > at || federate.would_close(at))
             {
                 needs = just_past(at);
-                if federation.groups.is_ready_to_save(handle, at) {
+                if federation.is_ready_to_save(handle, at) {
                     let text = format!("waits for the save `{label}` at {}, and so for", self.show(at));
                     return Some(self.among(text, &self.unready, "save"));
                 }
             } else if let Some(pace) = steering.pace().filter(|_| ahead_of_clock) {
                 let (rate, paced) = (pace.rate, self.show(steering.paced()));
-                return root(
-                    format!("waits for the wall clock, which at {rate} times real time has reached {paced}"),
-                    "paced",
-                );
+                let text = format!("waits for the wall clock, which at {rate} times real time has reached {paced}");
+                return root(text, "paced");
             }
         }
         let by = lbts.filter(|lbts| lbts.tag < needs)?.by;
         let mut waits_for = vec![federation.name_of(by).to_owned()];
-        let others = federation
-            .groups
-            .grants
-            .lbts()
-            .floors_below(needs)
-            .filter(|&it| it != by && it != handle)
-            .take(NAMES_SHOWN);
-        let others = others
-            .filter(|it| !federation.groups.grants.lbts().has_topology() && self.must_act(federation.federate(*it)));
+        // With declared links, a low floor does not say that its federate can reach this one.
+        let others = federation.lbts().floors_below(needs).filter(|&it| it != by && it != handle).take(NAMES_SHOWN);
+        let others = others.filter(|it| !federation.lbts().has_topology() && self.must_act(federation.federate(*it)));
         waits_for.extend(others.map(|other| federation.name_of(other).to_owned()));
         Some(Obstacle { text: format!("waits for {}", waits_for[0]), waits_for, next: Some(by), cause: None })
     }
@@ -339,41 +320,27 @@ impl<'a> Inquiry<'a> {
         let federate = self.federation.federate(handle);
         let (time, still) = (self.show(federate.clock.time), span(self.still(federate)));
         let lookahead =
-            self.federation.groups.setting.tick.format_interval(federate.clock.query_lookahead().unwrap_or_default());
-        let bound = self.show(self.federation.groups.grants.lbts().bound(handle).unwrap_or_default().time);
+            self.federation.setting.tick.format_interval(federate.clock.query_lookahead().unwrap_or_default());
+        let bound = self.show(self.federation.lbts().bound(handle).unwrap_or_default().time);
+        let stands = format!("at {time} with lookahead {lookahead}");
+        let lasts = format!("for {still}, so it may still send at {bound}");
         let (text, cause) = match (federate.part, kind) {
             (_, Some("sync_point")) => ("has not achieved it".into(), "sync_point"),
             (None, Some(kind)) => (format!("is at {time} and has not asked to advance for {still}"), kind),
-            (Some(part), _) => match part.least_transient().filter(|it| *it != Tag::INFINITY) {
-                Some(least) => (
-                    format!(
-                        "is at {time} and has yet to take in {} transient message(s), the earliest stamped {}; its time \
-                         has stood for {still}",
-                        part.transient_count(),
-                        self.show(least.time)
-                    ),
+            (Some(part), _) if let Some(least) = part.least_transient().filter(|it| *it != Tag::INFINITY) => {
+                let (count, stamp) = (part.transient_count(), self.show(least.time));
+                let transients = format!("{count} transient message(s), the earliest stamped {stamp}");
+                (
+                    format!("is at {time} and has yet to take in {transients}; its time has stood for {still}"),
                     "transient",
-                ),
-                None => (
-                    format!(
-                        "is working at {time} with lookahead {lookahead} and has not moved on for {still}, so it may still send at {bound}"
-                    ),
-                    "working",
-                ),
-            },
-            (None, _) => (
-                format!(
-                    "is at {time} with lookahead {lookahead} and has not asked to advance for {still}, so it may still \
-                     send at {bound}"
-                ),
-                "idle",
-            ),
+                )
+            }
+            (Some(_), _) => (format!("is working {stands} and has not moved on {lasts}"), "working"),
+            (None, _) => (format!("is {stands} and has not asked to advance {lasts}"), "idle"),
         };
         if !federate.outlet.slowed.is_empty() {
-            return (
-                format!("{text}; it has left {} KiB of its messages unread", self.unread_kib(federate)),
-                "slow_reader",
-            );
+            let unread = self.unread_kib(federate);
+            return (format!("{text}; it has left {unread} KiB of its messages unread"), "slow_reader");
         }
         (text, cause)
     }
@@ -439,7 +406,7 @@ impl<'a> Inquiry<'a> {
 
 impl Overview<'_> {
     pub fn why(self) -> Vec<Wait> {
-        let (inquiry, federates) = (Inquiry::new(self), self.groups.members.by_name().values());
+        let (inquiry, federates) = (Inquiry::new(self), self.members.by_name().values());
         federates.filter_map(|&federate| inquiry.explain(federate)).map(|(wait, _)| wait).collect()
     }
 

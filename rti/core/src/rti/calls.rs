@@ -9,7 +9,7 @@ use tidewarp_protocol::{
 
 use super::host::{Closed, Effect, Rti};
 use crate::config::{Level, Right, Rights};
-use crate::federation::Federation;
+use crate::federation::{Federation, needs_membership};
 use crate::outbox::{Outbox, Port, SessionId};
 use crate::text::list;
 use crate::types::Outcome;
@@ -17,25 +17,7 @@ use crate::types::Outcome;
 /// The most output that one frame's own answers may come to.
 const MAX_ANSWERS: usize = 128 << 20;
 
-fn needs_membership(call: &Call) -> bool {
-    !matches!(
-        call,
-        Call::Hello { .. }
-            | Call::Ping
-            | Call::Status { .. }
-            | Call::Why { .. }
-            | Call::Steer { .. }
-            | Call::Modules { .. }
-            | Call::Create { .. }
-            | Call::Destroy { .. }
-            | Call::ListFederations
-            | Call::Join { .. }
-            | Call::Unknown { .. }
-    )
-}
-
 /// Answers a call, and returns how many bytes that took.
-#[inline]
 fn reply(out: &mut Outbox, port: Port, ticket: u32, call: &str, outcome: Outcome<Answer>) -> usize {
     let notice = match outcome {
         Ok(_) if ticket == 0 => return 0,
@@ -90,10 +72,7 @@ impl Rti {
                     answered += reply(&mut self.out, port, ticket, name, outcome);
                 }
                 Some(Err(malformed)) => return self.expel(id, malformed.to_string()),
-                _ => {
-                    return self
-                        .expel(id, "its first call did not name a protocol version that this RTI speaks".into());
-                }
+                _ => return self.expel(id, "its first call named no protocol version that this RTI speaks".into()),
             }
         }
     }

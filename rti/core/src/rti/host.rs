@@ -95,10 +95,8 @@ impl Rti {
     /// Opens a session. One that is open under the same number is closed first.
     pub fn open(&mut self, session: SessionId, rights: Rights) {
         self.close(session, Closed::Other("its session was replaced".into()));
-        self.sessions.insert(
-            session,
-            Session { port: self.out.open(session), rights, greeted: false, member: None, dismissed: None },
-        );
+        let port = self.out.open(session);
+        self.sessions.insert(session, Session { port, rights, greeted: false, member: None, dismissed: None });
     }
 
     /// Acts on a frame of calls. A session that breaks the protocol is dropped; one that is not open is ignored.

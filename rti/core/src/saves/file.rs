@@ -29,12 +29,15 @@ pub struct StoreJob {
     write: Option<Vec<u8>>,
 }
 
+/// What was read, if anything, or what went wrong.
+pub(super) type Stored = Result<Option<Box<Snapshot>>, String>;
+
 /// The outcome of a [`StoreJob`].
 #[derive(Debug)]
 pub struct StoreDone {
     pub(super) job: u64,
     federation: String,
-    pub(super) outcome: Result<Option<Box<Snapshot>>, String>,
+    pub(super) outcome: Stored,
 }
 
 impl StoreDone {
@@ -141,7 +144,7 @@ impl StoreJob {
         self.finish(&path, outcome)
     }
 
-    fn finish(self, path: &Path, outcome: Result<Option<Box<Snapshot>>, String>) -> StoreDone {
+    fn finish(self, path: &Path, outcome: Stored) -> StoreDone {
         let outcome = outcome.and_then(|snapshot| match snapshot {
             Some(other) if other.groups.setting.name != self.federation => {
                 Err(format!("is a save of federation {:?}, not of this one", other.groups.setting.name))

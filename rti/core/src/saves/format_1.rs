@@ -7,9 +7,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use serde::Deserialize;
-use tidewarp_protocol::{FederateHandle, InteractionClassHandle, ObjectInstanceHandle, Origin, Transportation, Values};
+use tidewarp_protocol::{FederateHandle, InteractionClassHandle, ObjectInstanceHandle, Values};
 
 use super::snapshot::{Snapshot, parse};
 use crate::declarations::Declared;
@@ -92,17 +91,10 @@ pub(super) fn read(body: &[u8]) -> Option<Snapshot> {
     for (&federate, ledger) in &ledgers {
         for entry in ledger.iter() {
             let Subject::Removal(object) = entry.subject else { continue };
-            let origin = Origin {
-                federate,
-                sender: groups.members.get(federate)?.sender.clone(),
-                time: Some(entry.time),
-                serial: Some(entry.serial),
-                rank: None,
-                transportation: Transportation::Reliable,
-            };
-            let rebuilt =
-                || Arc::new(Message::new(entry.subject, Values::default(), Bytes::new(), origin, entry.sequence));
-            removals.insert(object, shared.get(&entry.sequence).cloned().unwrap_or_else(rebuilt));
+            let sender = groups.members.get(federate)?.sender.clone();
+            let mut rebuilt = Message::bare(entry.subject, federate, sender, Some(entry.time), entry.sequence);
+            rebuilt.origin.serial = Some(entry.serial);
+            removals.insert(object, shared.get(&entry.sequence).cloned().unwrap_or(rebuilt.into()));
         }
     }
     groups.objects.complete(|handle, object| {

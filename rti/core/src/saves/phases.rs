@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use tidewarp_protocol::{Call, FederateHandle, Notice, RestoreStatus, SaveStatus, Time, refuse};
+use tidewarp_protocol::{Call, FederateHandle, Notice, SaveStatus, Time, refuse};
 
 use super::file::StoreJob;
 use super::snapshot::Snapshot;
@@ -19,16 +19,11 @@ pub(super) enum Phase {
     #[default]
     Idle,
     /// With `job`, all have saved and the RTI's file is being written.
-    Saving { label: String, time: Option<Time>, statuses: BTreeMap<FederateHandle, SaveStatus>, job: Option<u64> },
+    Saving { label: String, time: Option<Time>, job: Option<u64> },
     /// The file is being read for a restore.
     Reading { label: String, requester: FederateHandle, job: u64 },
     /// `becomes` maps each federate to its handle in the save.
-    Restoring {
-        label: String,
-        snapshot: Box<Snapshot>,
-        becomes: BTreeMap<FederateHandle, FederateHandle>,
-        statuses: BTreeMap<FederateHandle, RestoreStatus>,
-    },
+    Restoring { label: String, snapshot: Box<Snapshot>, becomes: BTreeMap<FederateHandle, FederateHandle> },
 }
 
 #[derive(Default)]
@@ -36,8 +31,8 @@ pub struct Saves {
     pub(super) phase: Phase,
     pub(super) scheduled: Option<(String, Time)>,
     pub(super) last: Option<(String, Option<Time>)>,
-    /// How many federates have yet to complete the save or restore under way.
-    pub(super) unfinished: usize,
+    /// Who has yet to complete the save or restore under way, and whether each has shown that it knows of it.
+    pub(super) unfinished: BTreeMap<FederateHandle, bool>,
     /// Where in the table the last search for a federate that is not ready to save ended.
     laggard: usize,
     /// Work for the disk that the host has yet to be given.
@@ -71,7 +66,6 @@ pub enum Next {
 }
 
 impl Saves {
-    #[inline]
     pub fn next_job(&mut self) -> Option<StoreJob> {
         self.jobs.pop()
     }
@@ -80,7 +74,6 @@ impl Saves {
         self.scheduled.as_ref().map(|(label, time)| (label.as_str(), *time))
     }
 
-    #[inline]
     pub fn scheduled_time(&self) -> Option<Time> {
         self.scheduled.as_ref().map(|&(_, time)| time)
     }
@@ -94,20 +87,24 @@ impl Saves {
     }
 
     pub fn underway(&self) -> Option<Underway<'_>> {
-        fn short_of<T: PartialEq>(statuses: &BTreeMap<FederateHandle, T>, done: T) -> Vec<FederateHandle> {
-            statuses.iter().filter(|(_, status)| **status != done).map(|(&federate, _)| federate).collect()
-        }
-        let (restore, label, missing) = match &self.phase {
+        let (restore, label) = match &self.phase {
             Phase::Idle => return None,
-            Phase::Saving { label, statuses, .. } => {
-                (false, label, short_of(statuses, SaveStatus::FederateWaitingForFederationToSave))
-            }
-            Phase::Reading { label, .. } => (true, label, Vec::new()),
-            Phase::Restoring { label, statuses, .. } => {
-                (true, label, short_of(statuses, RestoreStatus::FederateWaitingForFederationToRestore))
-            }
+            Phase::Saving { label, .. } => (false, label),
+            Phase::Reading { label, .. } | Phase::Restoring { label, .. } => (true, label),
         };
-        Some(Underway { restore, label, missing })
+        Some(Underway { restore, label, missing: self.unfinished.keys().copied().collect() })
+    }
+
+    /// Enters a phase that every member must complete.
+    pub(super) fn await_all(&mut self, members: &mut Members, phase: Phase) {
+        (self.phase, self.unfinished) = (phase, members.iter().map(|(federate, _)| (federate, false)).collect());
+        members.note_all_changed();
+    }
+
+    /// Ends the present phase, and returns it.
+    pub(super) fn end_phase(&mut self) -> Phase {
+        self.unfinished.clear();
+        std::mem::take(&mut self.phase)
     }
 
     fn check_not_saving(&self) -> Outcome {
@@ -127,19 +124,15 @@ impl Saves {
     pub fn check_idle(&self) -> Outcome {
         self.check_not_saving().and_then(|()| self.check_not_restoring())
     }
-}
 
-impl Saves {
     /// Refuses what cannot be done during a save or restore.
-    #[inline]
     pub fn check_not_frozen(&self, me: FederateHandle, call: &Call, answered: bool) -> Outcome {
         let unaware = match &self.phase {
             Phase::Idle => return Ok(()),
             // The request may yet fail, and must then have had no effect (4.25). Only a save cannot overlap with it.
             Phase::Reading { .. } if matches!(call, Call::RequestSave { .. }) => return self.check_idle(),
             Phase::Reading { .. } => return Ok(()),
-            Phase::Saving { statuses, .. } => statuses.get(&me) == Some(&SaveStatus::FederateInstructedToSave),
-            Phase::Restoring { statuses, .. } => statuses.get(&me) == Some(&RestoreStatus::FederateRestoring),
+            Phase::Saving { .. } | Phase::Restoring { .. } => self.unfinished.get(&me) == Some(&false),
         };
         match call {
             Call::SaveBegun | Call::SaveComplete { .. } | Call::QuerySaveStatus => self.check_not_restoring(),
@@ -176,38 +169,40 @@ impl Saves {
     }
 
     pub fn begin_save(&mut self, members: &mut Members, label: String, time: Option<Time>) {
-        (self.scheduled, self.unfinished) = (None, members.len());
+        self.scheduled = None;
         members.log(Level::Info, format!("saving `{label}`"));
         members.announce(&Notice::InitiateSave { label: label.clone(), time });
-        members.note_all_changed();
         members.set_frozen(true);
-        let statuses = members.iter().map(|(federate, _)| (federate, SaveStatus::FederateInstructedToSave)).collect();
-        self.phase = Phase::Saving { label, time, statuses, job: None };
+        self.await_all(members, Phase::Saving { label, time, job: None });
     }
 
-    fn save_status(&mut self, me: FederateHandle) -> Option<&mut SaveStatus> {
-        if let Phase::Saving { statuses, .. } = &mut self.phase { statuses.get_mut(&me) } else { None }
+    fn save_status(&self, federate: FederateHandle) -> SaveStatus {
+        match (&self.phase, self.unfinished.get(&federate)) {
+            (Phase::Saving { .. }, Some(false)) => SaveStatus::FederateInstructedToSave,
+            (Phase::Saving { .. }, Some(true)) => SaveStatus::FederateSaving,
+            (Phase::Saving { .. }, None) => SaveStatus::FederateWaitingForFederationToSave,
+            _ => SaveStatus::NoSaveInProgress,
+        }
     }
 
     pub fn save_begun(&mut self, me: FederateHandle) -> Outcome {
-        match self.save_status(me) {
-            Some(status @ SaveStatus::FederateInstructedToSave) => *status = SaveStatus::FederateSaving,
-            _ => refuse!(SaveNotInitiated, "the federate has not been told to save; wait for initiateFederateSave"),
+        if self.save_status(me) != SaveStatus::FederateInstructedToSave {
+            refuse!(SaveNotInitiated, "the federate has not been told to save; wait for initiateFederateSave");
         }
+        self.unfinished.insert(me, true);
         Ok(())
     }
 
     pub fn save_complete(&mut self, members: &mut Members, me: FederateHandle, success: bool) -> Outcome<Next> {
-        match self.save_status(me) {
-            Some(status @ SaveStatus::FederateSaving) => *status = SaveStatus::FederateWaitingForFederationToSave,
-            _ => refuse!(FederateHasNotBegunSave, "the federate has begun no save; call federateSaveBegun first"),
+        if self.save_status(me) != SaveStatus::FederateSaving {
+            refuse!(FederateHasNotBegunSave, "the federate has begun no save; call federateSaveBegun first");
         }
-        self.unfinished -= 1;
+        self.unfinished.remove(&me);
         Ok(match self.phase {
             _ if !success => {
                 self.end_save(members, Some(format!("`{}` could not save its state", members.name_of(me))))
             }
-            Phase::Saving { time, .. } if self.unfinished == 0 => Next::Write { time },
+            Phase::Saving { time, .. } if self.unfinished.is_empty() => Next::Write { time },
             _ => Next::Nothing,
         })
     }
@@ -231,14 +226,12 @@ impl Saves {
     }
 
     pub fn query_save_status(&mut self, members: &mut Members, me: FederateHandle) {
-        let federates = Vec::from_iter(members.by_name().values().copied());
-        let status = |federate| (federate, self.save_status(federate).map_or(SaveStatus::NoSaveInProgress, |it| *it));
-        let statuses = federates.into_iter().map(status).collect();
+        let statuses = members.by_name().values().map(|&federate| (federate, self.save_status(federate))).collect();
         members.tell_at_once(me, &Notice::SaveStatuses { statuses });
     }
 
     pub(super) fn end_save(&mut self, members: &mut Members, failure: Option<String>) -> Next {
-        let Phase::Saving { label, time, .. } = std::mem::take(&mut self.phase) else { return Next::Nothing };
+        let Phase::Saving { label, time, .. } = self.end_phase() else { return Next::Nothing };
         members.set_frozen(false);
         match &failure {
             Some(failure) => members.log(Level::Warn, format!("`{label}` was not saved: {failure}")),

@@ -4,9 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use tidewarp_protocol::{FederateHandle, Notice, RestoreStatus, refuse};
 
-use super::file::{StoreDone, StoreJob};
+use super::file::{StoreDone, StoreJob, Stored};
 use super::phases::{Next, Phase, Saves};
-use super::snapshot::Snapshot;
 use crate::config::Level;
 use crate::members::Members;
 use crate::setting::Setting;
@@ -70,59 +69,46 @@ impl Saves {
         }
     }
 
-    fn begin_restore(
-        &mut self,
-        members: &mut Members,
-        setting: &Setting,
-        read: Result<Option<Box<Snapshot>>, String>,
-    ) -> Result<(), String> {
+    fn begin_restore(&mut self, members: &mut Members, setting: &Setting, read: Stored) -> Result<(), String> {
         let mut snapshot = read?.ok_or("nothing was read")?;
         snapshot.adopt(setting)?;
         let becomes = match_federates(members, &snapshot.groups.members)?;
-        let Phase::Reading { label, requester, .. } = std::mem::take(&mut self.phase) else { return Ok(()) };
+        let Phase::Reading { label, requester, .. } = self.end_phase() else { return Ok(()) };
         members.log(Level::Info, format!("restoring `{label}`"));
         members.tell_at_once(requester, &Notice::RestoreRequested { label: label.clone(), failure: None });
         members.announce(&Notice::RestoreBegun);
-        members.note_all_changed();
         for (&handle, &federate) in &becomes {
             let (label, name) = (label.clone(), snapshot.groups.members[federate].name.to_string());
             members.tell_at_once(handle, &Notice::InitiateRestore { label, name, federate });
         }
-        let statuses = becomes.keys().map(|&federate| (federate, RestoreStatus::FederateRestoring)).collect();
-        (self.unfinished, self.phase) = (members.len(), Phase::Restoring { label, snapshot, becomes, statuses });
+        self.await_all(members, Phase::Restoring { label, snapshot, becomes });
         Ok(())
     }
 
     fn restore_status(&self, me: FederateHandle) -> RestoreStatus {
         match &self.phase {
             Phase::Reading { requester, .. } if *requester == me => RestoreStatus::FederateRestoreRequestPending,
-            Phase::Restoring { statuses, .. } => statuses[&me],
+            Phase::Restoring { .. } if self.unfinished.contains_key(&me) => RestoreStatus::FederateRestoring,
+            Phase::Restoring { .. } => RestoreStatus::FederateWaitingForFederationToRestore,
             _ => RestoreStatus::NoRestoreInProgress,
         }
     }
 
     pub fn query_restore_status(&mut self, members: &mut Members, me: FederateHandle) {
-        let federates = Vec::from_iter(members.by_name().values().copied());
-        let statuses = federates.into_iter().map(|federate| (federate, self.restore_status(federate))).collect();
+        let statuses = members.by_name().values().map(|&federate| (federate, self.restore_status(federate))).collect();
         members.tell_at_once(me, &Notice::RestoreStatuses { statuses });
     }
 
     pub fn restore_complete(&mut self, members: &mut Members, me: FederateHandle, success: bool) -> Outcome<Next> {
-        match &mut self.phase {
-            Phase::Restoring { statuses, .. } if statuses[&me] == RestoreStatus::FederateRestoring => {
-                statuses.insert(me, RestoreStatus::FederateWaitingForFederationToRestore)
-            }
-            _ => refuse!(
-                RestoreNotRequested,
-                "the federate has not been told to restore; wait for initiateFederateRestore"
-            ),
-        };
-        self.unfinished -= 1;
+        if self.restore_status(me) != RestoreStatus::FederateRestoring {
+            refuse!(RestoreNotRequested, "the federate has not been told to restore; wait for initiateFederateRestore");
+        }
+        self.unfinished.remove(&me);
         if !success {
             return Ok(self.fail_restore(members, format!("`{}` could not restore its state", members.name_of(me))));
         }
-        if self.unfinished == 0
-            && let Phase::Restoring { label, snapshot, becomes, .. } = std::mem::take(&mut self.phase)
+        if self.unfinished.is_empty()
+            && let Phase::Restoring { label, snapshot, becomes, .. } = self.end_phase()
         {
             (self.scheduled, self.last) = (None, Some((label.clone(), snapshot.time)));
             return Ok(Next::Install { label, snapshot, becomes });
@@ -139,12 +125,10 @@ impl Saves {
 
     /// Goes on as if no restore had been requested.
     fn fail_restore(&mut self, members: &mut Members, reason: String) -> Next {
-        let label = match std::mem::take(&mut self.phase) {
+        let label = match self.end_phase() {
             Phase::Reading { label, requester, .. } => {
-                members.tell_at_once(
-                    requester,
-                    &Notice::RestoreRequested { label: label.clone(), failure: Some(reason.clone()) },
-                );
+                let failure = Some(reason.clone());
+                members.tell_at_once(requester, &Notice::RestoreRequested { label: label.clone(), failure });
                 label
             }
             Phase::Restoring { label, .. } => {

@@ -28,7 +28,6 @@ impl Agenda {
         self.by_pace.first().map(|&(time, _)| time)
     }
 
-    #[inline]
     pub fn file(&mut self, handle: FederateHandle, filed: Filed) {
         match std::mem::replace(self.filed.entry(handle).or_default(), filed) {
             same if same == filed => return,
@@ -49,7 +48,6 @@ impl Agenda {
     }
 
     /// Adds to `due` those who wait for no more than this LBTS, or this paced time.
-    #[inline]
     pub fn collect(&self, lbts: Tag, paced: Time, due: &mut Vec<FederateHandle>) {
         due.extend(self.by_lbts.iter().take_while(|&&(need, _)| need <= lbts).map(|&(_, it)| it));
         due.extend(self.by_pace.iter().take_while(|&&(time, _)| time <= paced).map(|&(_, it)| it));

@@ -7,7 +7,6 @@ use super::table::Services;
 use crate::clocks::just_past;
 
 impl Services<'_> {
-    #[inline]
     pub(super) fn renew_promise(&mut self, handle: FederateHandle) {
         let limit = if self.below.held { Time::ZERO } else { self.barrier(true).min(self.steering.paced()) };
         let Some(timeline) = self.below.clocks.renew(handle) else { return };
@@ -26,7 +25,6 @@ impl Services<'_> {
     }
 
     /// Does for a federate what its GALT allows, and files it under what it then waits for.
-    #[inline]
     pub(super) fn serve_federate(&mut self, handle: FederateHandle) {
         let Some(timeline) = self.below.clocks.get(handle) else { return };
         let filed = if timeline.clock.constraint_pending {
@@ -53,7 +51,6 @@ impl Services<'_> {
         Filed::Nowhere
     }
 
-    #[inline]
     fn serve_advance(&mut self, handle: FederateHandle, advance: Advance, requested: Time) -> Filed {
         let clock = self.below.clocks[handle].clock;
         let galt = self.grants.lbts.tag(handle).ceil();
@@ -101,7 +98,6 @@ impl Services<'_> {
     }
 
     /// The time that a pause, a stop or a scheduled save lets no federate pass.
-    #[inline]
     fn barrier(&self, constrained: bool) -> Time {
         let save = self.save_at.filter(|_| constrained);
         self.steering.barrier().min(save.unwrap_or(Time::NEVER))
@@ -117,7 +113,6 @@ impl Services<'_> {
         Filed::Nowhere
     }
 
-    #[inline]
     pub(super) fn grant(&mut self, handle: FederateHandle, time: Time) {
         let members = &mut *self.below.members;
         let (notice, clock) = self.below.clocks.grant(handle, time);

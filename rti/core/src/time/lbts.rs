@@ -86,7 +86,6 @@ impl Lbts {
         self.move_in_sets(federate, old.and_then(|old| old.listed), listed);
     }
 
-    #[inline]
     fn listing(&self, federate: FederateHandle, promise: &Promise) -> Option<Listed> {
         if self.topology.members.contains_key(&federate) {
             return None;
@@ -96,7 +95,6 @@ impl Lbts {
         Some(Listed { floor: promise.least().min(woken), wake })
     }
 
-    #[inline]
     fn move_in_sets(&mut self, federate: FederateHandle, from: Option<Listed>, to: Option<Listed>) {
         let [before, after] = [from, to].map(|listed| Some((listed?.floor, federate)));
         if before != after {
@@ -135,7 +133,6 @@ impl Lbts {
     }
 
     /// Brings every LBTS up to date, and adds to `changed` those for whom [`Lbts::by_links`] has changed.
-    #[inline]
     pub fn solve(&mut self, changed: &mut Vec<FederateHandle>) {
         if std::mem::replace(&mut self.solved, true) {
             return;
@@ -155,25 +152,21 @@ impl Lbts {
     }
 
     /// The open federate with the least floor, whose own LBTS may be above [`Lbts::common`].
-    #[inline]
     pub fn least_open(&self) -> Option<Bound> {
         self.floors.first().map(|&(tag, by)| Bound { tag, by })
     }
 
     /// The LBTS of everyone else who is no part, unless [`Lbts::by_links`] is lower.
-    #[inline]
     pub fn common(&self) -> Tag {
         lower(self.least_open(), self.caused.to_everyone).map_or(Tag::INFINITY, |bound| bound.tag)
     }
 
     /// The least tag that federates with links can have sent to this one without help from others.
-    #[inline]
     pub fn by_links(&self, federate: FederateHandle) -> Tag {
         self.caused.to.get(&federate).map_or(Tag::INFINITY, |bound| bound.tag)
     }
 
     /// The least tag that anyone may still send or retract.
-    #[inline]
     pub fn least(&self) -> Tag {
         self.common().min(self.caused.least_floor.unwrap_or(Tag::INFINITY))
     }
@@ -184,7 +177,6 @@ impl Lbts {
     }
 
     /// A federate's LBTS, unless no regulating federate can send to it. [`Lbts::solve`] must have followed any change.
-    #[inline]
     pub fn of(&self, federate: FederateHandle) -> Option<Bound> {
         let (least, to_everyone) = (self.least_open(), self.caused.to_everyone);
         let caused = self.caused.to.get(&federate).copied();
@@ -208,7 +200,6 @@ impl Lbts {
     }
 
     /// Lowers `best` to the earliest answer to `message` from any open federate other than `except`.
-    #[inline]
     fn lower_by_waking(&self, best: Option<Bound>, message: Tag, except: FederateHandle) -> Option<Bound> {
         // Whoever can be woken has a floor, so without a bound there is nobody.
         let mut best = best?;
@@ -228,7 +219,6 @@ impl Lbts {
     }
 
     /// A federate's LBTS, which is infinite where it is undefined.
-    #[inline]
     pub fn tag(&self, federate: FederateHandle) -> Tag {
         self.of(federate).map_or(Tag::INFINITY, |bound| bound.tag)
     }

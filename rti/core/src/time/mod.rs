@@ -8,4 +8,5 @@ mod progress;
 mod services;
 mod table;
 
+pub use lbts::Lbts;
 pub use table::{Grants, Services};

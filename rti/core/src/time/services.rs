@@ -8,15 +8,9 @@ use crate::types::Outcome;
 
 impl Services<'_> {
     /// Returns whether this is the federate's first request, with which it has arrived.
-    #[inline]
-    pub fn advance(
-        &mut self,
-        me: FederateHandle,
-        advance: Advance,
-        time: Time,
-        retractions_seen: u64,
-    ) -> Outcome<bool> {
-        let first = self.below.clocks.request(me, advance, time, retractions_seen)?;
+    /// `seen` is how many `requestRetraction` callbacks it has taken.
+    pub fn advance(&mut self, me: FederateHandle, advance: Advance, time: Time, seen: u64) -> Outcome<bool> {
+        let first = self.below.clocks.request(me, advance, time, seen)?;
         self.below.members.note_changed(me);
         self.below.deliver_receive_order(me);
         Ok(first)
@@ -74,10 +68,7 @@ impl Services<'_> {
 
     pub fn declare_links(&mut self, me: FederateHandle, links: Vec<(String, Interval)>) -> Outcome {
         if self.below.clocks.clock_to_change(me)?.lookahead.is_some() {
-            refuse!(
-                TimeRegulationAlreadyEnabled,
-                "links are part of a promise; declare them before enabling regulation"
-            );
+            refuse!(TimeRegulationAlreadyEnabled, "links are part of a promise; declare them before regulating");
         }
         let limit = self.below.setting.config.limits.federates;
         if links.len() > limit {

@@ -47,7 +47,6 @@ impl Grants {
         Self { linked: linked.collect(), redraw: true, ..Self::default() }
     }
 
-    #[inline]
     pub fn lbts(&self) -> &Lbts {
         &self.lbts
     }
@@ -79,7 +78,6 @@ impl Grants {
         self.lbts.set(handle, None, Interval::ZERO);
     }
 
-    #[inline]
     pub fn next_stopped(&mut self) -> Option<FederateHandle> {
         self.stopped.pop()
     }
@@ -115,7 +113,6 @@ impl Grants {
 
 impl Services<'_> {
     /// Makes the deliveries and grants that the changes since the last round allow. Those may call for another round.
-    #[inline]
     pub fn serve_round(&mut self) {
         let (clocks, held) = (&*self.below.clocks, self.below.held);
         let wants_time =
