@@ -2,146 +2,19 @@
 
 use std::fmt::Display;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use tidewarp_fom::Value;
 use tidewarp_protocol::part::Rank;
 use tidewarp_protocol::{Interval, Tag, Time};
 
 use crate::Random;
+use crate::effects::{Cursor, Effects};
 use crate::event::{Action, CancelHandle, EntityId, Key, Message, OUTSIDE, SET_MARKER};
+use crate::export::{Export, Subject};
 use crate::world::World;
 
 /// The longest chain of zero-delay events. A longer one stops the run, since time would never advance.
 pub const MAX_MICROSTEPS: u32 = 1_000_000;
-
-/// The engine's own share of an entity's state.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Cursor {
-    pub random: Random,
-    /// The tag of the entity's latest message, kept flat so that the cursor takes three words.
-    pub time: Time,
-    pub microstep: u32,
-    /// How many messages it has sent at that tag.
-    pub sends: u32,
-}
-
-impl Cursor {
-    /// The entity turns to a message with this tag.
-    #[inline]
-    pub fn move_to(&mut self, Tag { time, microstep }: Tag) {
-        if (self.time, self.microstep) != (time, microstep) {
-            (self.time, self.microstep, self.sends) = (time, microstep, 0);
-        }
-    }
-}
-
-/// What an entity tells other federates.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Export<V = Value> {
-    /// Its timestamp.
-    pub time: Time,
-    /// Its sender, and its place among equal timestamps.
-    pub rank: Rank,
-    /// What it is.
-    pub subject: Subject,
-    /// A record of the FOM's members by name. A state or a module's message has no class there, and is a text of JSON.
-    pub values: V,
-}
-
-/// What an [`Export`] is.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Subject {
-    /// An interaction of this class.
-    Interaction(String),
-    /// New attribute values of the entity's object instance.
-    Attributes,
-    /// A message for the external module of this name.
-    Module(String),
-    /// The entity's state, in answer to a query. It has no timestamp order.
-    State {
-        /// Whether the query named the time.
-        timed: bool,
-    },
-}
-
-impl Export {
-    /// Whether it goes in timestamp order, and so counts in its sender's promise.
-    pub fn is_ordered(&self) -> bool {
-        !matches!(self.subject, Subject::State { .. })
-    }
-
-    /// Roughly, the bytes of memory that it takes.
-    pub(crate) fn weight(&self) -> usize {
-        size_of::<Self>() + weight(&self.values)
-    }
-
-    /// As a save holds it: with all values as JSON.
-    pub(crate) fn to_saved(&self) -> Export<String> {
-        let values = match &self.values {
-            Value::Text(json) if self.subject.is_json() => json.clone(),
-            members => members.to_string(),
-        };
-        Export { time: self.time, rank: self.rank, subject: self.subject.clone(), values }
-    }
-
-    /// Values that cannot be read stay a text, which is refused when it is to be sent.
-    pub(crate) fn from_saved(saved: &Export<String>) -> Self {
-        let values = match serde_json::from_str(&saved.values) {
-            Ok(members) if !saved.subject.is_json() => members,
-            _ => Value::from(&saved.values),
-        };
-        Self { time: saved.time, rank: saved.rank, subject: saved.subject.clone(), values }
-    }
-}
-
-impl Subject {
-    fn is_json(&self) -> bool {
-        matches!(self, Self::Module(_) | Self::State { .. })
-    }
-}
-
-fn weight(value: &Value) -> usize {
-    size_of::<Value>()
-        + match value {
-            Value::Array(elements) => elements.iter().map(weight).sum(),
-            Value::Record(fields) => fields.iter().map(|(name, field)| name.len() + weight(field)).sum(),
-            plain => plain.as_bytes().map_or(0, <[u8]>::len),
-        }
-}
-
-/// The effects that wait for an event's commit.
-#[derive(Debug, Default, PartialEq)]
-pub(crate) struct Deferred {
-    pub output: Vec<String>,
-    pub exports: Vec<Export>,
-    pub failure: Option<String>,
-}
-
-/// Everything that one event did besides changing its entity.
-pub(crate) struct Effects<E> {
-    pub messages: Vec<Message<E>>,
-    pub deferred: Option<Box<Deferred>>,
-    pub note: u64,
-}
-
-impl<E> Default for Effects<E> {
-    fn default() -> Self {
-        Self { messages: Vec::new(), deferred: None, note: 0 }
-    }
-}
-
-impl<E> Effects<E> {
-    #[inline]
-    pub fn failed(&self) -> bool {
-        self.deferred.as_ref().is_some_and(|deferred| deferred.failure.is_some())
-    }
-
-    /// Keeps the first reason.
-    #[cold]
-    pub fn fail(&mut self, reason: String) {
-        self.deferred.get_or_insert_default().failure.get_or_insert(reason);
-    }
-}
 
 /// What a handler may know and do. Nothing here reveals the protocol or the placement.
 pub struct Context<'a, E, P = ()> {
@@ -249,7 +122,7 @@ impl<'a, E, P> Context<'a, E, P> {
 
     /// Adds a line to the run's output. It is written once the event commits, in event order across all federates.
     pub fn emit(&mut self, line: impl Display) {
-        self.effects.deferred.get_or_insert_default().output.push(line.to_string());
+        self.effects.defer().output.push(line.to_string());
     }
 
     /// Sends a FOM interaction, stamped `delay` from now, once the event commits. The fields of `parameters` are
@@ -286,6 +159,7 @@ impl<'a, E, P> Context<'a, E, P> {
         Tag { time: self.cursor.time, microstep: self.cursor.microstep }
     }
 
+    /// A zero delay adds a microstep, so that an effect always sorts after its cause.
     #[inline]
     fn due(&self, delay: Interval) -> Tag {
         match delay {
@@ -294,6 +168,7 @@ impl<'a, E, P> Context<'a, E, P> {
         }
     }
 
+    /// The number of the next send at this tag.
     #[inline]
     fn count_send(&mut self) -> u32 {
         let nth = self.cursor.sends;
@@ -318,6 +193,7 @@ impl<'a, E, P> Context<'a, E, P> {
         Some(link?.max(self.lookahead()))
     }
 
+    /// Fails the event if it may not send this. The check ignores placement, so a model fails alike under every one.
     #[inline(never)]
     fn check_send(&mut self, to: EntityId, delay: Interval) {
         match self.least_delay(to) {
@@ -334,6 +210,7 @@ impl<'a, E, P> Context<'a, E, P> {
     }
 
     fn export(&mut self, subject: Subject, delay: Interval, values: &impl Serialize) {
+        // Plain federates know no microsteps, so what they get must lie a whole tick ahead.
         let least = self.lookahead().max(Interval::from_ticks(1));
         if delay < least {
             return self.fail(format!(
@@ -345,25 +222,9 @@ impl<'a, E, P> Context<'a, E, P> {
             Ok(values) => {
                 let rank = Rank { entity: self.id, sent: self.tag(), nth: self.count_send() };
                 let export = Export { time: self.now() + delay, rank, subject, values };
-                self.effects.deferred.get_or_insert_default().exports.push(export);
+                self.effects.defer().exports.push(export);
             }
             Err(error) => self.fail(format!("its values for other federates cannot be serialized: {error}")),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_save_holds_the_values_of_an_export_as_json() {
-        let json = r#"{"Fuel":0.1,"Name":"Tern"}"#;
-        let members = Value::record([("Fuel", Value::Float(0.1)), ("Name", "Tern".into())]);
-        for (subject, values) in [(Subject::Attributes, members), (Subject::Module("tower".into()), json.into())] {
-            let export = Export { time: Time::ZERO, rank: Rank::default(), subject, values };
-            assert_eq!(export.to_saved().values, json);
-            assert_eq!(Export::from_saved(&export.to_saved()), export);
         }
     }
 }

@@ -34,7 +34,8 @@ impl<E: Event> AnyEvent for E {
 /// An event from outside the model. Its engine gets a copy, since it may have to be given again.
 pub type SharedEvent = Arc<dyn AnyEvent>;
 
-pub(crate) fn typed<E: Event>(message: Message<SharedEvent>) -> Message<E> {
+/// A copy of a message from outside, with its event's own type.
+pub(crate) fn typed<E: Event>(message: &Message<SharedEvent>) -> Message<E> {
     let event = message.event.as_deref().map(|event| (event as &dyn Any).downcast_ref::<E>().expect(ONE_TYPE).clone());
     message.with(event)
 }
@@ -96,7 +97,7 @@ trait Envelopes: Any + Send {
 
 impl<E: Event> Envelopes for Vec<Envelope<E>> {
     fn push_shared(&mut self, Envelope { message, kind, serial }: Envelope<SharedEvent>) {
-        self.push(Envelope { message: typed(message), kind, serial });
+        self.push(Envelope { message: typed(&message), kind, serial });
     }
 
     fn push_packed(&mut self, &Envelope { ref message, kind, serial }: &Envelope<&[u8]>) -> Result<(), String> {
@@ -151,6 +152,7 @@ impl Inbox {
         }
     }
 
+    /// Gives its messages to an engine, and keeps the list's memory.
     pub(crate) fn drain<E: Event>(&mut self) -> impl Iterator<Item = Envelope<E>> {
         self.least = None;
         self.list().drain(..)
@@ -160,6 +162,7 @@ impl Inbox {
         self.least.is_none()
     }
 
+    /// The least tag in it, which counts in its worker's standing.
     pub(crate) fn least(&self) -> Tag {
         self.least.unwrap_or(Tag::INFINITY)
     }

@@ -74,6 +74,7 @@ impl Key {
     }
 }
 
+/// Set in the key of an import, which puts it after every command.
 const IMPORTED: u64 = 1 << 63;
 
 /// Where a message from outside the model stands among those for its time.

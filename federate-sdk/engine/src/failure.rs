@@ -28,8 +28,17 @@ pub enum Failure {
     Model(String),
 }
 
+impl Failure {
+    /// A failure in the step of an entity's life that has this `name`, and no event.
+    pub(crate) fn in_hook(name: &str, entity: EntityId, time: Time, reason: String) -> Self {
+        Self::Event { entity, time, event: format!("`{name}`"), reason }
+    }
+}
+
 thread_local! {
+    /// Whether this thread is inside [`catch`].
     static IN_HANDLER: Cell<bool> = const { Cell::new(false) };
+    /// Where its latest silent panic was, which only the hook is told.
     static LOCATION: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 

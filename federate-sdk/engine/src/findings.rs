@@ -18,6 +18,7 @@ enum Fold {
     Max,
 }
 
+/// One result so far. The first entity to name it decides how it is folded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Total {
     fold: Fold,

@@ -8,9 +8,8 @@ use std::sync::Arc;
 
 use tidewarp_protocol::{Interval, Time};
 
-use crate::engine::{Engine, Scope, Snapshot};
-use crate::erased::{EventType, SharedEvent};
-use crate::event::Message;
+use crate::engine::{Engine, Scope, Start};
+use crate::erased::EventType;
 use crate::group::Group;
 use crate::team::{AnyEngine, Worker};
 use crate::world::{AnyWorld, Directory, Layout, Lookahead, Placement, Topology, World};
@@ -75,7 +74,7 @@ impl<E: Event, P: 'static> Model<E, P> {
 
     /// Changes the lookahead for events that run at `time` or later.
     pub fn lookahead_from(mut self, time: Time, lookahead: Interval) -> Self {
-        self.outline.set_lookahead(time, lookahead);
+        self.outline.lookahead.insert(time, lookahead);
         self
     }
 
@@ -113,8 +112,8 @@ impl<E: Event, P: 'static> Model<E, P> {
         let Outline { name, topology, placement, end, .. } = outline;
         let world = Arc::new(World { entities, seed, lookahead, topology, params });
         let typed = world.clone();
-        let build: Build = Box::new(move |directory, index, policy, scope| {
-            Ok(Box::new(Engine::new(typed.clone(), &groups, directory, index, policy, scope)?))
+        let build: Build = Box::new(move |directory, index, policy, scope, start| {
+            Ok(Box::new(Engine::new(typed.clone(), &groups, directory, index, policy, scope, start)?))
         });
         Ok(Blueprint { name, end, world, events: EventType::of::<E>(), placement, build })
     }
@@ -130,10 +129,6 @@ impl Outline {
             placement: Placement::default(),
             end: Time::NEVER,
         }
-    }
-
-    fn set_lookahead(&mut self, from: Time, lookahead: Interval) {
-        self.lookahead.insert(from, lookahead);
     }
 
     /// The number of entities and their lookahead, if such a model can run.
@@ -154,7 +149,8 @@ impl Outline {
 }
 
 /// Makes the engine of the worker with this index.
-type Build = Box<dyn Fn(Arc<Directory>, u32, Policy, Scope) -> Result<Box<dyn AnyEngine>, Failure> + Send + Sync>;
+type Build =
+    Box<dyn Fn(&Arc<Directory>, u32, Policy, Scope, Start) -> Result<Box<dyn AnyEngine>, Failure> + Send + Sync>;
 
 /// A checked model, whatever its types.
 pub struct Blueprint {
@@ -166,19 +162,9 @@ pub struct Blueprint {
     pub world: Arc<AnyWorld>,
     /// Its events.
     pub events: EventType,
-    placement: Placement,
+    /// How its entities are split between parts.
+    pub placement: Placement,
     build: Build,
-}
-
-/// What a worker starts from. The default is each entity's `init`.
-#[derive(Default)]
-pub struct Start<'a> {
-    /// A save of the whole model, in place of `init`.
-    pub saved: Option<&'a Snapshot>,
-    /// The worker's share of the events that the save has committed.
-    pub committed: u64,
-    /// Logged commands, for the entities of any worker.
-    pub commands: &'a [Message<SharedEvent>],
 }
 
 impl Blueprint {
@@ -209,13 +195,7 @@ impl Blueprint {
         start: Start,
     ) -> Result<Worker, Failure> {
         self.allows(policy.protocol)?;
-        let mut engine = (self.build)(directory.clone(), index, policy, scope)?;
-        engine.start(start.saved, start.committed)?;
-        for command in start.commands {
-            if directory.peer(command.to) == Some(index) {
-                engine.inject_command(command.clone());
-            }
-        }
+        let engine = (self.build)(directory, index, policy, scope, start)?;
         Worker::new(engine, self.events, index, directory.layout().workers)
     }
 }

@@ -35,7 +35,9 @@ pub(crate) struct Output {
     trace: bool,
     /// Whether a commit needs its event: for the trace, a hook, the log of commands, or a sample.
     watched: bool,
+    /// In the order committed.
     lines: Vec<Line>,
+    /// The bound of the last [`Output::take_below`].
     taken_below: Tag,
     /// The time at which [`Output::sample`] wants an event, and the event once it has committed.
     sample: Option<(Time, Option<String>)>,

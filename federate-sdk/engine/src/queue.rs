@@ -8,7 +8,9 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
+/// The most buckets in a rung, whose ends are all being appended to and so must stay in cache.
 const MAX_BUCKETS: usize = 1024;
+/// Past this depth a bucket is sorted however crowded it is, so that a push looks at few rungs.
 const MAX_RUNGS: usize = 8;
 /// The longest bucket that is sorted whole: it and its copy stay in the second-level cache.
 const MAX_RUN: usize = 1 << 14;
@@ -48,6 +50,7 @@ struct Rung {
 }
 
 impl Rung {
+    /// A rung over the span of `entries`, with about eight to a bucket.
     fn spread(entries: &[Entry]) -> Self {
         let count = (entries.len() / 8).clamp(8, MAX_BUCKETS).next_power_of_two();
         let (start, last) = span(entries);
@@ -60,6 +63,7 @@ impl Rung {
     }
 }
 
+/// The least and the greatest time.
 fn span(entries: &[Entry]) -> (u64, u64) {
     let (least, most) = entries.iter().fold((u64::MAX, 0), |(least, most), e| (least.min(e.ticks), most.max(e.ticks)));
     (least.min(most), most)
@@ -77,8 +81,11 @@ pub(crate) struct Queue<R> {
     run: Vec<Entry>,
     /// From this index on, the run has been given out by [`Queue::upcoming`].
     announced: usize,
+    /// What came for a time that no bucket takes any more.
     heap: BinaryHeap<Reverse<(R, Entry)>>,
+    /// The heap is spread once it is larger than this and than the run.
     heap_limit: usize,
+    /// The cells of the counting sort, kept for their memory.
     counts: Vec<u32>,
     /// Emptied buckets, to be used again.
     spare: Vec<Vec<Entry>>,
@@ -87,6 +94,7 @@ pub(crate) struct Queue<R> {
 
 impl<R: Ord> Queue<R> {
     pub fn new() -> Self {
+        // With no buckets, it takes everything as `beyond` until the first refill knows the span.
         let top = Rung { start: 0, shift: 0, next: 0, buckets: Vec::new(), beyond: Vec::new() };
         Self {
             rungs: vec![top],
@@ -100,6 +108,7 @@ impl<R: Ord> Queue<R> {
         }
     }
 
+    /// Adds an entry to the coarsest rung that has not yet given its time away.
     #[inline(always)]
     pub fn push(&mut self, entry: Entry, ranking: &impl Ranking<Rank = R>) {
         self.len += 1;
@@ -135,6 +144,7 @@ impl<R: Ord> Queue<R> {
         }
     }
 
+    /// The first entry: the earlier of the run's and the heap's.
     #[inline(always)]
     pub fn peek(&mut self, ranking: &impl Ranking<Rank = R>) -> Option<Entry> {
         let Some(Reverse((rank, near))) = self.heap.peek() else {
@@ -179,6 +189,7 @@ impl<R: Ord> Queue<R> {
         rungs.chain(&self.run).chain(self.heap.iter().map(|item| &item.0.1))
     }
 
+    /// Makes the earliest bucket the run, spreading it first for as long as it is crowded.
     #[inline(never)]
     fn refill(&mut self, ranking: &impl Ranking<Rank = R>) {
         self.heap_limit = CROWDED_HEAP;
@@ -210,6 +221,7 @@ impl<R: Ord> Queue<R> {
         }
     }
 
+    /// A counting sort by time into about two cells for each entry, which leaves little for an insertion sort.
     fn sort_into_run(&mut self, bucket: &[Entry], least: u64, most: u64, ranking: &impl Ranking<Rank = R>) {
         let latest_first = |a: &Entry, b: &Entry| match b.ticks.cmp(&a.ticks) {
             Ordering::Equal => ranking.rank(b.node).cmp(&ranking.rank(a.node)),
@@ -231,6 +243,7 @@ impl<R: Ord> Queue<R> {
         self.run.extend_from_slice(bucket);
         self.announced = self.run.len();
         let run = &mut self.run[..];
+        // Many ties would make the insertion sort quadratic.
         if fullest > 16 {
             return run.sort_unstable_by(latest_first);
         }

@@ -3,6 +3,7 @@
 use rand_distr::{Distribution, Exp1, Gamma, Poisson, StandardNormal};
 use serde::{Deserialize, Serialize};
 
+/// SplitMix64's increment: 2^64 over the golden ratio, made odd so that a stream passes through every state.
 const GOLDEN_GAMMA: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// SplitMix64's output function.
@@ -79,6 +80,7 @@ impl Random {
             rest -= weight;
             rest < 0.0
         };
+        // Rounding may leave a little of `rest` over.
         weights.iter().position(reached).unwrap_or(last)
     }
 
@@ -109,6 +111,7 @@ impl Random {
 
     /// Log-normal: its logarithm has this mean and standard deviation.
     pub fn log_normal(&mut self, mean: f64, deviation: f64) -> f64 {
+        // `libm` gives the same bits on every platform, which the system's own functions do not.
         libm::exp(self.normal(mean, deviation))
     }
 

@@ -29,6 +29,14 @@ pub struct Counts {
 }
 
 impl Counts {
+    /// An entity was taken back by this many `events`, which is none if only markers and cancellations were undone.
+    #[inline]
+    pub(crate) fn count_rollback(&mut self, events: u64) {
+        self.rolled_back += events;
+        self.rollbacks += u64::from(events > 0);
+        self.longest_rollback = self.longest_rollback.max(events);
+    }
+
     /// Adds another worker's counts.
     pub fn merge(&mut self, other: &Self) {
         self.committed += other.committed;

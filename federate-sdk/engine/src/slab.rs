@@ -38,6 +38,7 @@ impl<T> Slab<T> {
         self.items.len() - self.free.len()
     }
 
+    /// Fetches the first 64 bytes of an item, which may lie in two cache lines.
     #[inline]
     pub fn prefetch(&self, index: u32) {
         let start = self.items.as_ptr().wrapping_add(index as usize).cast::<u8>();

@@ -21,7 +21,9 @@ use crate::Time;
 
 const FORMAT: &str = "tidewarp-commands";
 const VERSION: u32 = 1;
+/// The longest log that is read.
 const MAX_BYTES: usize = 256 << 20;
+/// How many different remarks one log may earn.
 const MAX_WARNINGS: usize = 100;
 const ENTRY_KEYS: [&str; 3] = ["time", "entity", "event"];
 
@@ -34,6 +36,7 @@ struct Heading {
 
 #[derive(Deserialize)]
 struct Entry<'a> {
+    /// As written, whether a string or a number, since a float would round it.
     #[serde(borrow)]
     time: &'a RawValue,
     entity: EntityId,
@@ -46,6 +49,7 @@ pub(super) struct Commands {
     events: EventType,
     /// Those that the run has yet to reach.
     pub messages: Vec<Message<SharedEvent>>,
+    /// What the user is to be told once, however many processes there are.
     pub warnings: Vec<String>,
 }
 
@@ -59,6 +63,7 @@ pub(super) fn read_all(paths: &[PathBuf], run: &Header, events: EventType) -> Re
     for path in paths {
         commands.read(path, run).map_err(RunError::Failed)?;
     }
+    // The earlier ones have happened in the run that was saved.
     commands.messages.retain(|command| command.key.tag().time >= run.time);
     Ok(commands)
 }
@@ -107,6 +112,7 @@ impl Commands {
         let unknown = keys.keys().filter(|key| !ENTRY_KEYS.contains(&key.as_str()));
         let mut remarks: Vec<_> = unknown.map(|key| unknown_keys::remark(key, ENTRY_KEYS)).collect();
         remarks.extend(unknown_keys::in_event(written.get(), &*event, self.events));
+        // Commands for one time keep the order of the logs.
         let key = Key::command(time, Place { sender: Place::LOG, entity: 0, nth: self.messages.len() as u64 });
         self.messages.push(Message { key, to: entity, action: Action::Event, event: Some(event) });
         Ok(remarks)

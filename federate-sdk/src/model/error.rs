@@ -31,6 +31,7 @@ impl RunError {
         move |error| Self::Failed(format!("cannot {doing}: {error}"))
     }
 
+    /// Says it, and gives the exit status: 2 for a wrong command line, as clap does.
     pub(super) fn report(&self) -> ExitCode {
         say(format_args!("error: {self}"));
         ExitCode::from(if matches!(self, Self::Usage(_)) { 2 } else { 1 })

@@ -10,9 +10,8 @@
 //!
 //! A model with options of its own uses [`run_with`], and one that works with other federates a [`Simulation`].
 
-// `cli` reads the command line and has `plan` settle the run, `launch`
-// starts its processes, and `part` runs one of them. The model's types end in `cli` and `simulation`, so that an edit
-// of a model compiles none of the others again.
+// `cli` reads the command line and has `plan` settle the run, `launch` starts its processes, and `part` runs one of
+// them. The model's types end in `cli` and `simulation`, so that an edit of a model compiles none of the others again.
 mod cli;
 mod command_log;
 mod error;
@@ -44,7 +43,7 @@ pub use tidewarp_engine::{
 #[doc(hidden)]
 pub mod internal {
     pub use super::error::RunError;
-    pub use super::part::{Bridge, Liaison};
+    pub use super::part::Liaison;
     pub use super::save::read_bytes as read_save;
     pub use super::simulation::Interface;
 }

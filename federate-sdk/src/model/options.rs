@@ -1,4 +1,4 @@
-//! The command line that every model has.
+//! The command line that every model has. Each comment on a field is its line of `--help`.
 
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -142,8 +142,7 @@ pub(super) enum Cancellation {
     Lazy,
 }
 
-#[derive(Debug, Clone, Copy, ValueEnum, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Debug, Clone, Copy, ValueEnum)]
 pub(super) enum Split {
     Block,
     Scatter,

@@ -1,12 +1,14 @@
-//! The result of a run, as JSON and for people.
-
-use std::fmt::Write;
+//! The result of a run, as JSON and for people. The fields of the JSON are released, and never change.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use tidewarp_engine::internal::Ending;
 
 use crate::Time;
+
+/// The columns of [`Account::row`].
+const HEADING: [&str; 9] =
+    ["federate", "protocol", "committed", "rolled back", "longest", "antimessages", "GVT rounds", "waited", "memory"];
 
 /// What one federate has to say at its end.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -15,6 +17,7 @@ pub(super) struct Account {
     /// A protocol's name, or `hla` for a companion.
     pub sync: String,
     pub pid: u32,
+    /// 0 for a companion, which has no engine.
     pub threads: u32,
     pub ending: Ending,
     /// Of the committed events, those that came with a save.
@@ -30,15 +33,9 @@ pub(super) struct Account {
 }
 
 impl Account {
-    /// An account of this process, with nothing done.
-    pub fn new(name: &str, sync: &str) -> Self {
-        Self {
-            name: name.into(),
-            sync: sync.into(),
-            pid: std::process::id(),
-            peak_memory_bytes: peak_memory(),
-            ..Self::default()
-        }
+    /// The account as that of this process, at its end.
+    pub fn signed(self, name: &str, sync: &str) -> Self {
+        Self { name: name.into(), sync: sync.into(), pid: std::process::id(), peak_memory_bytes: peak_memory(), ..self }
     }
 
     fn json(&self) -> Value {
@@ -100,6 +97,7 @@ fn peak_memory() -> Option<u64> {
     Some(kib << 10)
 }
 
+/// The accounts of all federates that one command ran, and their sum.
 pub(super) struct Outcome {
     model: String,
     end: Time,
@@ -111,10 +109,13 @@ pub(super) struct Outcome {
 impl Outcome {
     pub fn new(model: &str, end: Time, accounts: Vec<Account>, checked: bool) -> Self {
         let mut whole = Ending::default();
-        accounts.iter().for_each(|account| whole.merge(&account.ending));
+        for account in &accounts {
+            whole.merge(&account.ending);
+        }
         Self { model: model.into(), end, accounts, whole, checked }
     }
 
+    /// A stop at the end or later has cut nothing short.
     pub fn stopped(&self) -> Option<Time> {
         self.accounts.iter().find_map(|account| account.stopped).filter(|&time| time < self.end)
     }
@@ -123,6 +124,7 @@ impl Outcome {
         self.accounts.iter().map(|account| account.seconds).fold(0.0, f64::max)
     }
 
+    /// Events that came with a save took none of this run's time.
     fn events_per_second(&self) -> f64 {
         let restored: u64 = self.accounts.iter().map(|account| account.restored).sum();
         self.whole.counts.committed.saturating_sub(restored) as f64 / self.seconds().max(1e-9)
@@ -160,49 +162,48 @@ impl Outcome {
             None => "ran out of events".into(),
         };
         let (events, rate) = (grouped(self.whole.counts.committed), grouped(self.events_per_second() as u64));
-        let mut text =
-            format!("{} {ending}: {events} events in {:.2} s, {rate} a second\n\n", self.model, self.seconds());
+        let headline = format!("{} {ending}: {events} events in {:.2} s, {rate} a second", self.model, self.seconds());
+        format!("{headline}\n\n{}\n{}", self.table(), self.findings())
+    }
 
-        let heading = [
-            "federate",
-            "protocol",
-            "committed",
-            "rolled back",
-            "longest",
-            "antimessages",
-            "GVT rounds",
-            "waited",
-            "memory",
-        ];
-        let rows: Vec<_> =
-            std::iter::once(heading.map(String::from)).chain(self.accounts.iter().map(Account::row)).collect();
+    /// A row for each federate, with names to the left and figures to the right.
+    fn table(&self) -> String {
+        let mut rows = vec![HEADING.map(String::from)];
+        rows.extend(self.accounts.iter().map(Account::row));
+        let mut table = String::new();
         for row in &rows {
             for (column, cell) in row.iter().enumerate() {
                 let width = rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-                let gap = if column == 0 { "" } else { "  " };
-                let _ =
-                    if column < 2 { write!(text, "{gap}{cell:width$}") } else { write!(text, "{gap}{cell:>width$}") };
+                table += &match column {
+                    0 => format!("{cell:width$}"),
+                    1 => format!("  {cell:width$}"),
+                    _ => format!("  {cell:>width$}"),
+                };
             }
-            text.push('\n');
+            table.push('\n');
         }
+        table
+    }
 
-        let shown = |value: &Value| {
-            value.as_u64().map_or_else(|| format!("{:.4}", value.as_f64().unwrap_or(f64::NAN)), grouped)
+    /// The model's results, then those of its companions, and last the digest.
+    fn findings(&self) -> String {
+        let shown = |name: String, value: Value| {
+            let fraction = || format!("{:.4}", value.as_f64().unwrap_or(f64::NAN));
+            (name.replace('_', " "), value.as_u64().map_or_else(fraction, grouped))
         };
-        let companions = self.accounts.iter().flat_map(|account| {
-            account.results().into_iter().map(|(name, value)| (format!("{}: {name}", account.name), value))
-        });
-        let findings = self.results().into_iter().chain(companions);
-        let mut findings: Vec<_> = findings.map(|(name, value)| (name.replace('_', " "), shown(&value))).collect();
-        if self.checked {
-            findings.push((
-                "check".into(),
-                format!("passed, with {} forced rollbacks", grouped(self.whole.counts.rollbacks)),
-            ));
+        let mut lines: Vec<_> = self.results().into_iter().map(|(name, value)| shown(name, value)).collect();
+        for account in &self.accounts {
+            for (name, value) in account.results() {
+                lines.push(shown(format!("{}: {name}", account.name), value));
+            }
         }
-        findings.push(("digest".into(), format!("{:016x}", self.whole.digest)));
-        let width = findings.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-        findings.iter().fold(text + "\n", |text, (name, value)| text + &format!("{name:width$}  {value}\n"))
+        if self.checked {
+            let rollbacks = grouped(self.whole.counts.rollbacks);
+            lines.push(("check".into(), format!("passed, with {rollbacks} forced rollbacks")));
+        }
+        lines.push(("digest".into(), format!("{:016x}", self.whole.digest)));
+        let width = lines.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+        lines.iter().map(|(name, value)| format!("{name:width$}  {value}\n")).collect()
     }
 }
 

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::Path;
 
-use tidewarp_engine::internal::{Line, Stream};
+use tidewarp_engine::internal::Line;
 use tidewarp_protocol::Tag;
 
 use super::command_log;
@@ -87,17 +87,14 @@ impl Sink {
     }
 }
 
-/// Where the lines of each [`Stream`] end up.
-pub(super) struct Sinks {
-    trace: Option<Sink>,
-    output: Sink,
-    commands: Option<Sink>,
-}
+/// Where the lines of each `Stream` end up, in the order of its variants.
+pub(super) struct Sinks([Option<Sink>; 3]);
 
 impl Sinks {
     pub fn open(options: &RunOptions, model: &str) -> Result<Self, RunError> {
         let output = match &options.output {
             Some(path) => Sink::create(path)?,
+            // Standard output then holds the result alone.
             None if options.json => Sink::new("standard error", io::stderr()),
             None => Sink::new("standard output", io::stdout()),
         };
@@ -106,21 +103,16 @@ impl Sinks {
         if let Some(log) = &mut commands {
             log.attempt(|writer| writeln!(writer, "{}", command_log::heading(model)).and_then(|()| writer.flush()))?;
         }
-        Ok(Self { trace, output, commands })
+        Ok(Self([trace, Some(output), commands]))
     }
 
+    /// Writes and flushes, so that a reader can follow the run, and a kill loses nothing that was passed on.
     pub fn write(&mut self, lines: &[Line]) -> Result<(), RunError> {
         for line in lines {
-            let sink = match line.stream {
-                Stream::Trace => self.trace.as_mut(),
-                Stream::Output => Some(&mut self.output),
-                Stream::Commands => self.commands.as_mut(),
-            };
-            if let Some(sink) = sink {
+            if let Some(sink) = &mut self.0[line.stream as usize] {
                 sink.attempt(|writer| writeln!(writer, "{}", line.text))?;
             }
         }
-        let mut sinks = self.trace.iter_mut().chain([&mut self.output]).chain(&mut self.commands);
-        sinks.try_for_each(|sink| sink.attempt(|writer| writer.flush()))
+        self.0.iter_mut().flatten().try_for_each(|sink| sink.attempt(|writer| writer.flush()))
     }
 }

@@ -6,14 +6,14 @@
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
-use tidewarp_engine::internal::{Blueprint, Message, Protocol, Scope, SharedEvent};
+use tidewarp_engine::internal::{Blueprint, Failure, Protocol, Scope};
 use tidewarp_protocol::Module;
 
 use super::command_log::{self, Commands};
 use super::error::RunError;
 use super::options::{MAX_PARTS, RunOptions};
 use super::save::{Header, Save};
-use super::simulation::{AnySimulation, Interface, Main, Prepare};
+use super::simulation::{AnySimulation, Interface, Main};
 use crate::{Interval, Time};
 
 pub(super) struct Plan {
@@ -32,9 +32,7 @@ pub(super) struct Plan {
     pub header: Header,
     pub save: Option<Save>,
     /// Logged commands to inject again.
-    pub commands: Vec<Message<SharedEvent>>,
-    /// What the user is to be told once, however many processes there are.
-    pub warnings: Vec<String>,
+    pub commands: Commands,
 }
 
 fn usage<T>(text: impl Into<String>) -> Result<T, RunError> {
@@ -51,7 +49,12 @@ impl Plan {
         let AnySimulation { prepare, interface, mut companions, sync, .. } = simulation;
         let (parts, part_count) = parts(&options, &sync)?;
         let saved = save.as_ref().map(|save| &save.header);
-        let blueprint = blueprint(prepare, &options, saved, &parts)?;
+        let unfit = |failure: Failure| RunError::Usage(failure.to_string());
+        let mut blueprint = prepare(options.seed.or(saved.map(|saved| saved.seed)).unwrap_or(1)).map_err(unfit)?;
+        blueprint.placement = options.placement.map_or(blueprint.placement, Into::into);
+        for &(_, protocol) in &parts {
+            blueprint.allows(protocol).map_err(unfit)?;
+        }
         let header = Header {
             model: blueprint.name.clone(),
             entities: blueprint.world.entities,
@@ -70,8 +73,7 @@ impl Plan {
         }
         awaited.extend(companions.iter().map(|(name, _)| name.clone()));
         let modules = interface.modules(&options.fom)?;
-        let Commands { messages: commands, warnings, .. } =
-            command_log::read_all(&options.commands, &header, blueprint.events)?;
+        let commands = command_log::read_all(&options.commands, &header, blueprint.events)?;
         let interface = Arc::new(interface);
         Ok(Self {
             options,
@@ -85,7 +87,6 @@ impl Plan {
             header,
             save,
             commands,
-            warnings,
         })
     }
 
@@ -100,6 +101,7 @@ impl Plan {
         self.options.federation.as_deref().unwrap_or(&self.header.model)
     }
 
+    /// `--name` names one federate, so it counts only where this command runs one part.
     pub fn part_name(&self, index: u32) -> String {
         match &self.options.name {
             Some(name) if self.parts.len() == 1 => name.clone(),
@@ -108,6 +110,7 @@ impl Plan {
     }
 
     pub fn scope(&self) -> Scope {
+        // `--save-at` may name the very start, where a periodic save would only repeat what the run starts from.
         let first = self.options.save_at.unwrap_or(Time::NEVER).min(self.periodic_save_after(self.header.time));
         Scope { end: self.header.end, save_at: first, trace: self.options.trace.is_some() }
     }
@@ -117,6 +120,7 @@ impl Plan {
         self.options.save_at.filter(|&at| at > time).unwrap_or(Time::NEVER).min(self.periodic_save_after(time))
     }
 
+    /// Multiples count from time 0, so that a restored run saves when an unbroken one would.
     fn periodic_save_after(&self, time: Time) -> Time {
         let next = self.options.save_every.map(|every| Time::ZERO + every * (time.ticks() / every.ticks()) + every);
         next.filter(|&next| next <= self.header.end).unwrap_or(Time::NEVER)
@@ -138,7 +142,7 @@ impl Plan {
             ("--save-at", shown(options.save_at)),
             ("--save-every", shown(options.save_every)),
             ("--restore", shown(self.save.as_ref().map(Save::identity))),
-            ("--commands", command_log::fingerprint(&self.commands)),
+            ("--commands", command_log::fingerprint(&self.commands.messages)),
             ("the number of entities", world.entities.to_string()),
             ("the lookahead", world.lookahead.least_from(Time::ZERO).to_string()),
         ];
@@ -171,21 +175,7 @@ fn parts(options: &RunOptions, default: &str) -> Result<(Vec<(u32, Protocol)>, u
     }
 }
 
-fn blueprint(
-    prepare: Prepare,
-    options: &RunOptions,
-    saved: Option<&Header>,
-    parts: &[(u32, Protocol)],
-) -> Result<Blueprint, RunError> {
-    let seed = options.seed.or(saved.map(|saved| saved.seed)).unwrap_or(1);
-    let blueprint =
-        prepare(options.placement.map(Into::into), seed).map_err(|failure| RunError::Usage(failure.to_string()))?;
-    for &(_, protocol) in parts {
-        blueprint.allows(protocol).map_err(|failure| RunError::Usage(failure.to_string()))?;
-    }
-    Ok(blueprint)
-}
-
+/// Refuses what does not go with the save that is restored, or with the saves that are asked for.
 fn check_saves(options: &RunOptions, header: &Header, saved: Option<&Header>) -> Result<(), RunError> {
     let Header { time: start, end, entities, seed, .. } = *header;
     match (options.save_at, saved) {

@@ -15,6 +15,7 @@ use crate::hla::{
 };
 use crate::{Interval, Time};
 
+/// The steering classes, which every part and every probe brings.
 pub(super) const MODULE: (&str, &str) = ("steering.xml", include_str!("steering.xml"));
 pub(super) const QUERY: &str = "Tidewarp.EntityQuery";
 pub(super) const COMMAND: &str = "Tidewarp.EntityCommand";
@@ -25,6 +26,7 @@ pub(super) const MESSAGE: &str = "Tidewarp.ModuleMessage";
 const ONE_TICK: Interval = Interval::from_ticks(1);
 /// How often a wait for a reply looks whether the model is still there.
 const LOOK_EVERY: Duration = Duration::from_millis(250);
+/// After this long with no reply, it gives up even though something still holds time.
 const REPLY_WITHIN: Duration = Duration::from_secs(60);
 /// How many different warnings one probe logs.
 const MAX_WARNINGS: usize = 100;
@@ -184,6 +186,7 @@ impl Probe {
         if refusal.is_empty() { Ok(true) } else { Err(refused(refusal)) }
     }
 
+    /// The next interaction. It fails on a refusal of ours, and once nobody is left who could answer.
     fn next_reply(&mut self) -> Result<Interaction> {
         let (mut patience, deadline) = (LOOK_EVERY, Instant::now() + REPLY_WITHIN);
         loop {
@@ -204,6 +207,7 @@ impl Probe {
     }
 }
 
+/// The state in `reply`, if that answers such a query. Every probe gets every answer.
 fn state_in(reply: &Interaction, entity: EntityId, timed: bool) -> Result<Option<EntityState>> {
     if !reply.is(STATE) || reply.get::<i64>("Entity")? != i64::from(entity) || reply.get::<bool>("Timed")? != timed {
         return Ok(None);
@@ -223,10 +227,13 @@ pub struct Monitor {
     due: Time,
     /// Whether it may ask to advance.
     ready: bool,
+    /// Whether the model has gone, so that only what has already come is left to take.
     over: bool,
 }
 
 impl Monitor {
+    /// Asks for the state at `asked`, advances to one tick before the next, and so on until an answer is due. Its
+    /// lookahead of one tick then still lets it ask at that very time.
     fn step(&mut self) -> Result<Option<EntityState>> {
         loop {
             let probe = &mut self.probe;
@@ -328,6 +335,7 @@ impl ExternalModule {
         unless_stopped(self.wait())
     }
 
+    /// Its next request lets go of the model, so it makes one only when all messages of the last grant are taken.
     fn wait(&mut self) -> Result<Option<ModuleMessage>> {
         while self.probe.federate.is_waiting_for_grant() || self.inbox.is_empty() && self.time() < Time::NEVER {
             if !self.probe.federate.is_waiting_for_grant() {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::de::{DeserializeOwned, IgnoredAny};
 use tidewarp_engine::internal::{Blueprint, Failure, Protocol, SharedEvent};
-use tidewarp_engine::{EntityId, Event, Model, Placement};
+use tidewarp_engine::{EntityId, Event, Model};
 use tidewarp_fom::{Fom, Value};
 use tidewarp_protocol::Module;
 
@@ -17,7 +17,9 @@ use crate::{Time, hla};
 
 /// Turns the values of an interaction, or an object's name and values, into events.
 pub(super) type ToEvents = Arc<dyn Fn(&str, Value) -> serde_json::Result<Vec<(EntityId, SharedEvent)>> + Send + Sync>;
+/// Gives the name of an entity's object, if it has one.
 type Naming = Arc<dyn Fn(EntityId) -> Option<String> + Send + Sync>;
+/// A companion's program.
 pub(super) type Main = Box<dyn Fn(&mut Companion) -> hla::Result<()> + Send + Sync>;
 
 /// What a model publishes and subscribes.
@@ -25,6 +27,7 @@ pub(super) type Main = Box<dyn Fn(&mut Companion) -> hla::Result<()> + Send + Sy
 pub struct Interface {
     /// FOM modules, each as its name and text.
     modules: Vec<(String, String)>,
+    /// This and the rest pair a class's name with the user's function for it.
     pub(super) interactions: Vec<(String, ToEvents)>,
     pub(super) reflections: Vec<(String, ToEvents)>,
     pub(super) removals: Vec<(String, ToEvents)>,
@@ -68,14 +71,12 @@ pub struct Simulation<E, P = ()> {
 /// A [`Simulation`], whatever its types.
 pub(super) struct AnySimulation {
     pub name: String,
-    /// Checks the model, given the run's placement, if it has one, and its seed.
-    pub prepare: Prepare,
+    /// Checks the model, given the run's seed.
+    pub prepare: Box<dyn FnOnce(u64) -> Result<Blueprint, Failure>>,
     pub interface: Interface,
     pub companions: Vec<(String, Main)>,
     pub sync: String,
 }
-
-pub(super) type Prepare = Box<dyn FnOnce(Option<Placement>, u64) -> Result<Blueprint, Failure>>;
 
 impl<E: Event, P> From<Model<E, P>> for Simulation<E, P> {
     fn from(model: Model<E, P>) -> Self {
@@ -159,11 +160,7 @@ impl<E: Event, P> Simulation<E, P> {
     {
         let Self { model, interface, companions, sync } = self;
         let name = model.name().into();
-        let prepare: Prepare = Box::new(|placement, seed| match placement {
-            Some(placement) => model.placement(placement).prepare(seed),
-            None => model.prepare(seed),
-        });
-        AnySimulation { name, prepare, interface, companions, sync }
+        AnySimulation { name, prepare: Box::new(|seed| model.prepare(seed)), interface, companions, sync }
     }
 }
 

@@ -38,6 +38,7 @@ struct Suspect {
     remark: String,
 }
 
+/// Walks both values together, and collects the keys that only `given` has.
 fn not_kept(given: &Value, kept: &Value, pointer: &str, suspects: &mut Vec<Suspect>) {
     match (given, kept) {
         (Value::Object(given), Value::Object(kept)) => {

@@ -1,11 +1,15 @@
-//! The messages that have reached a worker and are not yet committed.
+//! The messages that have reached a worker and are not yet committed, each as a [`Node`].
+//!
+//! A node keeps its index from arrival to commit, however often it is handled and undone, so records can name it.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Index;
 
 use tidewarp_protocol::Tag;
+use tidewarp_protocol::part::Kind;
 
-use crate::event::{Action, Key, Message};
+use crate::event::{Action, Envelope, Key, Message, OUTSIDE};
 use crate::queue::{Entry, Queue, Ranking};
 use crate::slab::{NONE, Slab};
 
@@ -17,7 +21,7 @@ pub(super) enum Status {
     Anti,
     /// In its entity's history.
     Processed,
-    /// Taken back; it is freed when it reaches the front of the queue.
+    /// Taken back. The queue has no look-up, so it is freed only when it reaches the front.
     Dead,
 }
 
@@ -25,30 +29,41 @@ pub(super) struct Node<E> {
     pub key: Key,
     /// The receiver's index in the worker.
     pub entity: u32,
-    /// Tells apart messages with one key: a retracted one and its replacement, or two cancellations.
-    pub serial: u32,
-    /// For a remote node, the worker that sent it; else the next node with the same speculative cause.
-    pub link: u32,
     pub action: Action,
     pub status: Status,
-    pub remote: bool,
     pub event: Option<E>,
+    /// Tells apart messages with one key: a retracted one and its replacement, or two cancellations.
+    serial: u32,
+    /// For a remote node, the worker that sent it; else the next node with the same speculative cause.
+    link: u32,
+    remote: bool,
 }
 
-/// A node's place in the total order. The last field puts an antimessage just before its message.
-pub(super) type Rank = (Key, u32, Action, u64, bool);
+/// A node's place in the total order, most significant field first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank {
+    key: Key,
+    pub entity: u32,
+    action: Action,
+    /// With its sender, as in an [`Envelope`].
+    serial: u64,
+    /// Last, so that an antimessage sorts just before its message.
+    positive: bool,
+}
+
+impl Rank {
+    /// Before every message of `entity`.
+    pub fn first_of(entity: u32) -> Self {
+        Self { key: Key::default(), entity, action: Action::Cancel, serial: 0, positive: false }
+    }
+}
 
 impl<E> Node<E> {
     #[inline]
     pub fn rank(&self) -> Rank {
         let origin = if self.remote { self.link } else { NONE };
-        (
-            self.key,
-            self.entity,
-            self.action,
-            u64::from(origin) << 32 | u64::from(self.serial),
-            self.status != Status::Anti,
-        )
+        let serial = u64::from(origin) << 32 | u64::from(self.serial);
+        Rank { key: self.key, entity: self.entity, action: self.action, serial, positive: self.status != Status::Anti }
     }
 }
 
@@ -62,51 +77,64 @@ impl<E> Ranking for Slab<Node<E>> {
 }
 
 pub(super) struct Pending<E> {
-    pub nodes: Slab<Node<E>>,
-    pub queue: Queue<Rank>,
+    nodes: Slab<Node<E>>,
+    queue: Queue<Rank>,
     /// Unsafe messages for entities that are never rolled back. They stand aside so that others can run ahead.
     parked: BinaryHeap<Reverse<(Tag, u32)>>,
+    /// The messages whose antimessages came first.
+    forestalled: Vec<Rank>,
+    /// The messages that a rollback has yet to take back.
+    doomed: Vec<u32>,
     serial: u32,
+}
+
+impl<E> Index<u32> for Pending<E> {
+    type Output = Node<E>;
+
+    #[inline]
+    fn index(&self, node: u32) -> &Node<E> {
+        &self.nodes[node]
+    }
 }
 
 impl<E> Pending<E> {
     pub fn new() -> Self {
-        Self { nodes: Slab::default(), queue: Queue::new(), parked: BinaryHeap::new(), serial: 0 }
+        let (nodes, parked, forestalled, doomed) = Default::default();
+        Self { nodes, queue: Queue::new(), parked, forestalled, doomed, serial: 0 }
     }
 
-    #[inline]
-    pub fn next_serial(&mut self) -> u32 {
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Adds a message from this worker to the front of the list `siblings`, and returns the longer list.
+    #[inline(always)]
+    pub fn add_local(&mut self, Message { key, action, event, .. }: Message<E>, entity: u32, siblings: u32) -> u32 {
         self.serial = self.serial.wrapping_add(1);
-        self.serial
+        let serial = self.serial;
+        self.add(Node { key, entity, serial, link: siblings, action, status: Status::Waiting, remote: false, event })
     }
 
-    /// Adds a message from this worker, with `sibling` as the next of its cause's messages.
-    #[inline(always)]
-    pub fn add_local(&mut self, message: Message<E>, entity: u32, sibling: u32) -> u32 {
-        let (Message { key, action, event, .. }, serial) = (message, self.next_serial());
-        self.add(Node { key, entity, serial, link: sibling, action, status: Status::Waiting, remote: false, event })
+    /// Adds a message or an antimessage from elsewhere.
+    #[inline]
+    pub fn add_remote(&mut self, Envelope { message, kind, serial }: Envelope<E>, entity: u32) {
+        let Message { key, action, event, .. } = message;
+        let status = if kind == Kind::Anti { Status::Anti } else { Status::Waiting };
+        let link = (serial >> 32) as u32;
+        let node = Node { key, entity, serial: serial as u32, link, action, status, remote: true, event };
+        if let Some(twin) = self.forestalled.iter().position(|rank| *rank == node.rank()) {
+            self.forestalled.swap_remove(twin);
+        } else {
+            self.add(node);
+        }
     }
 
     #[inline(always)]
-    pub fn add(&mut self, node: Node<E>) -> u32 {
+    fn add(&mut self, node: Node<E>) -> u32 {
         let (ticks, entity) = (node.key.time.ticks(), node.entity);
         let node = self.nodes.insert(node);
         self.queue.push(Entry { ticks, node, entity }, &self.nodes);
         node
-    }
-
-    /// Puts a node that was taken from the queue back.
-    pub fn requeue(&mut self, node: u32) {
-        let Node { key, entity, .. } = self.nodes[node];
-        self.queue.push(Entry { ticks: key.time.ticks(), node, entity }, &self.nodes);
-    }
-
-    #[inline(always)]
-    pub fn free(&mut self, node: u32) {
-        if std::mem::needs_drop::<E>() {
-            self.nodes[node].event = None;
-        }
-        self.nodes.free(node);
     }
 
     /// The earliest entry that has not been taken back.
@@ -122,27 +150,122 @@ impl<E> Pending<E> {
         }
     }
 
+    /// Takes the `first` entry from the queue, and has `prefetch` fetch the entities whose turn comes soon.
+    #[inline(always)]
+    pub fn take(&mut self, first: Entry, mut prefetch: impl FnMut(u32)) {
+        self.queue.remove(first);
+        for soon in self.queue.upcoming() {
+            self.nodes.prefetch(soon.node);
+            prefetch(soon.entity);
+        }
+    }
+
+    /// A node that was taken has been handled on speculation.
+    #[inline]
+    pub fn mark_processed(&mut self, node: u32) {
+        self.nodes[node].status = Status::Processed;
+    }
+
+    /// Puts back a node that was undone.
+    pub fn put_back(&mut self, node: u32) {
+        self.nodes[node].status = Status::Waiting;
+        self.requeue(node);
+    }
+
+    fn requeue(&mut self, node: u32) {
+        let Node { key, entity, .. } = self.nodes[node];
+        self.queue.push(Entry { ticks: key.time.ticks(), node, entity }, &self.nodes);
+    }
+
+    /// Frees a node that is not in the queue. The slab would keep its event's memory until the place is used again.
+    #[inline(always)]
+    pub fn free(&mut self, node: u32) {
+        if std::mem::needs_drop::<E>() {
+            self.nodes[node].event = None;
+        }
+        self.nodes.free(node);
+    }
+
     /// The least tag of anything still to be handled.
     pub fn least(&mut self) -> Tag {
         let queued = self.first().map_or(Tag::INFINITY, |entry| self.nodes[entry.node].key.tag());
-        self.parked.peek().map_or(queued, |parked| queued.min(parked.0.0))
+        self.parked.peek().map_or(queued, |&Reverse((parked, _))| queued.min(parked))
     }
 
+    /// Sets aside a node that was taken, until it is safe.
     pub fn park(&mut self, node: u32) {
         self.parked.push(Reverse((self.nodes[node].key.tag(), node)));
     }
 
     /// Requeues what has become safe, so that nothing parked ever precedes a safe event.
     pub fn unpark_below(&mut self, safe: Tag) {
-        while let Some(&Reverse((_, node))) = self.parked.peek().filter(|parked| parked.0.0 < safe) {
+        while let Some(&Reverse((tag, node))) = self.parked.peek()
+            && tag < safe
+        {
             self.parked.pop();
             self.requeue(node);
         }
     }
 
-    /// Every node that waits, antimessages included.
-    pub fn waiting(&self) -> impl Iterator<Item = &Node<E>> {
-        let indices = self.queue.iter().map(|entry| entry.node).chain(self.parked.iter().map(|parked| parked.0.1));
+    /// Frees an antimessage that was taken, and returns the rank of its message.
+    pub fn spend_antimessage(&mut self, node: u32) -> Rank {
+        self.free(node);
+        Rank { positive: true, ..self.nodes[node].rank() }
+    }
+
+    /// Dooms the message with `rank`, which is the first in the queue if it has come at all.
+    pub fn doom_first(&mut self, rank: Rank) {
+        match self.first().filter(|first| self.nodes[first.node].rank() == rank) {
+            Some(first) => self.doomed.push(first.node),
+            None => self.forestalled.push(rank),
+        }
+    }
+
+    /// Dooms the nodes of a list that are `wrong`, and returns the list of the others.
+    pub fn doom(&mut self, mut list: u32, mut wrong: impl FnMut(&Node<E>) -> bool) -> u32 {
+        let mut rest = NONE;
+        while list != NONE {
+            let node = &mut self.nodes[list];
+            let next = node.link;
+            if wrong(node) {
+                self.doomed.push(list);
+            } else {
+                node.link = rest;
+                rest = list;
+            }
+            list = next;
+        }
+        rest
+    }
+
+    /// A node that is to be undone, if it was processed, and then [killed](Self::kill).
+    pub fn next_doomed(&mut self) -> Option<u32> {
+        self.doomed.pop()
+    }
+
+    /// Takes back a node that waits.
+    pub fn kill(&mut self, node: u32) {
+        self.nodes[node].status = Status::Dead;
+    }
+
+    /// The waiting nodes that this worker sent itself.
+    pub fn own(&self) -> impl Iterator<Item = &Node<E>> {
+        self.waiting().filter(|node| !node.remote)
+    }
+
+    /// Whether any message that an entity sent still waits. What has come from outside by now is a matter of timing.
+    pub fn has_events_left(&self) -> bool {
+        let mut left = 0;
+        for node in self.waiting().filter(|node| node.key.sender != OUTSIDE) {
+            // An antimessage makes up for the message that it would annihilate.
+            left += if node.status == Status::Anti { -1 } else { 1 };
+        }
+        left > 0
+    }
+
+    fn waiting(&self) -> impl Iterator<Item = &Node<E>> {
+        let parked = self.parked.iter().map(|&Reverse((_, node))| node);
+        let indices = self.queue.iter().map(|entry| entry.node).chain(parked);
         indices.map(|node| &self.nodes[node]).filter(|node| node.status != Status::Dead)
     }
 }

@@ -1,82 +1,86 @@
 //! Lazy re-evaluation: slipping a straggler in before events that it does not affect.
+//!
+//! Their changes are rewound, the straggler runs, and the changes are made again with no handler. Their messages stand
+//! throughout.
 
-use super::Engine;
-use super::history::Outcome;
+use super::history::History;
+use super::pending::Pending;
+use super::roster::{Roster, Slot};
 use crate::Event;
+use crate::effects::{Cursor, Outcome};
 use crate::queue::Entry;
-use crate::slab::NONE;
-use crate::state::Shift;
+use crate::rollback::Shift;
 
-impl<E: Event, P> Engine<E, P> {
-    /// Makes way for a straggler. Returns true if it has been handled too, false if its entity was rolled back.
-    #[inline(never)]
-    pub(super) fn overtake(&mut self, straggler: Entry) -> bool {
-        match self.policy.lazy.then(|| self.unaffected_records(straggler)).flatten() {
-            Some(overtaken) => self.slip_in(straggler, &overtaken),
-            None => {
-                self.roll_back(straggler.entity, self.pending.nodes[straggler.node].rank());
-                return false;
-            }
+/// The events after a straggler, set aside while it runs.
+pub(super) struct Overtaken {
+    entity: u32,
+    /// Their records, earliest first.
+    pub records: Vec<u32>,
+    /// The entity's cursor before and after them.
+    before: Cursor,
+    after: Cursor,
+}
+
+impl Overtaken {
+    /// Takes the entity back to before the straggler, if all later events say that it does not affect them.
+    pub fn set_aside<E: Event, P>(
+        straggler: Entry,
+        roster: &mut Roster<E, P>,
+        pending: &Pending<E>,
+        history: &History,
+    ) -> Option<Self> {
+        // Taking back the straggler's doubtful messages could unwind this entity while its records are set aside.
+        if history.doubts(straggler.node) {
+            return None;
         }
-        true
-    }
-
-    /// The records after the straggler, latest first, if all of them say that it does not affect them.
-    fn unaffected_records(&mut self, straggler: Entry) -> Option<Vec<u32>> {
-        let node = &self.pending.nodes[straggler.node];
-        let population = &self.roster.shares.of(straggler.entity).0.population;
-        let (mut overtaken, mut index) = (Vec::new(), self.roster.slots[straggler.entity as usize].last);
-        while index != NONE {
-            let record = &self.history.records[index];
-            let later = &self.pending.nodes[record.node];
+        let (entity, node) = (straggler.entity, &pending[straggler.node]);
+        let Slot { cursor: after, last, .. } = roster[entity];
+        let mut records = Vec::new();
+        for record in history.chain(last) {
+            let later = &pending[history[record].node];
             if later.rank() < node.rank() {
                 break;
             }
             // At the same tag the straggler's sends would renumber the later event's.
-            let apart = record.outcome == Outcome::Handled && later.key.tag() > node.key.tag();
-            if !apart || !population.unaffected(later.event.as_ref()?, node.event.as_ref()?) {
+            let apart = history[record].outcome == Outcome::Handled && later.key.tag() > node.key.tag();
+            if !apart || !roster.unaffected(entity, later.event.as_ref()?, node.event.as_ref()?) {
                 return None;
             }
-            overtaken.push(index);
-            index = record.earlier;
+            records.push(record);
         }
-        // Taking back the straggler's doubtful messages could unwind this entity while its records are set aside.
-        (!self.doubtful.contains_key(&straggler.node)).then_some(overtaken)
+        for &record in &records {
+            roster.shift(entity, history[record].saved, Shift::Rewind);
+        }
+        records.reverse();
+        let first = &history[records[0]];
+        roster.set_last(entity, first.earlier);
+        roster.set_cursor(entity, first.cursor);
+        Some(Self { entity, records, before: first.cursor, after })
     }
 
-    fn slip_in(&mut self, straggler: Entry, overtaken: &[u32]) {
-        let (entity, latest, first) = (straggler.entity, overtaken[0], overtaken[overtaken.len() - 1]);
-        self.shift(entity, overtaken.iter(), Shift::Rewind);
-        let slot = &mut self.roster.slots[entity as usize];
-        let (before, after) = (self.history.records[first].cursor, slot.cursor);
-        (slot.last, slot.cursor) = (self.history.records[first].earlier, before);
+    /// Puts the records back behind the straggler's, and rolls the state forward. Returns false if what the straggler
+    /// did forbids that. The state then stays as the straggler left it, and the records must be unwound.
+    pub fn roll_forward<E: Event, P>(&self, roster: &mut Roster<E, P>, history: &mut History) -> bool {
+        let Self { entity, ref records, before, mut after } = *self;
+        let Slot { cursor: between, last: straggler, .. } = roster[entity];
+        history.link(straggler, records[0]);
+        history.revise(records[0], between, history[records[0]].saved);
 
-        let inserted = self.speculate(straggler).record;
-
-        let slot = &mut self.roster.slots[entity as usize];
-        let between = slot.cursor;
-        self.history.records[inserted].later = first;
-        (self.history.records[first].earlier, self.history.records[first].cursor) = (inserted, between);
-        (slot.last, slot.cursor) = (latest, after);
-
+        let straggler = &history[straggler];
+        let intact = straggler.outcome != Outcome::Handled || roster.may_forward(entity, straggler.saved);
+        // If both drew from the random stream, the later events would now draw other numbers.
         let drew = between.random != before.random;
-        let (record, (share, index)) = (&self.history.records[inserted], self.roster.shares.of(entity));
-        let intact = record.outcome != Outcome::Handled || share.population.may_forward(index, record.saved);
-        if !intact || drew && after.random != before.random {
-            self.shift(entity, overtaken.iter().rev(), Shift::Abandon);
-            self.unwind(entity, self.pending.nodes[self.history.records[first].node].rank(), false);
-            return self.take_back_doomed();
+        let forwards = intact && !(drew && after.random != before.random);
+        for &record in records {
+            let (cursor, saved) = (history[record].cursor, history[record].saved);
+            roster.shift(entity, saved, if forwards { Shift::Forward } else { Shift::Abandon });
+            if forwards && drew {
+                history.revise(record, Cursor { random: between.random, ..cursor }, saved);
+                after.random = between.random;
+            }
         }
-        if drew {
-            slot.cursor.random = between.random;
-            overtaken.iter().for_each(|&record| self.history.records[record].cursor.random = between.random);
-        }
-        self.shift(entity, overtaken.iter().rev(), Shift::Forward);
-        self.counts.rolled_forward += overtaken.len() as u64;
-    }
-
-    fn shift<'a>(&mut self, entity: u32, records: impl Iterator<Item = &'a u32>, shift: Shift) {
-        let (share, index) = self.roster.shares.of(entity);
-        records.for_each(|&record| share.population.shift(index, self.history.records[record].saved, shift));
+        roster.set_last(entity, records[records.len() - 1]);
+        roster.set_cursor(entity, after);
+        forwards
     }
 }

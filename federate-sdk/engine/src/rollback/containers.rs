@@ -223,7 +223,7 @@ mod tests {
 
     use super::*;
     use crate::Random;
-    use crate::rollback::Step;
+    use crate::rollback::{Shift, Step};
 
     /// Runs random events, undos, commits and roll-forwards on a journal, beside copies of a plain container.
     fn follows<T: Default, C: Change<T>, Plain: Default + Clone, View: PartialEq + Debug>(
@@ -247,10 +247,10 @@ mod tests {
                     3 => {
                         let depth = random.below(before.len() as u64 + 1) as usize;
                         for earlier in before.iter().rev().take(depth) {
-                            journal.step(Step::Rewind);
+                            journal.step(Step::Shift(Shift::Rewind));
                             agree(&journal, earlier);
                         }
-                        (0..depth).for_each(|_| journal.step(Step::Forward));
+                        (0..depth).for_each(|_| journal.step(Step::Shift(Shift::Forward)));
                     }
                     4 if before.is_empty() => change_both(&mut journal, &mut plain, &mut random),
                     _ => {

@@ -43,6 +43,7 @@ pub struct Journal<T, C> {
     events: VecDeque<usize>,
     /// For each rewound event, the changes that roll it forward; the earliest event and change are last.
     rewound: Vec<Vec<C>>,
+    /// Whether a speculative event is running. A safe one logs nothing.
     recording: bool,
 }
 
@@ -82,16 +83,18 @@ impl<T, C: Change<T>> Journal<T, C> {
                     self.log.pop_front();
                 }
             }
-            Step::Rewind => {
+            Step::Shift(Shift::Rewind) => {
                 let forward = self.undo().collect();
                 self.rewound.push(forward);
             }
-            Step::Forward => {
+            Step::Shift(Shift::Forward) => {
                 self.step(Step::Begin);
-                self.rewound.pop().into_iter().flatten().rev().for_each(|change| self.apply(change));
+                for change in self.rewound.pop().into_iter().flatten().rev() {
+                    self.apply(change);
+                }
                 self.step(Step::End);
             }
-            Step::Abandon => drop(self.rewound.pop()),
+            Step::Shift(Shift::Abandon) => drop(self.rewound.pop()),
         }
     }
 }
@@ -140,11 +143,17 @@ pub(crate) enum Step {
     Undo,
     /// Forget the oldest event.
     Commit,
-    /// Take back the latest event, but keep it for `Forward` or `Abandon`.
+    Shift(Shift),
+}
+
+/// The steps of a roll-forward, each taken for one event.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shift {
+    /// Take the event back, latest first, but keep its changes.
     Rewind,
-    /// Make the changes of the earliest rewound event again.
+    /// Make them again, earliest first.
     Forward,
-    /// Forget the earliest rewound event.
+    /// Forget them, earliest first.
     Abandon,
 }
 

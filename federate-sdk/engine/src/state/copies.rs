@@ -1,13 +1,15 @@
-//! A copy of the state before each speculative event.
+//! A copy of the state before each speculative event. It asks nothing of a model but `Clone`, and suits small states.
 
-use super::keeper::{Input, Keeper, Saved, Shift};
+use super::keeper::{Input, Keeper, Saved};
 use super::meter::Scale;
 use crate::event::same;
+use crate::rollback::Shift;
 use crate::slab::Slab;
 use crate::world::World;
 use crate::{Context, Entity};
 
 pub(crate) struct Copies<T> {
+    /// A receipt's token is an index here. A freed place holds `None`, so that a copy's heap memory goes at once.
     copies: Slab<Option<T>>,
     scale: Scale,
 }

@@ -1,7 +1,9 @@
 //! Incremental saving: the entity's own containers log its changes.
+//!
+//! The keeper has no state of its own, and only passes each step on to those containers.
 
-use super::keeper::{Input, Keeper, Saved, Shift};
-use crate::rollback::{Journals, Step};
+use super::keeper::{Input, Keeper, Saved};
+use crate::rollback::{Journals, Shift, Step};
 use crate::world::World;
 use crate::{Context, Incremental};
 
@@ -23,6 +25,7 @@ impl<T: Incremental, E, P> Keeper<T, E, P> for Journaled {
     }
 
     fn after(&mut self, _: usize, state: &mut T, saved: &mut Saved, _: u64) {
+        // Half the range, which leaves room for what the record adds.
         saved.bytes = step(state, Step::End).bytes.min(u32::MAX as usize / 2) as u32;
     }
 
@@ -35,11 +38,6 @@ impl<T: Incremental, E, P> Keeper<T, E, P> for Journaled {
     }
 
     fn shift(&mut self, state: &mut T, _: Saved, shift: Shift) {
-        let next = match shift {
-            Shift::Rewind => Step::Rewind,
-            Shift::Forward => Step::Forward,
-            Shift::Abandon => Step::Abandon,
-        };
-        step(state, next);
+        step(state, Step::Shift(shift));
     }
 }

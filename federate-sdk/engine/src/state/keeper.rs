@@ -1,5 +1,6 @@
 //! What every way of restoring state must do, and the order in which the engine asks for it.
 
+use crate::rollback::Shift;
 use crate::world::World;
 use crate::{Context, Entity};
 
@@ -9,6 +10,7 @@ pub(crate) enum Input<'a, E> {
     Set(&'a [E]),
 }
 
+// Not derived, since that would ask the same of `E`.
 impl<E> Clone for Input<'_, E> {
     fn clone(&self) -> Self {
         *self
@@ -30,20 +32,10 @@ impl<E> Input<'_, E> {
 /// A keeper's receipt for one speculative event.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Saved {
+    /// Means something to its keeper alone.
     pub token: u32,
     /// About how much memory it holds.
     pub bytes: u32,
-}
-
-/// Where a roll-forward stands; see [`Keeper::shift`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Shift {
-    /// Take the event back, latest first, but keep its changes.
-    Rewind,
-    /// Make them again, earliest first.
-    Forward,
-    /// Forget them, earliest first.
-    Abandon,
 }
 
 /// One way of restoring state. For each entity, events are undone latest first and committed earliest first.

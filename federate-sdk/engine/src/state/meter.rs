@@ -12,10 +12,12 @@ pub(super) struct Scale {
 }
 
 impl Scale {
+    /// Weighing costs about as much as copying, so only one copy in so many is weighed.
     const SAMPLE_EVERY: u32 = 64;
 
     #[inline]
     pub fn weigh<T: Serialize>(&mut self, state: &T) -> u32 {
+        // A type with nothing to drop owns nothing on the heap.
         if !std::mem::needs_drop::<T>() {
             return size_of::<T>() as u32;
         }
@@ -23,6 +25,8 @@ impl Scale {
             let mut meter = Meter(size_of::<T>());
             // A state that cannot be serialized fails the run at its end, with a better message.
             let _ = state.serialize(&mut meter);
+            // It rises at once and falls by a quarter, since the entities of a group may differ and the budget is a
+            // limit.
             self.bytes = (self.bytes - self.bytes / 4).max(meter.0.min(u32::MAX as usize / 2) as u32);
             self.until_sample = Self::SAMPLE_EVERY;
         }

@@ -12,6 +12,6 @@ mod trails;
 
 pub(crate) use copies::Copies;
 pub(crate) use journaled::Journaled;
-pub(crate) use keeper::{Input, Keeper, Saved, Shift, Unsaved};
+pub(crate) use keeper::{Input, Keeper, Saved, Unsaved};
 pub(crate) use population::{Members, Population, StateMemory};
 pub(crate) use trails::Trails;

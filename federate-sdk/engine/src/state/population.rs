@@ -1,8 +1,9 @@
 //! A group's states behind one trait object. Every call into a model's handlers passes here, and no panic gets out.
 
-use super::keeper::{Input, Keeper, Saved, Shift};
+use super::keeper::{Input, Keeper, Saved};
 use crate::event::describe;
 use crate::failure::catch;
+use crate::rollback::Shift;
 use crate::slab::prefetch;
 use crate::world::World;
 use crate::{Context, Entity, EntityId, Event, Findings};
@@ -14,6 +15,7 @@ pub(crate) trait Population<E, P>: Send {
     fn run(&mut self, index: usize, input: Input<E>, cx: &mut Context<E, P>);
     /// Runs an event that may be undone. If it fails, the state is put back at once.
     fn speculate(&mut self, index: usize, input: Input<E>, cx: &mut Context<E, P>) -> Option<Saved>;
+    /// This and the next two are those of the [`Keeper`], as are `shift` and `may_forward`.
     fn undo(&mut self, index: usize, saved: Saved, world: &World<P>);
     fn settle(&mut self, index: usize, world: &World<P>);
     fn commit(&mut self, index: usize, saved: Saved);
@@ -23,8 +25,8 @@ pub(crate) trait Population<E, P>: Send {
     fn may_forward(&self, index: usize, straggler: Saved) -> bool;
     /// Ends the entity's run, and gives its own digest if it has one.
     fn terminate(&mut self, index: usize, findings: &mut Findings<P>) -> Result<Option<u64>, String>;
-    /// Appends the state as MessagePack, with field names if `named`.
-    fn encode(&self, index: usize, named: bool, out: &mut Vec<u8>) -> Result<(), String>;
+    /// The state as MessagePack, with field names if `named`.
+    fn encode(&self, index: usize, named: bool) -> Result<Vec<u8>, String>;
     fn decode(&mut self, index: usize, bytes: &[u8]) -> Result<(), String>;
     fn describe(&self, index: usize) -> String;
     /// Where the states lie, for prefetching.
@@ -45,6 +47,7 @@ impl StateMemory {
     }
 }
 
+/// States of one type side by side, unboxed, with their keeper.
 pub(crate) struct Members<T, K> {
     states: Vec<T>,
     keeper: K,
@@ -60,28 +63,30 @@ impl<T, K> Members<T, K> {
     }
 }
 
+/// Calls a handler, whose panic fails its event.
+#[inline(always)]
+fn guard<E, P>(cx: &mut Context<E, P>, handler: impl FnOnce(&mut Context<E, P>)) {
+    if let Err(reason) = catch(|| handler(cx)) {
+        cx.effects.fail(reason);
+    }
+}
+
 impl<T: Entity<E, P>, K: Keeper<T, E, P>, E: Event, P> Population<E, P> for Members<T, K> {
     fn init(&mut self, index: usize, cx: &mut Context<E, P>) {
-        if let Err(reason) = catch(|| self.states[index].init(cx)) {
-            cx.effects.fail(reason);
-        }
+        guard(cx, |cx| self.states[index].init(cx));
     }
 
     fn run(&mut self, index: usize, input: Input<E>, cx: &mut Context<E, P>) {
         let state = &mut self.states[index];
         self.keeper.before_safe(index, state, input, cx);
-        if let Err(reason) = catch(|| input.apply(state, cx)) {
-            cx.effects.fail(reason);
-        }
+        guard(cx, |cx| input.apply(state, cx));
     }
 
     fn speculate(&mut self, index: usize, input: Input<E>, cx: &mut Context<E, P>) -> Option<Saved> {
         let state = &mut self.states[index];
         let mut saved = self.keeper.before(index, state, input, cx);
         cx.effects.note = 0;
-        if let Err(reason) = catch(|| input.apply(state, cx)) {
-            cx.effects.fail(reason);
-        }
+        guard(cx, |cx| input.apply(state, cx));
         self.keeper.after(index, state, &mut saved, cx.effects.note);
         if cx.effects.failed() {
             self.keeper.undo(index, state, saved, true, cx.world);
@@ -123,9 +128,9 @@ impl<T: Entity<E, P>, K: Keeper<T, E, P>, E: Event, P> Population<E, P> for Memb
         })
     }
 
-    fn encode(&self, index: usize, named: bool, out: &mut Vec<u8>) -> Result<(), String> {
-        let write = if named { rmp_serde::encode::write_named } else { rmp_serde::encode::write };
-        write(out, &self.states[index]).map_err(|error| format!("its state cannot be serialized: {error}"))
+    fn encode(&self, index: usize, named: bool) -> Result<Vec<u8>, String> {
+        let write = if named { rmp_serde::to_vec_named } else { rmp_serde::to_vec };
+        write(&self.states[index]).map_err(|error| format!("its state cannot be serialized: {error}"))
     }
 
     fn decode(&mut self, index: usize, bytes: &[u8]) -> Result<(), String> {

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use super::keeper::{Input, Keeper, Saved};
 use super::meter::Scale;
-use crate::context::{Cursor, Effects};
+use crate::effects::{Cursor, Effects};
 use crate::event::Key;
 use crate::world::World;
 use crate::{Context, Entity, EntityId, Event};
@@ -17,17 +17,20 @@ use crate::{Context, Entity, EntityId, Event};
 const BYTES_PER_EVENT: f64 = 256.0;
 /// A state up to this size is copied afresh after its trail has committed, so that idle entities keep no trail.
 const SMALL_STATE: u32 = 256;
+/// The most events between two copies, which bounds the cost of one rollback.
 const MAX_INTERVAL: f64 = 4096.0;
 /// The interval is set anew after this many events.
 const ADAPT_EVERY: u32 = 256;
 
 type Undo<T, E, P> = fn(&mut T, &E, u64, &P);
 
+/// An [`Input`] that is owned: a step may outlive its message, which is freed at commit.
 enum Stored<E> {
     One(E),
     Set(Vec<E>),
 }
 
+/// One event of a trail, with all that its context needs to run it again.
 struct Step<T, E> {
     /// The state before this step, at the start of each interval.
     copy: Option<Box<T>>,
@@ -50,10 +53,14 @@ struct Trail<T, E> {
 
 pub(crate) struct Trails<T, E, P> {
     trails: Vec<Trail<T, E>>,
+    /// The model's undo handler, under reverse computation.
     reverse: Option<Undo<T, E, P>>,
     scale: Scale,
+    /// The weight of the latest copy.
     state_bytes: u32,
+    /// How many events share a copy.
     interval: u32,
+    /// Speculative events, and coastings, since the interval was set.
     events: u32,
     coastings: u32,
 }
@@ -75,6 +82,7 @@ impl<T: Entity<E, P> + Clone, E: Event, P> Trails<T, E, P> {
         (self.interval, self.events, self.coastings) = (best.clamp(1.0, MAX_INTERVAL) as u32, 0, 0);
     }
 
+    /// Adds the step of an event that is about to run, and returns its weight.
     fn extend(&mut self, index: usize, state: &T, input: Input<E>, cx: &Context<E, P>) -> u32 {
         let steps = &mut self.trails[index].steps;
         let since_copy = steps.back().map(|step| step.since_copy + 1).filter(|&n| n < self.interval).unwrap_or(0);
@@ -94,6 +102,7 @@ impl<T: Entity<E, P> + Clone, E: Event, P> Trails<T, E, P> {
     fn trim(&mut self, index: usize) {
         let trail = &mut self.trails[index];
         trail.committed += 1;
+        // What stays starts with a copy: that of the next step's interval, or else of the last step's.
         let spent = match trail.steps.get(trail.committed as usize) {
             Some(next) => trail.committed - next.since_copy,
             None if self.state_bytes <= SMALL_STATE => trail.committed,
@@ -120,6 +129,8 @@ impl<T: Entity<E, P> + Clone, E: Event, P: 'static> Keeper<T, E, P> for Trails<T
     fn undo(&mut self, index: usize, state: &mut T, _: Saved, torn: bool, world: &World<P>) {
         let trail = &mut self.trails[index];
         let step = trail.steps.pop_back().expect("an uncommitted event has a step");
+        // An undo handler needs the state just as the whole event left it. Failing that, a step's own copy is the state
+        // before it, and any other step leaves the work to `settle`, once for the whole rollback.
         match (self.reverse, step.input, step.copy) {
             (Some(undo), Stored::One(event), _) if !torn && !trail.stale => {
                 undo(state, &event, step.note, &world.params)

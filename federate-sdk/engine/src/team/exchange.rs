@@ -1,29 +1,42 @@
-//! Where a federate's workers leave messages and promises for each other: the RTI's rule in small.
+//! Where a part's workers leave messages and promises for each other: the RTI's rule in small.
 //!
 //! A worker hands over its messages and its standing in one visit, and takes its inbox in the same visit, so every
 //! message counts at each moment either at its sender or at its receiver. No worker ever waits for another's visit.
 
-use tidewarp_protocol::part::Progress;
+use tidewarp_protocol::part::{Parcel, Progress};
 use tidewarp_protocol::{Tag, Time};
 
-use super::parcel::Draft;
-use crate::EntityId;
-use crate::context::Export;
+use super::parcel::pack;
 use crate::erased::{EventType, Inbox};
+use crate::event::Envelope;
+use crate::export::Export;
 use crate::results::{Counts, Standing};
 use crate::world::Lookahead;
+use crate::{EntityId, Event, Failure};
 
 /// What a worker brings to a visit.
 pub(crate) struct Outgoing {
-    /// Messages for each worker of the federate.
+    /// Messages for each worker of the part.
     pub inboxes: Vec<Inbox>,
-    pub drafts: Vec<Draft>,
+    pub parcels: Vec<Parcel>,
     pub exports: Vec<Export>,
 }
 
 impl Outgoing {
+    /// Empties an engine's lists of messages: one for each worker, then one for each part.
+    pub fn fill<E: Event>(&mut self, peers: &mut [Vec<Envelope<E>>]) -> Result<(), Failure> {
+        let (workers, parts) = peers.split_at_mut(self.inboxes.len());
+        for (envelopes, inbox) in workers.iter_mut().zip(&mut self.inboxes) {
+            inbox.fill(envelopes);
+        }
+        for (part, envelopes) in (0..).zip(parts) {
+            pack(part, envelopes, &mut self.parcels)?;
+        }
+        Ok(())
+    }
+
     pub fn is_empty(&self) -> bool {
-        self.drafts.is_empty() && self.exports.is_empty() && self.inboxes.iter().all(Inbox::is_empty)
+        self.parcels.is_empty() && self.exports.is_empty() && self.inboxes.iter().all(Inbox::is_empty)
     }
 }
 
@@ -44,15 +57,17 @@ struct Seat {
 }
 
 impl Seat {
+    /// The least tag that the worker has yet to handle, here or at home.
     fn next(&self) -> Tag {
         self.summary.standing.next.min(self.inbox.least())
     }
 }
 
-/// What the workers of one federate share.
+/// What the workers of one part share.
 pub struct Exchange {
     lookahead: Lookahead,
     seats: Vec<Seat>,
+    /// What the RTI last told the part.
     outside: Progress,
     stop: Option<Time>,
     /// Whether more may come from other parts.
@@ -60,12 +75,12 @@ pub struct Exchange {
     /// Rises whenever something changes that a waiting worker may care about.
     version: u64,
     /// Parcels for other parts, in the order made.
-    pub drafts: Vec<Draft>,
+    pub parcels: Vec<Parcel>,
     /// Committed messages for other federates.
     pub exports: Vec<Export>,
 }
 
-/// Where a worker stands, or the federate as a whole.
+/// Where a worker stands, or the part as a whole.
 #[derive(Debug, Clone, Copy)]
 pub struct Summary {
     /// The least of its workers' standings, with their inboxes counted, but the latest front.
@@ -94,7 +109,7 @@ impl Exchange {
             stop: None,
             open: !alone,
             version: 0,
-            drafts: Vec::new(),
+            parcels: Vec::new(),
             exports: Vec::new(),
         }
     }
@@ -106,11 +121,12 @@ impl Exchange {
 
     /// A worker's visit.
     pub(super) fn trade(&mut self, worker: usize, mut summary: Summary, gives: &mut Outgoing, takes: &mut Incoming) {
+        // What it gives counts at its receivers from here on, so its own standing may rise in the same visit.
         let gave = !gives.is_empty();
         for (seat, inbox) in self.seats.iter_mut().zip(&mut gives.inboxes) {
             seat.inbox.append(inbox);
         }
-        self.drafts.append(&mut gives.drafts);
+        self.parcels.append(&mut gives.parcels);
         self.exports.append(&mut gives.exports);
 
         // What it takes now counts in its standing until its next visit.
@@ -164,14 +180,16 @@ impl Exchange {
         !self.open && self.seats.iter().all(|seat| seat.summary.done)
     }
 
-    /// Where the federate stands.
+    /// Where the part stands.
     pub fn summary(&self) -> Summary {
         let standing = Standing { next: Tag::INFINITY, held: Tag::INFINITY, gvt: Tag::INFINITY, front: Time::ZERO };
         let mut all = Summary { standing, counts: Counts::default(), idle: true, done: true };
         for seat in &self.seats {
-            let Standing { next, held, gvt, front } = &mut all.standing;
-            (*next, *held) = (seat.next().min(*next), seat.summary.standing.held.min(*held));
-            (*gvt, *front) = (seat.summary.standing.gvt.min(*gvt), seat.summary.standing.front.max(*front));
+            let (whole, own) = (&mut all.standing, seat.summary.standing);
+            whole.next = whole.next.min(seat.next());
+            whole.held = whole.held.min(own.held);
+            whole.gvt = whole.gvt.min(own.gvt);
+            whole.front = whole.front.max(own.front);
             all.counts.merge(&seat.summary.counts);
             all.idle &= seat.summary.idle && seat.inbox.is_empty();
             all.done &= seat.summary.done;
@@ -184,6 +202,7 @@ impl Exchange {
     fn progress_of(&self, worker: usize) -> Progress {
         let bound = |seat: &Seat| seat.summary.standing.held.min(self.lookahead.earliest_effect(seat.next()));
         let mut progress = self.outside;
+        // The echo: what it sends to another worker may come back, one lookahead later.
         if self.seats.len() > 1 {
             progress.lbts = progress.lbts.min(self.lookahead.earliest_effect(bound(&self.seats[worker])));
         }

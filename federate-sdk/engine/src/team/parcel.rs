@@ -7,50 +7,35 @@ use crate::erased::{AnyEvent, Inbox};
 use crate::event::{Action, Envelope, Key, Message};
 use crate::{EntityId, Event, Failure};
 
-/// A parcel is closed once it is this long.
+/// A parcel is closed once it is this long, so that a large batch does not make one frame without bound.
 const PARCEL_BYTES: usize = 256 << 10;
 /// The largest serialized event that may leave its process.
 const MAX_EVENT_BYTES: usize = 32 << 20;
+/// The length of a record's body before its event.
+const HEAD_BYTES: usize = 25;
 
-/// A parcel that is being filled.
-#[derive(Debug)]
-pub struct Draft {
-    part: u32,
-    least: Tag,
-    speculative: bool,
-    records: Vec<u8>,
-}
-
-impl From<Draft> for Parcel {
-    fn from(Draft { part, least, speculative, records }: Draft) -> Self {
-        Self { peer: part, least, speculative, records: records.into() }
-    }
-}
-
-/// Empties `envelopes` into new drafts for `part`.
+/// Empties `envelopes` into new parcels for `part`.
 pub(super) fn pack<E: Event>(
     part: u32,
     envelopes: &mut Vec<Envelope<E>>,
-    drafts: &mut Vec<Draft>,
+    parcels: &mut Vec<Parcel>,
 ) -> Result<(), Failure> {
     let mut rest = envelopes.drain(..);
     while rest.len() > 0 {
-        let records = Vec::with_capacity((rest.len() * 64).min(PARCEL_BYTES));
-        let mut draft = Draft { part, least: Tag::INFINITY, speculative: false, records };
-        while let Some(Envelope { message, kind, serial }) =
-            (draft.records.len() < PARCEL_BYTES).then(|| rest.next()).flatten()
+        let mut records = Vec::with_capacity((rest.len() * 64).min(PARCEL_BYTES));
+        // The RTI mostly passes a parcel on unread, and goes by these two.
+        let (mut least, mut speculative) = (Tag::INFINITY, false);
+        while records.len() < PARCEL_BYTES
+            && let Some(Envelope { message, kind, serial }) = rest.next()
         {
-            draft.least = draft.least.min(message.key.tag());
-            draft.speculative |= kind != Kind::Final;
-            Record::write(&mut draft.records, message.key.tag(), kind, serial, |out| write_body(&message, out))
-                .map_err(|why| {
-                    Failure::Model(format!(
-                        "an event from entity {} to {} cannot be sent: {why}",
-                        message.key.sender, message.to
-                    ))
-                })?;
+            let Message { key, to, .. } = message;
+            least = least.min(key.tag());
+            speculative |= kind != Kind::Final;
+            Record::write(&mut records, key.tag(), kind, serial, |out| write_body(&message, out)).map_err(|why| {
+                Failure::Model(format!("an event from entity {} to {to} cannot be sent: {why}", key.sender))
+            })?;
         }
-        drafts.push(draft);
+        parcels.push(Parcel { peer: part, least, speculative, records: records.into() });
     }
     Ok(())
 }
@@ -58,7 +43,7 @@ pub(super) fn pack<E: Event>(
 /// Receiver, sender, sending tag and n-th send, little-endian; whether it cancels; then any event as MessagePack.
 #[inline]
 fn write_body<E: Event>(Message { key, to, action, event }: &Message<E>, out: &mut Vec<u8>) -> Result<(), String> {
-    let mut head = [0; 25];
+    let mut head = [0; HEAD_BYTES];
     head[..4].copy_from_slice(&to.to_le_bytes());
     head[4..8].copy_from_slice(&key.sender.to_le_bytes());
     head[8..16].copy_from_slice(&key.sent_time.ticks().to_le_bytes());
@@ -95,7 +80,7 @@ pub fn unpack(parcel: &Parcel, inboxes: &mut [Inbox], worker_of: impl Fn(EntityI
 /// A record as a message whose event is still MessagePack.
 #[inline]
 fn read<'a>(record: &Record<'a>) -> Result<Envelope<&'a [u8]>, String> {
-    let (head, event) = record.body.split_first_chunk::<25>().ok_or("it is cut short")?;
+    let (head, event) = record.body.split_first_chunk::<HEAD_BYTES>().ok_or("it is cut short")?;
     let word = |at: usize| u32::from_le_bytes([head[at], head[at + 1], head[at + 2], head[at + 3]]);
     let sent = Tag { time: Time::from_ticks(u64::from(word(12)) << 32 | u64::from(word(8))), microstep: word(16) };
     let action = if head[24] == 0 { Action::Event } else { Action::Cancel };

@@ -4,15 +4,31 @@
 use tidewarp_protocol::part::Progress;
 use tidewarp_protocol::{Tag, Time};
 
-use super::edge::AnyEngine;
 use super::exchange::{Exchange, Incoming, Outgoing, Summary};
 use crate::Failure;
-use crate::engine::Snapshot;
 use crate::erased::EventType;
-use crate::output::Line;
+use crate::output::{Line, Output};
 use crate::results::Ending;
+use crate::snapshot::Snapshot;
 
-/// One worker of a federate.
+/// An engine, whatever its model's types.
+///
+/// This is the edge of the hot loop. Inside, everything is generic and inlined; outside, all is compiled once. It is
+/// crossed a few times for each batch, never for an event.
+pub(crate) trait AnyEngine: Send {
+    /// Takes in all of `incoming`, then handles up to `limit` messages, and returns how many. Zero means that it waits
+    /// for a message, a higher LBTS or its snapshot, or is done.
+    fn work(&mut self, incoming: &mut Incoming, limit: usize) -> Result<usize, Failure>;
+    /// Moves all that is to leave into `outgoing`, and says where it stands without that. It never calls itself idle.
+    fn send(&mut self, outgoing: &mut Outgoing) -> Result<Summary, Failure>;
+    /// The snapshot that is due, if any, with its time. It then goes on until `next` of that.
+    fn take_snapshot(&mut self, next: &dyn Fn(Time) -> Time) -> Result<Option<(Time, Snapshot)>, Failure>;
+    fn output(&mut self) -> &mut Output;
+    /// Ends a run that is done. `incoming` has the last of what others sent, which tells whether events are left.
+    fn finish(self: Box<Self>, incoming: &mut Incoming) -> Result<Ending, Failure>;
+}
+
+/// One worker of a part.
 pub struct Worker {
     engine: Box<dyn AnyEngine>,
     index: usize,
@@ -31,7 +47,7 @@ impl Worker {
     ) -> Result<Self, Failure> {
         let progress = Progress { lbts: Tag::ZERO, horizon: Tag::INFINITY };
         let incoming = Incoming { inbox: events.inbox(), questions: Vec::new(), progress, stop: None };
-        let mut outgoing = Outgoing { inboxes: events.inboxes(workers), drafts: Vec::new(), exports: Vec::new() };
+        let mut outgoing = Outgoing { inboxes: events.inboxes(workers), parcels: Vec::new(), exports: Vec::new() };
         let summary = engine.send(&mut outgoing)?;
         Ok(Self { engine, index: index as usize, summary, outgoing, incoming })
     }
@@ -47,6 +63,7 @@ impl Worker {
         let before = self.summary.standing;
         let handled = self.engine.work(&mut self.incoming, limit)?;
         self.summary = self.engine.send(&mut self.outgoing)?;
+        // Idle means that the next round would change nothing either, unless the exchange does.
         self.summary.idle = !arrived && handled == 0 && self.outgoing.is_empty() && self.summary.standing == before;
         Ok(handled)
     }

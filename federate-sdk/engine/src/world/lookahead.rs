@@ -15,14 +15,17 @@ pub struct Lookahead {
 
 impl Lookahead {
     pub(crate) fn new(mut steps: Vec<(Time, Interval)>, topology: &Topology) -> Self {
+        // No message is sooner than the shortest link allows, so that is a lookahead too.
         let shortest_link = topology.timed_links().map(|links| links.map(|link| link.2).min().unwrap_or_default());
         for step in &mut steps {
             step.1 = step.1.max(shortest_link.unwrap_or_default());
         }
         let longest = steps.iter().map(|step| step.1).max().unwrap_or_default();
+        // Where links have delays, every send must be checked against its link.
         Self { steps, always_enough: if shortest_link.is_some() { Interval::NEVER } else { longest } }
     }
 
+    /// The step that holds at `time`, and all later ones.
     #[inline]
     fn from(&self, time: Time) -> &[(Time, Interval)] {
         &self.steps[self.steps.partition_point(|step| step.0 <= time) - 1..]
@@ -38,7 +41,8 @@ impl Lookahead {
         self.from(time).iter().map(|step| step.1).min().unwrap_or_default()
     }
 
-    /// The least tag that an event at `cause` or later can send to another entity.
+    /// The least tag that an event at `cause` or later can send to another entity. A later event may send the
+    /// earlier message, if the lookahead drops in between.
     pub fn earliest_effect(&self, cause: Tag) -> Tag {
         let effects =
             self.from(cause.time).iter().map(|&(start, lookahead)| cause.max(Tag::at(start)).after(lookahead));

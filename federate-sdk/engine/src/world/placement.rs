@@ -1,6 +1,6 @@
 //! Which worker has which entity. Placement changes speed, never the result.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -55,6 +55,7 @@ pub struct Directory {
     entities: u32,
     /// Each entity's peer and its index there; `None` for blocks, where arithmetic spares a cache miss per send.
     places: Option<Vec<(u32, u32)>>,
+    /// This part's entities, if placement is by block.
     own: Range<u32>,
 }
 
@@ -92,6 +93,7 @@ impl Directory {
             )));
         }
         let mine = 0..owners.iter().filter(|&&owner| owner == part).count() as u32;
+        // The part's own entities fill its workers in order, each an equal block of them.
         let mut vacant =
             (0..workers).flat_map(|worker| (0..block(&mine, worker, workers).len() as u32).map(move |i| (worker, i)));
         let places = owners.iter().map(|&owner| if owner == part { vacant.next() } else { Some((workers + owner, 0)) });
@@ -156,13 +158,14 @@ impl Directory {
 /// Blocks of a breadth-first walk, or plain blocks where those cut fewer links, as on a grid.
 fn along(topology: &Topology, entities: u32, parts: u32) -> Vec<u32> {
     let all = 0..entities;
-    let (mut walk, mut seen, mut next) = (Vec::new(), vec![false; entities as usize], 0);
+    let (mut walk, mut seen) = (Vec::new(), vec![false; entities as usize]);
     for root in all.clone() {
-        let mut reached = &[root][..];
-        loop {
-            walk.extend(reached.iter().filter(|&&id| !std::mem::replace(&mut seen[id as usize], true)));
-            let Some(&id) = walk.get(next) else { break };
-            (reached, next) = (topology.neighbours(id), next + 1);
+        let mut reached = VecDeque::from([root]);
+        while let Some(id) = reached.pop_front() {
+            if !std::mem::replace(&mut seen[id as usize], true) {
+                walk.push(id);
+                reached.extend(topology.neighbours(id));
+            }
         }
     }
     let blocks: Vec<u32> = all.clone().map(|id| share(&all, id, parts)).collect();

@@ -12,6 +12,7 @@ pub struct Topology {
     /// The links of entity `i` are `targets[starts[i]..starts[i + 1]]`.
     starts: Vec<usize>,
     targets: Vec<EntityId>,
+    /// The least delay of each link, in the order of `targets`.
     delays: Option<Vec<Interval>>,
 }
 
@@ -22,6 +23,7 @@ impl Topology {
         links.sort_by_key(|&(from, _)| from);
         let mut starts = Vec::new();
         for (index, &(from, _)) in links.iter().enumerate() {
+            // Only the first link of an entity lengthens this, and so do entities before it that have none.
             starts.resize(from as usize + 1, index);
         }
         starts.push(links.len());

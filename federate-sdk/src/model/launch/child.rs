@@ -20,6 +20,7 @@ use crate::model::plan::Plan;
 use crate::model::simulation::Companion;
 
 pub(super) const VARIABLE: &str = "TIDEWARP_ROLE";
+/// ASCII's record separator, which JSON always escapes, so no word contains it.
 pub(super) const MARK: u8 = 0x1E;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -37,6 +38,7 @@ pub(super) enum Word {
     Ended(Box<Result<Account, RunError>>),
 }
 
+/// Standard output, as the way to the launcher.
 struct Pipe;
 
 impl Pipe {
@@ -59,6 +61,7 @@ impl Observer for Pipe {
 }
 
 pub(super) fn run(role: &str, plan: Result<Plan, RunError>) -> ExitCode {
+    // The launcher never writes, so the read ends only with the launcher, even if that is killed.
     std::thread::spawn(|| {
         let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
         std::process::exit(1);
@@ -68,6 +71,7 @@ pub(super) fn run(role: &str, plan: Result<Plan, RunError>) -> ExitCode {
     if Pipe::send(&Word::Ended(Box::new(account))).is_ok() && succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
+/// Runs the part or the companion that `role` names.
 fn play(role: &str, plan: &Plan) -> Result<Account, RunError> {
     let strange = || RunError::Failed(format!("{VARIABLE} is set, but not by this program; unset it"));
     let role: Role = serde_json::from_str(role).map_err(|_| strange())?;
@@ -82,6 +86,6 @@ fn play(role: &str, plan: &Plan) -> Result<Account, RunError> {
     // An operator's stop is an end like any other.
     match main(&mut companion) {
         Err(exception) if exception.kind != ExceptionKind::FederationStopped => Err(exception.into()),
-        _ => Ok(Account { results: companion.into_results(), ..Account::new(name, "hla") }),
+        _ => Ok(Account { results: companion.into_results(), ..Account::default() }.signed(name, "hla")),
     }
 }

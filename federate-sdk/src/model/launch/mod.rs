@@ -24,7 +24,7 @@ pub(super) fn say_once(text: std::fmt::Arguments) {
 
 /// Does this process's share of the run. A child takes even a failed plan, since its launcher must hear of that.
 pub(super) fn run(plan: Result<Plan, RunError>) -> ExitCode {
-    for warning in plan.iter().flat_map(|plan| &plan.warnings) {
+    for warning in plan.iter().flat_map(|plan| &plan.commands.warnings) {
         say_once(format_args!("warning: {warning}"));
     }
     crate::log_to_stderr();
@@ -37,6 +37,7 @@ pub(super) fn run(plan: Result<Plan, RunError>) -> ExitCode {
 /// The process that the user started: it runs one part itself or launches all, and prints the result.
 fn lead(plan: &Plan) -> Result<(), RunError> {
     let (options, header) = (&plan.options, &plan.header);
+    // Now, so that a wrong folder is found before the run and not at its first save.
     if let Some(folder) = &options.save_to {
         std::fs::create_dir_all(folder)
             .map_err(RunError::io(format!("make the folder {} for --save-to", folder.display())))?;
@@ -52,11 +53,13 @@ fn lead(plan: &Plan) -> Result<(), RunError> {
         parent::run(plan, &mut display)?
     };
     let interrupted = display.is_interrupted();
+    // This clears the line of progress.
     drop(display);
 
     let outcome = Outcome::new(&header.model, header.end, accounts, options.check);
     let printed = std::io::stdout().write_all(if options.json { outcome.json() } else { outcome.text() }.as_bytes());
     match (printed, outcome.stopped()) {
+        // A reader that has gone, as `head` does, is no failure of the run.
         (Err(error), _) if error.kind() != ErrorKind::BrokenPipe => Err(RunError::io("print the result")(error)),
         (_, Some(time)) if interrupted => Err(RunError::Failed(format!("the run was interrupted at time {time}"))),
         _ => Ok(()),

@@ -23,6 +23,7 @@ const WORDS: usize = 64;
 const CAUSE_WITHIN: Duration = Duration::from_secs(2);
 /// How long an interrupted run has to stop in order.
 const STOP_WITHIN: Duration = Duration::from_secs(5);
+/// How often it looks for an interrupt while no child speaks.
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 
 /// A federate's process, which does not outlive this.
@@ -89,6 +90,7 @@ fn read(output: ChildStdout, mut take: impl FnMut(Word)) {
     }
 }
 
+/// Starts the run's processes, shows their lines in event order, and returns their accounts.
 pub(super) fn run(plan: &Plan, display: &mut Display) -> Result<Vec<Account>, RunError> {
     let mut connection = plan.options.connection.clone();
     let server = connection.rti.is_none().then(own_rti).transpose()?;
@@ -125,6 +127,7 @@ pub(super) fn run(plan: &Plan, display: &mut Display) -> Result<Vec<Account>, Ru
             Ok((index, Some(Word::Ended(account)))) => members[index].account = Some(*account),
             Ok((index, None)) => match members[index].conclude() {
                 Ok(()) => running -= 1,
+                // The cause is another's failure. This is reported only if that one stays silent.
                 Err(RunError::Dismissed(why)) => {
                     running -= 1;
                     failure.get_or_insert(RunError::Failed(why));

@@ -7,9 +7,11 @@ use std::time::Duration;
 
 use tidewarp_engine::internal::Layout;
 
+/// How long a batch takes. It is shortest where a pause is cheapest.
 const BATCH_AMONG_THREADS: Duration = Duration::from_micros(25);
 const BATCH_AMONG_PARTS: Duration = Duration::from_micros(150);
 const BATCH_ALONE: Duration = Duration::from_micros(500);
+/// The most events in a batch, which bounds the delay when events suddenly get slow.
 const MAX_BATCH: usize = 1 << 14;
 
 #[derive(Debug)]
@@ -37,6 +39,7 @@ impl Batching {
     pub fn fit(&mut self, handled: usize, took: Duration) {
         if handled == self.batch || took > 2 * self.target {
             let fitting = handled as u128 * self.target.as_nanos() / took.as_nanos().max(1);
+            // It at most doubles, since a few fast events say little of the next.
             self.batch = (fitting as usize).clamp(1, (2 * self.batch).min(MAX_BATCH));
         }
     }

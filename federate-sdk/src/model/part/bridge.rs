@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tidewarp_engine::EntityId;
-use tidewarp_engine::internal::{Export, SharedEvent, Subject, catch};
+use tidewarp_engine::internal::{Directory, Export, SharedEvent, Subject, catch};
 use tidewarp_fom::{AttributeHandle, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
 use tidewarp_protocol::view::View;
 use tidewarp_protocol::{Call, Joined, MemberNumber, ObjectInstanceHandle, Stamp, Values};
@@ -32,12 +32,13 @@ pub(super) enum Reply {
 }
 
 /// One part's side of the FOM.
-pub struct Bridge {
+pub(super) struct Bridge {
     model: String,
     /// The FOM, the published classes, and the objects of others.
     view: View,
     interface: Arc<Interface>,
     interactions: HashMap<InteractionClassHandle, ToEvents>,
+    /// The two steering classes, to which every model subscribes.
     query: InteractionClassHandle,
     command: InteractionClassHandle,
     /// The objects that stand for its entities.
@@ -47,21 +48,21 @@ pub struct Bridge {
 }
 
 impl Bridge {
-    /// A bridge for a part that has joined and has `entities`, and the calls that declare it. Of these, each
-    /// `Register` needs its answer.
+    /// A bridge for a part that has joined, and the calls that declare it.
     pub fn new(
         model: &str,
         interface: Arc<Interface>,
         joined: &Joined,
-        entities: impl Fn() -> Vec<EntityId>,
+        directory: &Directory,
     ) -> Result<(Self, Vec<Call>), RunError> {
         let view = View::new(joined)?;
         let fom = view.fom();
         let class = |name: &str| fom.interaction_class_handle(name).map_err(RunError::failed);
         let (query, command) = (class(probe::QUERY)?, class(probe::COMMAND)?);
-        let subscriptions =
-            interface.interactions.iter().map(|(name, to_events)| Ok((class(name)?, to_events.clone())));
-        let interactions: HashMap<_, _> = subscriptions.collect::<Result<_, RunError>>()?;
+        let mut interactions = HashMap::new();
+        for (name, to_events) in &interface.interactions {
+            interactions.insert(class(name)?, to_events.clone());
+        }
         let subscribed = interactions.keys().chain([&query, &command]);
         let mut calls: Vec<_> =
             subscribed.map(|&class| Call::SubscribeInteraction { class, passive: false, regions: None }).collect();
@@ -76,20 +77,21 @@ impl Bridge {
         for (name, naming) in &interface.objects {
             let (class, attributes) = object_class(name).map_err(RunError::failed)?;
             calls.push(Call::PublishAttributes { class, attributes });
-            for entity in entities() {
+            for entity in (0..directory.layout().workers).flat_map(|worker| directory.entities_of(worker)) {
                 let Some(name) = naming(entity) else { continue };
                 registering.push((entity, class));
                 registrations.push(Call::ReserveNames { names: vec![name.clone()], multiple: false });
                 registrations.push(Call::Register { class, name: Some(name), regions: Vec::new() });
             }
         }
+        // Last, so that every class is published before its first object is registered.
         calls.append(&mut registrations);
         let (model, own) = (model.into(), HashMap::new());
         Ok((Self { model, view, interface, interactions, query, command, own, registering }, calls))
     }
 
     /// Takes the answer to a registration. Answers come in the order of the calls.
-    pub(super) fn registered(&mut self, object: ObjectInstanceHandle) -> Result<(), RunError> {
+    pub fn registered(&mut self, object: ObjectInstanceHandle) -> Result<(), RunError> {
         let Some(&(entity, class)) = self.registering.get(self.own.len()) else { return Ok(()) };
         match self.own.insert(entity, (object, class)) {
             Some(_) => {
@@ -100,22 +102,19 @@ impl Bridge {
     }
 
     /// Whether all its objects are registered.
-    pub(super) fn is_ready(&self) -> bool {
+    pub fn is_ready(&self) -> bool {
         self.own.len() == self.registering.len()
     }
 
-    pub(super) fn subscribes(&self) -> bool {
-        self.interface.subscribes()
-    }
-
     /// For the notices that change it.
-    pub(super) fn view(&mut self) -> &mut View {
+    pub fn view(&mut self) -> &mut View {
         &mut self.view
     }
 
     /// Appends the calls that send `export`.
-    pub(super) fn export(&mut self, export: &Export, calls: &mut Vec<Call>) -> Result<(), RunError> {
+    pub fn export(&mut self, export: &Export, calls: &mut Vec<Call>) -> Result<(), RunError> {
         let Export { time, rank, subject, values } = export;
+        // The rank, not the order of sending, settles ties, so that they do not depend on placement.
         let (entity, stamp) = (rank.entity, Some(Stamp { time: *time, serial: 0, rank: Some(*rank) }));
         let sent = match subject {
             Subject::Interaction(class) => self.send(class, values, stamp, calls),
@@ -140,13 +139,7 @@ impl Bridge {
     }
 
     /// Tells `asker` what has become of its command or query.
-    pub(super) fn reply(
-        &mut self,
-        asker: &str,
-        entity: i64,
-        reply: Reply,
-        calls: &mut Vec<Call>,
-    ) -> Result<(), RunError> {
+    pub fn reply(&mut self, asker: &str, entity: i64, reply: Reply, calls: &mut Vec<Call>) -> Result<(), RunError> {
         let (refusal, warnings) = match reply {
             Reply::Accepted { warnings } => (String::new(), warnings.join("\n")),
             Reply::Refused(why) => (why, String::new()),
@@ -164,6 +157,7 @@ impl Bridge {
     fn send(&mut self, class: &str, values: &Value, stamp: Option<Stamp>, calls: &mut Vec<Call>) -> Result<(), String> {
         let class = self.view.fom().interaction_class_handle(class).map_err(|error| error.to_string())?;
         let values = self.encode(values, |name| self.view.fom().parameter_handle(class, name))?;
+        // A model does not declare what it sends, so each class is published at its first use.
         if !self.view.publishes(class) {
             self.view.publish(class);
             calls.push(Call::PublishInteraction { class });
@@ -222,7 +216,7 @@ impl Bridge {
     }
 
     /// What an interaction asks of this model; the error says why it cannot be read.
-    pub(super) fn interaction(&self, class: InteractionClassHandle, values: &Values) -> Result<Request, String> {
+    pub fn interaction(&self, class: InteractionClassHandle, values: &Values) -> Result<Request, String> {
         let Some(described) = self.view.fom().get(class) else { return Ok(Request::Events(Vec::new())) };
         let decoded = self.decode(values, |member| {
             described.parameters.contains(&member).then(|| self.view.fom()[member].name.clone())
@@ -244,17 +238,14 @@ impl Bridge {
     }
 
     /// The events for an object's new values or, without any, for its removal.
-    pub(super) fn object_events(
-        &self,
-        object: ObjectInstanceHandle,
-        values: Option<&Values>,
-    ) -> Result<Request, String> {
+    pub fn object_events(&self, object: ObjectInstanceHandle, values: Option<&Values>) -> Result<Request, String> {
         let mut events = Vec::new();
         let Some(known) = self.view.objects().recall(object) else { return Ok(Request::Events(events)) };
         let (fom, name) = (self.view.fom(), &**known.name());
         let attribute = |member: AttributeHandle| fom.get(member).map(|attribute| attribute.name.clone());
         let unfit = |why| format!("object {name:?}: {why}");
         let subscriptions = if values.is_some() { &self.interface.reflections } else { &self.interface.removals };
+        // An object counts for each subscription to its class or to one above it.
         for (wanted, to_events) in subscriptions {
             if fom.object_class_handle(wanted).is_ok_and(|wanted| fom.is_subclass(known.class(), wanted)) {
                 let values = values.map_or(Ok(Value::Null), |values| self.decode(values, attribute)).map_err(unfit)?;
@@ -265,6 +256,7 @@ impl Bridge {
     }
 }
 
+/// Calls the user's function. What it is given comes from a peer, so its panic makes the message unfit.
 fn apply(to_events: &ToEvents, name: &str, values: Value) -> Result<Vec<(EntityId, SharedEvent)>, String> {
     catch(|| to_events(name, values))?.map_err(|error| error.to_string())
 }

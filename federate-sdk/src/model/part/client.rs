@@ -14,7 +14,6 @@ use tidewarp_protocol::{Answer, Call, ExceptionKind, FederationOptions, Join, Jo
 use tidewarp_rti::session::Session;
 use tidewarp_rti::transport::{ConnectOptions, Waker};
 
-use super::bridge::Bridge;
 use super::liaison::Liaison;
 use crate::Tick;
 use crate::model::error::RunError;
@@ -37,6 +36,7 @@ pub(super) struct Client {
     /// What all parts of this run share, and no other run has.
     pub nonce: u32,
     name: String,
+    /// Calls that wait for the RTI's credit.
     unsent: VecDeque<Call>,
     started: Instant,
 }
@@ -49,22 +49,18 @@ impl Client {
         directory: &Arc<Directory>,
         protocol: Protocol,
     ) -> Result<Self, RunError> {
-        let join = request_to_join(plan, directory, protocol);
-        let linked = join.part.as_ref().is_some_and(|part| part.links.is_some());
         let mut session = Session::open(options)?;
-        let joined = enter(&mut session, &join)?;
-
-        let entities = || (0..directory.layout().workers).flat_map(|worker| directory.entities_of(worker)).collect();
-        let (bridge, declarations) = Bridge::new(&plan.header.model, plan.interface.clone(), &joined, entities)
-            .inspect_err(|error| resign(&mut session, Some(error)))?;
+        let joined = enter(&mut session, &request_to_join(plan, directory, protocol))?;
+        let span = plan.header.time..plan.header.end;
+        let (liaison, declarations) =
+            Liaison::new(&plan.blueprint, plan.interface.clone(), directory.clone(), &joined, span)
+                .inspect_err(|error| resign(&mut session, Some(error)))?;
         for call in &declarations {
             match call {
                 Call::Register { .. } => session.post_for_answer(call)?,
                 _ => session.post(call)?,
             }
         }
-        let span = plan.header.time..plan.header.end;
-        let liaison = Liaison::new(bridge, directory.clone(), &plan.blueprint, linked, span);
         session.send(|frame| liaison.greeting().write(0, frame))?;
         let Joined { nonce, name, .. } = joined;
         let mut client = Self { session, liaison, nonce, name, unsent: VecDeque::new(), started: Instant::now() };
@@ -169,6 +165,7 @@ fn resign(session: &mut Session, failure: Option<&RunError>) {
     let _ = session.send(|frame| call.write(0, frame));
 }
 
+/// The RTI compares the settings of all parts, and holds time until they and their companions are there.
 fn request_to_join(plan: &Plan, directory: &Directory, protocol: Protocol) -> Join {
     let (layout, world) = (directory.layout(), &plan.blueprint.world);
     let mut companions = plan.awaited.clone();

@@ -27,6 +27,7 @@ pub(super) enum Stage {
     Timestamped,
     /// Each part puts it at a time of its own, so it must not move the places of those before it.
     ReceiveOrder,
+    /// Last, so that its answer includes all else at its time.
     Query,
 }
 
@@ -38,6 +39,7 @@ pub(super) enum Content {
     Unfit(String),
 }
 
+/// The object that a message is about, since a removal ends that object's updates.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum About {
     Nothing,
@@ -66,6 +68,7 @@ struct Sender {
 /// A message's place among those of its sender: the entity, if that is a model, and the message's serial.
 type Turn = (EntityId, u64);
 
+/// One message of a series.
 struct Entry {
     turn: Turn,
     about: About,
@@ -100,16 +103,19 @@ struct Removal {
 
 #[derive(Default)]
 pub(super) struct Imports {
+    /// Every message that LBTS has yet to pass, in the order of handling.
     moments: BTreeMap<Time, BTreeMap<Sender, Series>>,
     /// The times at which the engine is not up to date.
     changed: BTreeSet<Time>,
     objects: HashMap<ObjectInstanceHandle, Object>,
     /// Why each unfit message that stands is so, by its key and its index in its series.
     unfit: BTreeMap<(Key, usize), String>,
+    /// Numbers what is given to the engine, so that an antimessage can name it.
     serial: u32,
 }
 
 impl Imports {
+    /// Takes a message in. The engine hears of it at the next review.
     pub fn add(&mut self, Import { mut time, stage, about, content }: Import, origin: &Origin) {
         let is_model = origin.rank.is_some();
         let federate = if is_model { FederateHandle::default() } else { origin.federate };
@@ -138,6 +144,7 @@ impl Imports {
     pub fn retract(&mut self, time: Time, name: Arc<str>, handle: MessageRetractionHandle) {
         let Some(moment) = self.moments.get_mut(&time) else { return };
         let mut revived = None;
+        // A retraction does not say what its message was, and one in receive order cannot be retracted.
         for stage in [Stage::Command, Stage::Timestamped, Stage::Query] {
             let sender = Sender { stage, name: name.clone(), is_model: false, federate: handle.federate };
             let Some(series) = moment.get_mut(&sender) else { continue };
@@ -178,6 +185,7 @@ impl Imports {
                 for (index, entry) in series.entries[first..].iter_mut().enumerate() {
                     let key = if sender.stage == Stage::Command { Key::command } else { Key::import };
                     let key = place_of(entry, place).map(|place| key(time, place));
+                    // Unchanged, and so no cause for a rollback.
                     if key == entry.given.map(|(key, _)| key) {
                         continue;
                     }
@@ -205,6 +213,7 @@ impl Imports {
 
     /// Forgets what lies below `lbts` and has been reviewed. Calls `gone` for each object that nothing more is about.
     pub fn settle_below(&mut self, lbts: Tag, mut gone: impl FnMut(ObjectInstanceHandle)) {
+        // Strict: a message for that very tag may still come, and move the others.
         while let Some(moment) = self.moments.first_entry().filter(|moment| Tag::at(*moment.key()) < lbts) {
             let (time, senders) = moment.remove_entry();
             for entry in senders.into_values().flat_map(|series| series.entries) {

@@ -1,4 +1,6 @@
 //! What has reached a part for its workers, sorted by worker, until its next visit to the exchange.
+//!
+//! Parcels are unpacked here, outside the exchange's lock, so that a visit only trades lists.
 
 use std::sync::Arc;
 
@@ -26,6 +28,7 @@ impl Intake {
     /// Adds another part's messages. If one is not for this part, the first worker will refuse it by name.
     pub fn add_parcel(&mut self, parcel: &Parcel) -> Result<(), Failure> {
         let workers = self.inboxes.len() as u32;
+        // A sole worker needs no look-up, which costs a division for each message.
         unpack(parcel, &mut self.inboxes, |entity| match workers {
             1 => 0,
             _ => self.directory.peer(entity).filter(|&peer| peer < workers).unwrap_or(0) as usize,

@@ -25,8 +25,7 @@ pub(super) enum Brake {
 
 #[derive(Debug)]
 pub(super) struct LbtsRequest {
-    /// The most that it asks to be told. It never falls.
-    pub until: Tag,
+    until: Tag,
     /// How far `until` is put ahead of GVT.
     stride: Interval,
     /// Two lookaheads: a time bucket always fits.
@@ -40,6 +39,11 @@ impl LbtsRequest {
     pub fn new(lookahead: Interval, start: Time) -> Self {
         let least = (lookahead * 2).max(Interval::from_ticks(2));
         Self { until: Tag::at(start).after(least), stride: least, least, fitted_at: Duration::ZERO, fitted_gvt: start }
+    }
+
+    /// The most that it asks to be told. It never falls.
+    pub fn until(&self) -> Tag {
+        self.until
     }
 
     /// Moves `until` on as GVT nears it.
@@ -57,6 +61,7 @@ impl LbtsRequest {
             self.stride = (Interval::from_ticks(used) * 4).max(shrunk).max(self.least);
             (self.fitted_at, self.fitted_gvt) = (now, gvt);
         }
+        // Halfway through the stride, so that the answer is there before it is needed.
         if blocked || gvt + Interval::from_ticks(self.stride.ticks() / 2) >= self.until.time {
             self.until = self.until.max(Tag::at(gvt).after(self.stride));
         }

@@ -3,30 +3,24 @@
 //! A report promises only what the workers' standing allows, and leaves behind all that they had sent by then. So the
 //! RTI has counted every parcel before it raises anyone's LBTS on the strength of that report.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use tidewarp_engine::EntityId;
-use tidewarp_engine::internal::{
-    Blueprint, Directory, Draft, EventType, Exchange, Export, Lookahead, SharedEvent, Summary,
-};
-use tidewarp_protocol::part::{Parcel, Progress, Report};
-use tidewarp_protocol::status::Activity;
-use tidewarp_protocol::{Answer, Call, Notice, Order, Origin, Tag};
+use tidewarp_engine::internal::{Blueprint, Directory, EventType, Exchange, Export, SharedEvent, Summary};
+use tidewarp_protocol::part::{Parcel, Progress};
+use tidewarp_protocol::{Answer, Call, Joined, Notice, Order, Origin, Tag};
 
 use super::bridge::{Bridge, Reply, Request};
 use super::imports::{About, Content, Import, Imports, Stage};
 use super::intake::Intake;
-use super::lbts_request::{Brake, LbtsRequest};
+use super::reporter::Reporter;
+use crate::Time;
 use crate::model::error::RunError;
+use crate::model::simulation::Interface;
 use crate::model::unknown_keys;
-use crate::{Interval, Time};
-
-/// How often a report goes out for its figures alone.
-const FIGURES_EVERY: Duration = Duration::from_millis(50);
-/// How often the only part of a model reports while it has work. Each report costs the RTI a wake-up.
-const SOLE_EVERY: Duration = Duration::from_millis(10);
 
 /// Speaks for all workers of a part. Its round is [`Liaison::notice`], [`Liaison::hand_over`] and [`Liaison::gather`] at
 /// the exchange, then [`Liaison::speak`]. Before the start it only takes notices and speaks.
@@ -34,81 +28,66 @@ pub struct Liaison {
     bridge: Bridge,
     intake: Intake,
     imports: Imports,
+    reporter: Reporter,
     events: EventType,
-    lookahead: Lookahead,
-    /// Whether the part has declared links.
-    linked: bool,
     /// What comes for before the start has happened in the run that was saved.
-    span: std::ops::Range<Time>,
-    lbts_request: LbtsRequest,
+    span: Range<Time>,
 
+    /// The RTI's latest word. The first comes once everybody is there.
     progress: Option<Progress>,
+    /// A stop that the workers have yet to hear of.
     stop: Option<Time>,
     /// Why the run fails once all before its time has committed: a message that the model cannot take is final.
     doom: Option<String>,
-    /// How many deliveries it has taken in; see [`Report::seen`].
+    /// How many deliveries it has taken in, which its reports say, so that the RTI can stop counting them.
     seen: u64,
     /// Other parts that have yet to say that they have sent everything.
     unfinished: u32,
 
+    /// Where the workers stood at the last `gather`, and the deliveries that this covers.
     gathered: Option<(Summary, u64)>,
-    drafts: Vec<Draft>,
+    /// They are encoded in `speak`, outside the exchange's lock.
     exports: Vec<Export>,
     calls: Vec<Call>,
-    reported: Report,
-    reported_at: Duration,
-    owes_report: bool,
+    /// Whether it has said its last word.
     finished: bool,
 }
 
 impl Liaison {
-    /// For a part that runs over `span`.
+    /// For a part that has `joined` and runs over `span`, with the calls that declare it. Of these, each `Register`
+    /// needs its answer.
     pub fn new(
-        bridge: Bridge,
-        directory: Arc<Directory>,
         blueprint: &Blueprint,
-        linked: bool,
-        span: std::ops::Range<Time>,
-    ) -> Self {
-        let (events, lookahead) = (blueprint.events, blueprint.world.lookahead.clone());
-        let (least, unfinished) = (lookahead.least_from(Time::ZERO), directory.layout().parts - 1);
-        let lbts_request = LbtsRequest::new(least, span.start);
-        let reported = Report {
-            floor: Tag::ZERO,
-            held: Tag::ZERO,
-            seen: 0,
-            lookahead: least,
-            until: lbts_request.until,
-            activity: Activity::default(),
-        };
-        Self {
+        interface: Arc<Interface>,
+        directory: Arc<Directory>,
+        joined: &Joined,
+        span: Range<Time>,
+    ) -> Result<(Self, Vec<Call>), RunError> {
+        let reporter = Reporter::new(blueprint, &directory, interface.subscribes(), span.start);
+        let (bridge, declarations) = Bridge::new(&blueprint.name, interface, joined, &directory)?;
+        let liaison = Self {
             bridge,
-            intake: Intake::new(directory, events),
+            unfinished: directory.layout().parts - 1,
+            intake: Intake::new(directory, blueprint.events),
             imports: Imports::default(),
-            events,
-            lookahead,
-            linked,
+            reporter,
+            events: blueprint.events,
             span,
-            lbts_request,
             progress: None,
             stop: None,
             doom: None,
             seen: 0,
-            unfinished,
             gathered: None,
-            drafts: Vec::new(),
             exports: Vec::new(),
             calls: Vec::new(),
-            reported,
-            reported_at: Duration::ZERO,
-            owes_report: false,
             finished: false,
-        }
+        };
+        Ok((liaison, declarations))
     }
 
     /// The report that follows its declarations, and tells the RTI that the part is there.
     pub fn greeting(&self) -> Call {
-        Call::Report { report: self.reported }
+        self.reporter.greeting()
     }
 
     /// Whether its objects are registered and everybody is there, so that the workers may start.
@@ -118,7 +97,7 @@ impl Liaison {
 
     /// Whether it is keeping a report back, so that it should be asked again soon.
     pub fn owes_report(&self) -> bool {
-        self.owes_report
+        self.reporter.owes_report()
     }
 
     /// Takes in one notice.
@@ -148,10 +127,12 @@ impl Liaison {
             Notice::Discover { object, class, name, .. } => self.bridge.view().discover(object, class, &name)?,
             Notice::Answer { answer: Answer::Object { object, .. }, .. } => self.bridge.registered(object)?,
             Notice::ModulesAdded { modules } => self.bridge.view().merge(&modules)?,
+            // A restored run cannot go back before its save.
             Notice::Stopping { time } => self.stop = Some(time.max(self.span.start)),
             Notice::NamesReserved { names, success: false, .. } => {
                 return Err(RunError::Failed(format!("the object name {names:?} is taken; give each object its own")));
             }
+            // A model has nothing to do at a synchronization point, and must not keep the others waiting there.
             Notice::AnnounceSyncPoint { label, .. } => self.calls.push(Call::AchieveSyncPoint { label, success: true }),
             Notice::Dismissed { exception } => return Err(RunError::Dismissed(exception.message)),
             Notice::Refused { call, exception, .. } => {
@@ -165,6 +146,8 @@ impl Liaison {
         Ok(())
     }
 
+    /// Passes on what a message asks of the model, or why it cannot be read. Any message but a refused one may yet be
+    /// retracted, so none fails the run here.
     fn request(
         &mut self,
         request: Result<Request, String>,
@@ -175,7 +158,7 @@ impl Liaison {
         let (ordered, sender) = (order == Order::Timestamp, &*origin.sender);
         self.seen += u64::from(ordered);
         // A message in receive order counts in no LBTS, so it is put where the part has promised nothing yet.
-        let time = origin.time.filter(|_| ordered).unwrap_or(self.lbts_request.until.time);
+        let time = origin.time.filter(|_| ordered).unwrap_or(self.reporter.until().time);
         let unfit = |why| Content::Unfit(format!("what {sender:?} sent for time {time} does not fit the model: {why}"));
         let plain = if ordered { Stage::Timestamped } else { Stage::ReceiveOrder };
         let (stage, content) = match request {
@@ -215,6 +198,7 @@ impl Liaison {
         self.entity(number)
     }
 
+    /// A number from outside, as one of the model's entities.
     fn entity(&self, number: i64) -> Result<EntityId, String> {
         let entities = self.intake.directory.entities();
         let entity = EntityId::try_from(number).ok().filter(|&entity| entity < entities);
@@ -268,22 +252,27 @@ impl Liaison {
     /// Takes what the workers have for others, and their standing. Call it with no [`Liaison::notice`] since
     /// [`Liaison::hand_over`], so that the standing covers all that it has seen.
     pub fn gather(&mut self, exchange: &mut Exchange) {
-        self.drafts.append(&mut exchange.drafts);
+        self.calls.extend(exchange.parcels.drain(..).map(|parcel| Call::Parcel { parcel }));
         self.exports.append(&mut exchange.exports);
         self.gathered = Some((exchange.summary(), self.seen));
     }
 
     /// The calls to make now, in order. `now` is the time since the part started.
     pub fn speak(&mut self, now: Duration) -> Result<impl Iterator<Item = Call>, RunError> {
-        self.calls.extend(self.drafts.drain(..).map(|draft| Call::Parcel { parcel: draft.into() }));
         for export in self.exports.drain(..) {
             self.bridge.export(&export, &mut self.calls)?;
         }
-        if let Some((summary, seen)) = self.gathered.take() {
+        if let Some((mut summary, seen)) = self.gathered.take() {
             if let Some(why) = self.doom.as_ref().filter(|_| summary.done) {
                 return Err(RunError::Failed(why.clone()));
             }
-            self.report(&summary, seen, now);
+            // An unfit message keeps time back as an event would, so that nobody passes the failure.
+            if let Some((time, _)) = self.first_unfit() {
+                summary.standing.next = summary.standing.next.min(Tag::at(time));
+            }
+            let lbts = self.progress.map_or(Tag::ZERO, |progress| progress.lbts);
+            self.calls.extend(self.reporter.report(&summary, seen, lbts, now));
+            // The last word follows all its parcels, so a part that has everyone's knows which events are left.
             if summary.done && !std::mem::replace(&mut self.finished, true) {
                 let layout = self.intake.directory.layout();
                 let last = |peer| Parcel { peer, least: Tag::INFINITY, speculative: false, records: Bytes::new() };
@@ -297,55 +286,5 @@ impl Liaison {
     /// Whether it has said its last word and heard everyone else's.
     pub fn is_finished(&self) -> bool {
         self.finished && self.unfinished == 0
-    }
-
-    fn report(&mut self, summary: &Summary, seen: u64, now: Duration) {
-        let Summary { mut standing, counts, idle, done } = *summary;
-        // An unfit message keeps time back as an event would, so that nobody passes the failure.
-        standing.next = standing.next.min(self.first_unfit().map_or(Tag::INFINITY, |(time, _)| Tag::at(time)));
-        let (gvt, lbts) =
-            (standing.gvt.time.max(self.span.start), self.progress.map_or(Tag::ZERO, |progress| progress.lbts));
-        let soon_waits = lbts <= self.lookahead.earliest_effect(standing.next);
-        let waits_at_limit =
-            lbts >= self.lbts_request.until && gvt + self.lookahead.least_from(Time::ZERO) >= lbts.time;
-        let brake = match (waits_at_limit, idle) {
-            (true, _) => Brake::Request,
-            (false, true) => Brake::Others,
-            (false, false) => Brake::Work,
-        };
-        self.lbts_request.follow(gvt, brake, now);
-
-        let mut activity = Activity::default();
-        (activity.gvt, activity.front, activity.waiting) = (gvt, standing.front, idle);
-        (activity.committed, activity.rolled_back) = (counts.committed, counts.rolled_back);
-        activity.antimessages = counts.antimessages;
-        let (lookahead, until) = (self.lookahead.least_from(gvt), self.lbts_request.until);
-        // The RTI lengthens the floor by each link's delay less this lookahead, so the two must match.
-        let floor =
-            if self.linked { standing.next.after(lookahead) } else { self.lookahead.earliest_effect(standing.next) };
-        // A subscriber may have to put a message in receive order at `until`.
-        let held = if self.bridge.subscribes() { standing.held.min(until.after(lookahead)) } else { standing.held };
-        let report = match done {
-            true => {
-                Report { floor: Tag::INFINITY, held: Tag::INFINITY, seen, lookahead: Interval::NEVER, until, activity }
-            }
-            false => Report { floor, held, seen, lookahead, until, activity },
-        };
-
-        let promises_the_same = Report { activity: self.reported.activity, ..report } == self.reported;
-        let is_sole_and_busy =
-            self.intake.directory.layout().parts == 1 && !soon_waits && !done && until == self.reported.until;
-        let patience = if promises_the_same {
-            FIGURES_EVERY
-        } else if is_sole_and_busy {
-            SOLE_EVERY
-        } else {
-            Duration::ZERO
-        };
-        if report != self.reported && now >= self.reported_at + patience {
-            self.calls.push(Call::Report { report });
-            (self.reported, self.reported_at) = (report, now);
-        }
-        self.owes_report = report != self.reported;
     }
 }

@@ -11,12 +11,12 @@ mod imports;
 mod intake;
 mod lbts_request;
 mod liaison;
+mod reporter;
 mod shared_exchange;
 mod threads;
 
 use std::sync::Arc;
 
-pub use bridge::Bridge;
 use client::Client;
 pub use liaison::Liaison;
 use tidewarp_engine::internal::{Directory, Layout, Protocol, Start, Worker};
@@ -60,20 +60,12 @@ fn run_joined(
         client.wait_for_start((layout.part == plan.parts[0].0).then(|| plan.federation()))?;
     }
     let ran = threads::run(plan, layout, workers, client, observer)?;
-    Ok(Account {
-        threads: layout.workers,
-        ending: ran.ending,
-        restored,
-        stopped: ran.stopped,
-        seconds: ran.took.as_secs_f64(),
-        waiting_seconds: ran.waited.as_secs_f64() / f64::from(layout.workers),
-        ..Account::new(&plan.part_name(layout.part), protocol.name())
-    })
+    Ok(Account { threads: layout.workers, restored, ..ran }.signed(&plan.part_name(layout.part), protocol.name()))
 }
 
 fn build_workers(plan: &Plan, directory: &Arc<Directory>, protocol: Protocol) -> Result<Vec<Worker>, RunError> {
     let layout = directory.layout();
-    let (mut snapshot, restored) = plan.save.as_ref().map(|save| save.load(layout)).transpose()?.unzip();
+    let mut snapshot = plan.save.as_ref().map(|save| save.load(layout)).transpose()?;
     // Like any option that is given, `--commands` replaces what the save has.
     if let Some(snapshot) = &mut snapshot
         && !plan.options.commands.is_empty()
@@ -84,8 +76,8 @@ fn build_workers(plan: &Plan, directory: &Arc<Directory>, protocol: Protocol) ->
     let mut workers = Vec::new();
     for index in 0..layout.workers {
         // The first worker counts all that the save has committed for this part.
-        let committed = if index == 0 { restored.unwrap_or(0) } else { 0 };
-        let start = Start { saved: snapshot.as_ref(), committed, commands: &plan.commands };
+        let committed = snapshot.as_ref().filter(|_| index == 0).map_or(0, |snapshot| snapshot.committed);
+        let start = Start { saved: snapshot.as_ref(), committed, commands: &plan.commands.messages };
         workers.push(plan.blueprint.worker(directory, index, policy, plan.scope(), start)?);
     }
     Ok(workers)

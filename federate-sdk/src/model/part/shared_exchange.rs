@@ -20,7 +20,9 @@ const LOCK_TRIES: u32 = 200;
 
 struct Guarded {
     exchange: Exchange,
+    /// Once set, every visit gives it.
     failure: Option<RunError>,
+    /// Counted so that a change costs no system call while nobody sleeps.
     sleepers: u32,
     /// Whether the first worker sleeps on its socket.
     listening: bool,
@@ -74,6 +76,7 @@ impl SharedExchange {
         first
     }
 
+    /// Wakes those who wait, after letting go of the lock that they will want.
     fn announce(&self, mut guarded: MutexGuard<Guarded>, version: u64) {
         self.version.store(version, Ordering::Release);
         let (sleepers, listening) = (std::mem::take(&mut guarded.sleepers), std::mem::take(&mut guarded.listening));

@@ -8,7 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use tidewarp_engine::internal::{Ending, Exchange, Layout, Line, Snapshot, Worker};
+use tidewarp_engine::internal::{Exchange, Layout, Line, Snapshot, Worker};
 use tidewarp_protocol::Tag;
 
 use super::batching::Batching;
@@ -16,6 +16,7 @@ use super::chain::ChainWatch;
 use super::client::Client;
 use super::shared_exchange::SharedExchange;
 use crate::model::error::RunError;
+use crate::model::outcome::Account;
 use crate::model::output::{Merger, Observer};
 use crate::model::plan::Plan;
 use crate::model::save::{self, Header, RunName};
@@ -27,18 +28,8 @@ const STACK_BYTES: usize = 8 << 20;
 const TELL_EVERY: Duration = Duration::from_millis(20);
 /// This many lines are passed on at once.
 const MAX_LINES: usize = 1 << 14;
+/// An idle worker still looks this often for an interrupt, and for a chain to warn of.
 const LONGEST_SLEEP: Duration = Duration::from_millis(250);
-
-/// What one worker leaves, or all of them together.
-#[derive(Default)]
-pub(super) struct Finished {
-    pub ending: Ending,
-    /// From the start until the last event was committed.
-    pub took: Duration,
-    pub waited: Duration,
-    /// The time at which the run was told to stop.
-    pub stopped: Option<Time>,
-}
 
 /// What all workers of a part share.
 struct Team<'a> {
@@ -52,14 +43,15 @@ struct Team<'a> {
     saves: Mutex<BTreeMap<Time, (Snapshot, u32)>>,
 }
 
-/// Runs the first worker on this thread and each other on its own, until all have finished.
+/// Runs the first worker on this thread and each other on its own, until all have finished. The account that it
+/// returns has their work and their times.
 pub(super) fn run(
     plan: &Plan,
     layout: Layout,
     mut workers: Vec<Worker>,
     client: Option<&mut Client>,
     observer: &mut dyn Observer,
-) -> Result<Finished, RunError> {
+) -> Result<Account, RunError> {
     let blueprint = &plan.blueprint;
     let exchange = Exchange::new(blueprint.events, blueprint.world.lookahead.clone(), layout.workers, client.is_none());
     let team = &Team {
@@ -76,36 +68,36 @@ pub(super) fn run(
         let mut threads = Vec::new();
         for (index, worker) in (1..).zip(workers) {
             let thread = std::thread::Builder::new().name(format!("worker-{index}")).stack_size(STACK_BYTES);
-            threads.push(thread.spawn_scoped(scope, move || team.work_or_fail(index, worker, None)).map_err(
-                |error| {
-                    team.exchange.fail(RunError::Failed(format!("cannot start a thread ({error}); lower --threads")))
-                },
-            )?);
+            let thread = thread.spawn_scoped(scope, move || team.work_or_fail(index, worker, None));
+            // The scope waits for the threads that have started, so they must be told to stop.
+            let refused = |error| RunError::Failed(format!("cannot start a thread ({error}); lower --threads"));
+            threads.push(thread.map_err(|error| team.exchange.fail(refused(error)))?);
         }
         let mut all = team.work_or_fail(0, first, client)?;
         for thread in threads {
             let other = thread.join().unwrap_or_else(|_| Err(panicked()))?;
             all.ending.merge(&other.ending);
-            all.took = all.took.max(other.took);
-            all.waited += other.waited;
+            all.seconds = all.seconds.max(other.seconds);
+            all.waiting_seconds += other.waiting_seconds;
         }
         all.stopped = team.exchange.visit(|exchange| exchange.stopped())?.0;
         Ok(all)
     })
 }
 
+/// A handler's panic is caught as its event's failure, so this is a fault in the engine or in an undo handler.
 fn panicked() -> RunError {
     RunError::failed("a worker panicked outside an event handler; see the message above")
 }
 
 impl Team<'_> {
     /// However a worker ends early, the others must hear of it, or they would wait for it for ever.
-    fn work_or_fail(&self, index: usize, worker: Worker, client: Option<&mut Client>) -> Result<Finished, RunError> {
+    fn work_or_fail(&self, index: usize, worker: Worker, client: Option<&mut Client>) -> Result<Account, RunError> {
         let outcome = catch_unwind(AssertUnwindSafe(|| self.work(index, worker, client)));
         outcome.unwrap_or_else(|_| Err(panicked())).map_err(|failure| self.exchange.fail(failure))
     }
 
-    fn work(&self, index: usize, mut worker: Worker, mut client: Option<&mut Client>) -> Result<Finished, RunError> {
+    fn work(&self, index: usize, mut worker: Worker, mut client: Option<&mut Client>) -> Result<Account, RunError> {
         let mut batching = Batching::new(self.layout);
         let mut chain = ChainWatch::default();
         let mut lines = Vec::new();
@@ -115,6 +107,7 @@ impl Team<'_> {
         let (mut listened_at, mut told_at) = (now, now);
         loop {
             let was_idle = worker.summary().idle;
+            // A busy worker turns to the RTI only now and then, since that takes system calls.
             let speaks = woken || was_idle || now >= listened_at + batching.listen_every;
             if speaks {
                 listened_at = now;
@@ -157,7 +150,9 @@ impl Team<'_> {
             }
         }
         self.tell(index, lines, Tag::INFINITY)?;
-        Ok(Finished { ending: worker.finish()?, took: done_at.unwrap_or(now) - self.started, waited, stopped: None })
+        let seconds = (done_at.unwrap_or(now) - self.started).as_secs_f64();
+        let waiting_seconds = waited.as_secs_f64() / f64::from(self.layout.workers);
+        Ok(Account { ending: worker.finish()?, seconds, waiting_seconds, ..Account::default() })
     }
 
     /// Trades with the other workers, and with the RTI too if it `speaks_at` this time. Returns the version of the

@@ -15,6 +15,7 @@ use crate::Time;
 
 const MAGIC: &[u8; 8] = b"TWMODEL\n";
 const VERSION: u32 = 1;
+/// A restore reads each file whole.
 const MAX_FILE_BYTES: u64 = 16 << 30;
 /// The header lies within this many bytes from the start, which are all that [`read_header`] keeps.
 const HEAD_BYTES: usize = 4 << 20;
@@ -34,6 +35,7 @@ pub struct Header {
 
 /// Writes the file under another name, and renames it into place once it is whole and synced.
 pub(super) fn write(folder: &Path, name: &str, header: &Header, snapshot: &Snapshot) -> io::Result<()> {
+    // As JSON, since the model's options are.
     let header = serde_json::json!(header).to_string();
     if header.len() + 64 > HEAD_BYTES {
         return Err(io::Error::other(format!("the model's options may have {} MiB", HEAD_BYTES >> 20)));
@@ -52,6 +54,7 @@ pub(super) fn write(folder: &Path, name: &str, header: &Header, snapshot: &Snaps
     }
     file.as_file().sync_all()?;
     file.persist(folder.join(name))?;
+    // The new name is durable only once its folder is synced.
     File::open(folder)?.sync_all()
 }
 
@@ -80,6 +83,7 @@ pub(super) fn read_snapshot(path: &Path, checksum: u32) -> Result<Snapshot, Stri
     let mut bytes = Vec::new();
     let file = File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes));
     file.map_err(|error| error.to_string())?;
+    // The parts have agreed on this save by its checksums.
     if open(&bytes)?.0 != checksum {
         return Err("it was replaced while this run started".into());
     }

@@ -64,6 +64,7 @@ impl Save {
         Ok(save)
     }
 
+    /// Reads the header of each part's file. They must all be the same.
     fn check(paths: impl Iterator<Item = PathBuf>, model: &str) -> Result<Self, RunError> {
         let (mut first, mut files) = (None, Vec::new());
         for path in paths {
@@ -82,19 +83,20 @@ impl Save {
         Ok(Self { header: first.expect("a save has at least one part"), note: None, files })
     }
 
-    /// The snapshot of the whole model, and the share of its committed events that the part of `layout` reports.
-    pub fn load(&self, layout: Layout) -> Result<(Snapshot, u64), RunError> {
-        let (mut whole, mut share) = (Snapshot::default(), 0u64);
+    /// The snapshot of the whole model, with that share of its committed events which the part of `layout` reports.
+    pub fn load(&self, layout: Layout) -> Result<Snapshot, RunError> {
+        let mut whole = Snapshot::default();
         for (index, (path, checksum)) in (0..).zip(&self.files) {
-            let snapshot = file::read_snapshot(path, *checksum).map_err(|why| unfit(path, why))?;
-            if index % layout.parts == layout.part {
-                share = share.saturating_add(snapshot.committed);
+            let mut snapshot = file::read_snapshot(path, *checksum).map_err(|why| unfit(path, why))?;
+            // The number of parts may have changed, and each file's events must count once.
+            if index % layout.parts != layout.part {
+                snapshot.committed = 0;
             }
             whole.merge(snapshot);
         }
         match self.files.last() {
             Some((path, _)) if !whole.has_each_of(self.header.entities) => Err(unfit(path, STRAY)),
-            _ => Ok((whole, share)),
+            _ => Ok(whole),
         }
     }
 

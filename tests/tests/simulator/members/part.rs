@@ -9,7 +9,7 @@ use tidewarp_engine::internal::{
 };
 use tidewarp_engine::{Random, Time};
 use tidewarp_protocol::{Answer, Call, FederationOptions, Join, Joined, Module, Notice, ResignAction, Tag, part};
-use tidewarp_sdk::model::internal::{Bridge, Interface, Liaison};
+use tidewarp_sdk::model::internal::{Interface, Liaison};
 
 use crate::network::{FEDERATION, Mail, Member, Posture, is_dismissal_for_a_kill};
 use crate::oracles::names::Names;
@@ -137,13 +137,12 @@ impl Part {
     }
 
     fn declare(&mut self, joined: &Joined, mail: &mut Mail) -> Checked {
-        let (Program { blueprint, interface, .. }, directory) = (&*self.program, &self.directory);
-        let entities = || (0..directory.layout().workers).flat_map(|worker| directory.entities_of(worker)).collect();
-        let (bridge, calls) = Bridge::new(&blueprint.name, interface.clone(), joined, entities).map_err(text)?;
+        let Program { blueprint, interface, .. } = &*self.program;
+        let (liaison, calls) =
+            Liaison::new(blueprint, interface.clone(), self.directory.clone(), joined, self.span.clone())
+                .map_err(text)?;
         calls.iter().for_each(|call| mail.call(matches!(call, Call::Register { .. }).into(), call));
-        let linked = directory.links(&blueprint.world.topology).is_some();
-        let liaison =
-            self.liaison.insert(Liaison::new(bridge, directory.clone(), blueprint, linked, self.span.clone()));
+        let liaison = self.liaison.insert(liaison);
         mail.call(0, &liaison.greeting());
         self.early.drain(..).try_for_each(|notice| liaison.notice(notice)).map_err(text)
     }

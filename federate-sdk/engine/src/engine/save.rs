@@ -1,0 +1,78 @@
+//! Between a worker's stores and its [`Snapshot`].
+//!
+//! No event runs at the save time or later until the snapshot is taken, so when GVT gets there the state is exactly
+//! that of the save time. Each message is saved by the worker that sent it, so no worker waits for another.
+
+use tidewarp_protocol::Time;
+
+use super::pending::Pending;
+use super::post::Post;
+use super::roster::{Roster, Slot};
+use crate::event::{Action, Message, decode};
+use crate::export::Export;
+use crate::snapshot::{SavedEntity, Snapshot};
+use crate::{EntityId, Event, Failure};
+
+/// The snapshot of a worker whose GVT has reached `time`. It leaves the count of events to the caller.
+pub(super) fn take<E: Event, P>(
+    time: Time,
+    roster: &mut Roster<E, P>,
+    pending: &Pending<E>,
+    post: &Post<E>,
+) -> Result<Snapshot, Failure> {
+    let (messages, exports) = post.outstanding();
+    let mut snapshot = Snapshot { exports: exports.iter().map(Export::to_saved).collect(), ..Snapshot::default() };
+    for entity in roster.entities() {
+        let Slot { id, cursor, .. } = roster[entity];
+        let state = roster.encode(entity, true).map_err(|reason| Failure::in_hook("save", id, time, reason))?;
+        snapshot.entities.push(SavedEntity { id, cursor, state: state.into() });
+    }
+    let mut add = |key, to, action, event: &Option<E>| {
+        let event = event.as_ref().map(rmp_serde::to_vec_named).transpose().map_err(|error| {
+            Failure::in_hook("save", to, time, format!("an event for it cannot be serialized: {error}"))
+        })?;
+        snapshot.messages.push(Message { key, to, action, event: event.map(Into::into) });
+        Ok(())
+    };
+    for node in pending.own() {
+        add(node.key, roster[node.entity].id, node.action, &node.event)?;
+    }
+    for message in messages {
+        add(message.key, message.to, message.action, &message.event)?;
+    }
+    Ok(snapshot)
+}
+
+/// Gives a worker its own entities and their exports from a snapshot of the whole model, and returns its messages.
+pub(super) fn restore<E: Event, P>(
+    snapshot: &Snapshot,
+    roster: &mut Roster<E, P>,
+    post: &mut Post<E>,
+) -> Result<Vec<Message<E>>, Failure> {
+    for saved in &snapshot.entities {
+        let Some(entity) = roster.index_of(saved.id) else { continue };
+        roster.decode(entity, &saved.state).map_err(|reason| misfit("state", saved.id, &reason))?;
+        roster.set_cursor(entity, saved.cursor);
+    }
+    let is_own = |id| roster.index_of(id).is_some();
+    // Their receivers are not part of the save, and so need them again.
+    for export in snapshot.exports.iter().filter(|export| is_own(export.rank.entity)) {
+        post.export(Export::from_saved(export));
+    }
+    let mut messages = Vec::new();
+    for message in snapshot.messages.iter().filter(|message| is_own(message.to)) {
+        let event = match (message.action, &message.event) {
+            (Action::Event, Some(bytes)) => decode(bytes).map(Some),
+            (Action::Cancel, None) => Ok(None),
+            _ => Err("it is neither an event nor a cancellation".into()),
+        };
+        messages.push(message.with(event.map_err(|reason| misfit("event", message.to, &reason))?));
+    }
+    Ok(messages)
+}
+
+fn misfit(what: &str, id: EntityId, reason: &str) -> Failure {
+    Failure::Model(format!(
+        "the saved {what} of entity {id} does not fit this model ({reason}); restore it with the program that saved it"
+    ))
+}

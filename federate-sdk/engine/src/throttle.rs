@@ -1,0 +1,148 @@
+//! N1 and N2, the two limits on how many events run past GVT. They follow the rollback rate unless the user fixed them.
+//!
+//! Every protocol is a choice of the two: the conservative ones have no N2, Breathing Time Buckets has no N1, and Time
+//! Warp an N1 without end.
+
+use crate::{Policy, Protocol};
+
+#[derive(Debug)]
+pub(crate) struct Throttle {
+    /// Events past GVT that may send at once.
+    n1: usize,
+    /// Events past GVT that may run.
+    n2: usize,
+    adapts_n1: bool,
+    adapts_n2: bool,
+    least_n2: usize,
+    most_n2: usize,
+    period: Period,
+}
+
+/// What has happened since the limits were last set.
+#[derive(Debug, Default)]
+struct Period {
+    speculated: usize,
+    undone: usize,
+    /// Speculative messages for other workers, sent or held, and how many were taken back.
+    messages: usize,
+    revoked: usize,
+    /// Whether N1 or the horizon, and N2, held an event back.
+    met_n1: bool,
+    met_n2: bool,
+}
+
+impl Throttle {
+    /// The most that N2 grows to, where there is a network's latency to hide.
+    const MOST: usize = 1 << 16;
+    /// Threads have little latency to hide, and a longer history falls out of the cache.
+    const MOST_AMONG_THREADS: usize = 1536;
+    /// Above zero, or a worker would stop releasing messages early for good.
+    const LEAST_N1: usize = 2;
+
+    /// `distant` says that other workers are in other processes.
+    pub fn new(policy: &Policy, distant: bool) -> Self {
+        // Time Warp is chosen for its optimism, so its limit only stops a collapse.
+        let least_n2 = if policy.protocol == Protocol::TimeWarp { 1024 } else { 128 };
+        let most_n2 = if distant { Self::MOST } else { Self::MOST_AMONG_THREADS }.max(policy.n1.unwrap_or(0) as usize);
+        let start_n2 = policy.n1.map_or(1024, |n1| (n1 as usize).max(1024));
+        let n2 = if policy.protocol.is_optimistic() { policy.n2.map_or(start_n2, |n2| n2 as usize) } else { 0 };
+        let n1 = match policy.protocol {
+            Protocol::TimeWarp => usize::MAX,
+            Protocol::Btw => policy.n1.map_or(32, |n1| n1 as usize),
+            _ => 0,
+        };
+        let adapts_n1 = policy.protocol == Protocol::Btw && policy.n1.is_none();
+        Self { n1, n2, adapts_n1, adapts_n2: policy.n2.is_none(), least_n2, most_n2, period: Period::default() }
+    }
+
+    #[inline]
+    pub fn n1(&self) -> usize {
+        self.n1
+    }
+
+    /// Whether N1 lets an event run with so many `ahead` of it. A refusal is noted, as a reason to widen the limit.
+    #[inline]
+    pub fn is_below_n1(&mut self, ahead: usize) -> bool {
+        self.period.met_n1 |= ahead >= self.n1;
+        ahead < self.n1
+    }
+
+    /// The same for N2.
+    #[inline]
+    pub fn is_below_n2(&mut self, ahead: usize) -> bool {
+        self.period.met_n2 |= ahead >= self.n2;
+        ahead < self.n2
+    }
+
+    #[inline]
+    pub fn count_undone(&mut self) {
+        self.period.undone += 1;
+    }
+
+    #[inline]
+    pub fn count_message(&mut self) {
+        self.period.messages += 1;
+    }
+
+    #[inline]
+    pub fn count_revoked(&mut self) {
+        self.period.revoked += 1;
+    }
+
+    /// Counts one speculative event. After a period, halves a limit whose work was mostly wasted, and widens one
+    /// that held good work back.
+    #[inline]
+    pub fn count_event(&mut self) {
+        self.period.speculated += 1;
+        // A period is about one window of speculation, but long enough for a rate and short enough to follow the model.
+        if self.period.speculated >= self.n2.clamp(256, 4096) {
+            self.adapt();
+        }
+    }
+
+    #[cold]
+    fn adapt(&mut self) {
+        let period = std::mem::take(&mut self.period);
+        if self.adapts_n2 {
+            self.n2 =
+                steer(self.n2, period.undone, period.speculated, period.met_n2).clamp(self.least_n2, self.most_n2);
+        }
+        if self.adapts_n1 {
+            self.n1 = steer(self.n1, period.revoked, period.messages, period.met_n1).min(self.n2).max(Self::LEAST_N1);
+        }
+    }
+}
+
+/// The next value of a limit under which `wasted` `of` the work was lost; `met` if it held work back. Between 8% and
+/// 15% it stays, so that it does not swing.
+fn steer(limit: usize, wasted: usize, of: usize, met: bool) -> usize {
+    match wasted * 100 / of.max(1) {
+        40.. => limit / 2,
+        15.. => limit - limit / 8,
+        ..8 if met => limit + limit / 2 + 1,
+        _ => limit,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn after_periods(policy: &Policy, wasted_percent: usize) -> (usize, usize) {
+        let mut throttle = Throttle::new(policy, true);
+        for _ in 0..60 {
+            let (undone, revoked) = (wasted_percent, wasted_percent);
+            throttle.period = Period { speculated: 100, undone, messages: 100, revoked, met_n1: true, met_n2: true };
+            throttle.adapt();
+        }
+        (throttle.n1, throttle.n2)
+    }
+
+    #[test]
+    fn the_limits_follow_the_rollback_rate_unless_they_are_fixed() {
+        let adaptive = Policy::new(Protocol::Btw);
+        assert_eq!(after_periods(&adaptive, 1), (Throttle::MOST, Throttle::MOST));
+        assert_eq!(after_periods(&adaptive, 60), (2, 128));
+        assert_eq!(after_periods(&Policy { n1: Some(50), n2: Some(900), ..adaptive }, 60), (50, 900));
+    }
+}
