@@ -1,4 +1,7 @@
 //! Where and as what a federate joins.
+//!
+//! No setter fails, so that they can be chained. A setting that cannot be read is kept as a mistake, which joining or
+//! creating reports before it connects.
 
 use std::fmt::Display;
 use std::path::PathBuf;
@@ -59,6 +62,7 @@ struct Rest {
 impl Federate {
     /// The first step to joining a federation.
     pub fn builder() -> Builder {
+        // An empty variable counts as unset.
         let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
         let connection = ConnectOptions::from_env();
         Builder {
@@ -207,6 +211,7 @@ impl Builder {
         let (federation, name) = (self.federation, self.name.unwrap_or_default());
         let join = Join { federation, name, federate_type, modules, create: create.then_some(options), part: None };
         let mut federate = Federate::join(Session::open(&self.connection)?, join)?;
+        // Only the enabling's own callback is taken. Whatever came before it stays for the federate's code.
         if let Some(lookahead) = lookahead {
             match lookahead {
                 Ok(interval) => federate.enable_time_regulation(interval)?,

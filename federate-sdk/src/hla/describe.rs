@@ -2,15 +2,13 @@
 //!
 //! Each type of field describes itself here, so a new callback needs no code of its own for that.
 
-use std::fmt::Debug;
-
-use tidewarp_fom::Fom;
+use tidewarp_protocol::view::View;
 
 use super::designator::Member;
 use super::received::Contents;
 use super::{
     AttributeHandle, FederateHandle, Interaction, InteractionClassHandle, MessageRetractionHandle, ObjectClassHandle,
-    ObjectInstanceHandle, Order, Reflection, Transportation, Value,
+    ObjectInstanceHandle, Order, Reflection, RestoreStatus, SaveStatus, Transportation, Value,
 };
 use crate::Time;
 
@@ -30,76 +28,49 @@ impl<T: Into<Value>> From<T> for Field {
     }
 }
 
-/// Whoever knows what handles stand for.
+/// Whoever knows what handles stand for. That is the federate, which this module cannot import without a circle.
 pub(super) trait Names {
-    fn fom(&self) -> &Fom;
-    fn object_name(&self, object: ObjectInstanceHandle) -> Option<&str>;
-    fn federate_name(&mut self, federate: FederateHandle) -> Option<String>;
+    fn view(&self) -> &View;
+
+    /// It may have to ask the RTI.
+    fn federate_name(&mut self, federate: FederateHandle) -> String;
 }
 
 pub(super) trait Describe {
     fn describe(&self, names: &mut dyn Names) -> Field;
 }
 
-impl Describe for Time {
-    fn describe(&self, _: &mut dyn Names) -> Field {
-        Field::Time(*self)
-    }
-}
-
-impl Describe for Option<Time> {
-    fn describe(&self, _: &mut dyn Names) -> Field {
-        self.map_or(().into(), Field::Time)
-    }
-}
-
-impl Describe for Vec<u8> {
-    fn describe(&self, _: &mut dyn Names) -> Field {
-        self[..].into()
-    }
-}
-
-impl<S: Debug> Describe for Vec<(FederateHandle, S)> {
-    fn describe(&self, names: &mut dyn Names) -> Field {
-        Value::record(self.iter().map(|(handle, status)| (handle.name(names), format!("{status:?}")))).into()
-    }
-}
-
-/// What is shown as a text. A handle without a name is shown as its number.
-trait Named {
-    fn name(&self, names: &mut dyn Names) -> String;
-}
-
-impl<T: Named> Describe for T {
-    fn describe(&self, names: &mut dyn Names) -> Field {
-        self.name(names).into()
-    }
-}
-
-impl<T: Named> Describe for Vec<T> {
-    fn describe(&self, names: &mut dyn Names) -> Field {
-        self.iter().map(|item| item.name(names)).collect::<Vec<_>>().into()
-    }
-}
-
-macro_rules! named {
-    ($($($type:ty),+ => |$it:ident, $names:pat_param| $name:expr;)*) => {$($(
-        impl Named for $type {
-            fn name(&self, $names: &mut dyn Names) -> String {
+macro_rules! describe {
+    ($($($type:ty),+ => |$it:ident, $names:pat_param| $field:expr;)*) => {$($(
+        impl Describe for $type {
+            fn describe(&self, $names: &mut dyn Names) -> Field {
                 let $it = self;
-                $name
+                $field.into()
             }
         }
     )+)*};
 }
-named! {
-    String, MessageRetractionHandle => |it, _| it.to_string();
-    Transportation => |it, _| transportation(*it).into();
-    ObjectClassHandle, InteractionClassHandle, AttributeHandle => |it, names| {
-        names.fom().get(*it).map_or_else(|| it.to_string(), |item| item.name.clone())
+
+// A handle without a name is shown as its number.
+describe! {
+    Time => |it, _| Field::Time(*it);
+    Option<Time> => |it, _| it.map_or(().into(), Field::Time);
+    Vec<u8> => |it, _| &it[..];
+    String, Vec<String> => |it, _| it.clone();
+    MessageRetractionHandle => |it, _| it.to_string();
+    Transportation => |it, _| transportation(*it);
+    ObjectClassHandle, InteractionClassHandle, AttributeHandle => |it, names|
+        names.view().fom().get(*it).map_or_else(|| it.to_string(), |item| item.name.clone());
+    Vec<AttributeHandle> => |it, names| {
+        let name = |handle: &AttributeHandle| names.view().fom().get(*handle).map(|item| item.name.clone());
+        Vec::from_iter(it.iter().map(|handle| name(handle).unwrap_or_else(|| handle.to_string())))
     };
-    ObjectInstanceHandle => |it, names| names.object_name(*it).map_or_else(|| it.to_string(), Into::into);
-    FederateHandle => |it, names| names.federate_name(*it).unwrap_or_else(|| it.to_string());
+    ObjectInstanceHandle => |it, names|
+        names.view().objects().recall(*it).map_or_else(|| it.to_string(), |object| object.name().to_string());
+    FederateHandle => |it, names| names.federate_name(*it);
+    Vec<FederateHandle> => |it, names| Vec::from_iter(it.iter().map(|federate| names.federate_name(*federate)));
+    Vec<(FederateHandle, SaveStatus)>, Vec<(FederateHandle, RestoreStatus)> => |it, names|
+        Value::record(it.iter().map(|(federate, status)| (names.federate_name(*federate), format!("{status:?}"))));
 }
 
 fn transportation(transportation: Transportation) -> &'static str {
@@ -125,6 +96,8 @@ impl Reflection {
 }
 
 impl Contents {
+    /// A value that does not fit its data type stays as bytes, so that one bad sender cannot end a recorder or a
+    /// console.
     fn add_values<'a>(
         &self,
         field: &'static str,

@@ -1,4 +1,6 @@
 //! Arguments that may be given by handle or by name, and their look-up in the FOM.
+//!
+//! A handle is checked as a name is, since it may be another federation's. What comes out of here can index the FOM.
 
 use std::fmt::Display;
 
@@ -116,6 +118,7 @@ pub trait Member: MemberHandle + Ord + Display + MemberNumber {
     type Class: Copy;
     const UNDEFINED: ExceptionKind;
 
+    /// Those that the class declares or inherits, in the order of their handles.
     fn all(fom: &Fom, class: Self::Class) -> &[Self];
     fn class_name(fom: &Fom, class: Self::Class) -> &str;
     fn named(fom: &Fom, class: Self::Class, name: &str) -> Result<Self>;

@@ -1,4 +1,7 @@
 //! What a federate sends: values, a timestamp and a tag.
+//!
+//! A message is built without a federate at hand, so it keeps names and values as they are given. The federate's
+//! [`Packer`] looks them up and encodes them at each send.
 
 use std::ops::Range;
 
@@ -30,9 +33,11 @@ pub struct Message<H> {
     encoded: Vec<u8>,
     time: Option<Stored<Time>>,
     pub(super) tag: Vec<u8>,
+    /// What [`Message::of`] could not encode. It is reported at the send, like every other mistake.
     failure: Option<CodecError>,
 }
 
+/// A [`Key`] that borrows nothing: its text lies in the message's `texts`, so many names share one allocation.
 #[derive(Debug, Clone)]
 enum Stored<T> {
     Itself(T),
@@ -168,6 +173,7 @@ impl<H: Member> Packer<H> {
         }
         self.packed.clear();
         for (index, (&member, (_, content))) in self.members.iter().zip(&message.entries).enumerate() {
+            // Of two values for one member, the later counts.
             if self.members[index + 1..].contains(&member) {
                 continue;
             }

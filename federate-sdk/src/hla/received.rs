@@ -69,6 +69,7 @@ impl Reflection {
     }
 }
 
+/// The methods that interactions and reflections share. They are inherent, so that a user imports no trait for them.
 macro_rules! received {
     ($name:ident, $($class_field:ident).+: $class:ty, $member:ty, $typed:path, $class_by_name:ident) => {
         impl $name {
@@ -127,6 +128,8 @@ macro_rules! received {
             /// The members that it carries, with their encoded values.
             #[inline]
             pub fn iter(&self) -> impl Iterator<Item = ($member, &[u8])> {
+                // The RTI passes on a subclass's values as they were sent, so the members of other classes are left out
+                // here.
                 let own = <$member>::all(&self.contents.fom, self.class());
                 self.contents.values.iter().filter(|(member, _)| own.binary_search(member).is_ok())
             }
@@ -196,6 +199,7 @@ macro_rules! received {
 received!(Interaction, class: InteractionClassHandle, ParameterHandle, tidewarp_fom::Interaction, interaction_class_handle);
 received!(Reflection, subject.class: ObjectClassHandle, AttributeHandle, tidewarp_fom::Object, object_class_handle);
 
+/// A member that the struct lacks is passed over: the struct may be a superclass's.
 fn decode_member<T: Members>(members: &mut T, name: &str, bytes: &[u8]) -> Result<()> {
     let Some(index) = T::MEMBERS.iter().position(|known| *known == name) else { return Ok(()) };
     members.decode_member(index, bytes).map_err(raise(CouldNotDecode))

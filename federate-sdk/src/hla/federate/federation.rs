@@ -2,7 +2,8 @@
 
 use tidewarp_protocol::Call;
 
-use super::{Federate, copy};
+use super::Federate;
+use super::plain::plain;
 use crate::hla::{Designator, Exception, ExceptionKind, FederateHandle, ResignAction, Result};
 
 /// The action that no federate's state can refuse.
@@ -36,12 +37,6 @@ impl Federate {
         self.resigned()
     }
 
-    /// Sets the action that the RTI takes if it loses this federate.
-    #[doc(alias = "setAutomaticResignDirective")]
-    pub fn set_automatic_resign_directive(&mut self, action: ResignAction) -> Result<()> {
-        self.act(Call::SetAutomaticResign { action })
-    }
-
     /// The action that the RTI takes if it loses this federate: the one last set, else the FOM's, else
     /// `CancelThenDeleteThenDivest`.
     #[doc(alias = "getAutomaticResignDirective")]
@@ -63,18 +58,24 @@ impl Federate {
         federates: impl IntoIterator<Item = impl Designator<FederateHandle>>,
     ) -> Result<()> {
         let federates = federates.into_iter().map(|federate| self.federate(federate)).collect::<Result<_>>()?;
-        self.act(Call::RegisterSyncPoint { label: label.into(), tag: copy(tag), federates })
+        self.act(Call::RegisterSyncPoint { label: label.into(), tag: tag.as_ref().to_vec().into(), federates })
     }
 
-    /// Tells that the federate has reached a point that was announced to it.
-    ///
-    /// # Errors
-    /// `SynchronizationPointLabelNotAnnounced`.
-    #[doc(alias = "synchronizationPointAchieved")]
-    pub fn synchronization_point_achieved(&mut self, label: &str, successfully: bool) -> Result<()> {
-        self.act(Call::AchieveSyncPoint { label: label.into(), success: successfully })
+    plain! {
+        /// Sets the action that the RTI takes if it loses this federate.
+        #[doc(alias = "setAutomaticResignDirective")]
+        fn set_automatic_resign_directive(action: ResignAction) => act(Call::SetAutomaticResign { action });
+
+        /// Tells that the federate has reached a point that was announced to it.
+        ///
+        /// # Errors
+        /// `SynchronizationPointLabelNotAnnounced`.
+        #[doc(alias = "synchronizationPointAchieved")]
+        fn synchronization_point_achieved(label: Text, successfully: bool) =>
+            act(Call::AchieveSyncPoint { label, success: successfully });
     }
 
+    /// Resigns whatever the federate holds. The automatic action is tried first, since it is the federate's own choice.
     fn leave(&mut self, failure: Option<String>) -> Result<()> {
         use ExceptionKind::*;
         let mut answer = self.act(Call::Resign { action: self.view.resign_action(), failure: failure.clone() });
@@ -105,6 +106,8 @@ impl Drop for Federate {
             && let Err(error) = self.leave(std::thread::panicking().then(|| "its code panicked".into()))
         {
             use std::io::Write;
+            // Not `eprintln!`, which panics if standard error is closed, and would then abort a thread that is
+            // unwinding.
             let _ = writeln!(std::io::stderr(), "warning: federate {:?} did not resign cleanly: {error}", self.name());
         }
     }

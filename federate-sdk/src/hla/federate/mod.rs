@@ -2,26 +2,27 @@
 //!
 //! Each group of services has a file. A service there turns its arguments into handles and makes its [`Call`]. What the
 //! federate may do, and what follows from a call, are the [`View`]'s to say; [`Federate::call`] asks it both.
+//! Most services do no more than that, and are rows in the form of `plain.rs`.
 
+mod attributes;
 mod callbacks;
 mod declarations;
 mod federation;
 mod objects;
 mod ownership;
+mod plain;
 mod regions;
 mod saving;
 mod sending;
 mod support;
 mod time;
 
-use bytes::Bytes;
 use tidewarp_protocol::view::View;
 use tidewarp_protocol::{Answer, Call, Join};
 use tidewarp_rti::session::Session;
 
-use super::designator::Member;
 use super::message::Packer;
-use super::{AttributeHandle, Designator, ObjectClassHandle, ObjectInstanceHandle, ParameterHandle, Result};
+use super::{AttributeHandle, ParameterHandle, Result};
 pub use callbacks::Waker;
 
 /// A member of a federation, with the standard's services as methods. See the [module](super) for an example.
@@ -49,6 +50,7 @@ pub struct Federate {
     federation: String,
     /// Whether the RTI has heard that the federate waits for callbacks.
     listening: bool,
+    /// These two keep their buffers from one message to the next.
     parameters: Packer<ParameterHandle>,
     attributes: Packer<AttributeHandle>,
 }
@@ -80,46 +82,6 @@ impl Federate {
     fn act(&mut self, call: Call) -> Result<()> {
         self.call(call).map(drop)
     }
-
-    /// The handles of attributes that the class has: a sorted set.
-    fn members(
-        &self,
-        class: ObjectClassHandle,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<Vec<AttributeHandle>> {
-        let resolved = attributes.into_iter().map(|it| AttributeHandle::resolve(self.view.fom(), class, it.key()));
-        let mut attributes = resolved.collect::<Result<Vec<_>>>()?;
-        attributes.sort_unstable();
-        attributes.dedup();
-        Ok(attributes)
-    }
-
-    fn class_members(
-        &self,
-        class: impl Designator<ObjectClassHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<(ObjectClassHandle, Vec<AttributeHandle>)> {
-        let class = class.key().find(self.fom())?;
-        Ok((class, self.members(class, attributes)?))
-    }
-
-    fn object_members(
-        &self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<(ObjectInstanceHandle, Vec<AttributeHandle>)> {
-        let (object, known) = object.key().find(self.view.objects())?;
-        Ok((object, self.members(known.class(), attributes)?))
-    }
-
-    fn object_member(
-        &self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attribute: impl Designator<AttributeHandle>,
-    ) -> Result<(ObjectInstanceHandle, AttributeHandle)> {
-        let (object, known) = object.key().find(self.view.objects())?;
-        Ok((object, AttributeHandle::resolve(self.view.fom(), known.class(), attribute.key())?))
-    }
 }
 
 impl std::fmt::Debug for Federate {
@@ -127,9 +89,4 @@ impl std::fmt::Debug for Federate {
         let time = self.tick().format_time(self.query_logical_time());
         write!(f, "Federate({:?} in {:?} at {time})", self.name(), self.federation)
     }
-}
-
-/// A user-supplied tag, as a call carries it.
-fn copy(tag: impl AsRef<[u8]>) -> Bytes {
-    Bytes::copy_from_slice(tag.as_ref())
 }

@@ -2,7 +2,8 @@
 
 use tidewarp_protocol::{AttributeRegions, Call, expect_answer};
 
-use super::{Federate, copy};
+use super::Federate;
+use super::plain::plain;
 use crate::hla::{
     AttributeHandle, Designator, FederateHandle, InteractionClassHandle, ObjectClassHandle, ObjectInstanceHandle,
     Order, Result, Transportation,
@@ -10,26 +11,83 @@ use crate::hla::{
 
 /// Object management.
 impl Federate {
-    /// Reserves a name to register an object under. A callback tells whether that succeeded, but there is no need to
-    /// take it before registering.
-    ///
-    /// # Errors
-    /// `IllegalName`.
-    #[doc(alias = "reserveObjectInstanceName")]
-    pub fn reserve_object_instance_name(&mut self, name: &str) -> Result<()> {
-        self.act(Call::ReserveNames { names: vec![name.into()], multiple: false })
-    }
+    plain! {
+        /// Reserves a name to register an object under. A callback tells whether that succeeded, but there is no need
+        /// to take it before registering.
+        ///
+        /// # Errors
+        /// `IllegalName`.
+        #[doc(alias = "reserveObjectInstanceName")]
+        fn reserve_object_instance_name(name: Text) => act(Call::ReserveNames { names: vec![name], multiple: false });
 
-    /// Reserves all of these names, or none.
-    ///
-    /// # Errors
-    /// `IllegalName`, `NameSetWasEmpty`.
-    #[doc(alias = "reserveMultipleObjectInstanceName")]
-    pub fn reserve_multiple_object_instance_name(
-        &mut self,
-        names: impl IntoIterator<Item = impl Into<String>>,
-    ) -> Result<()> {
-        self.act(Call::ReserveNames { names: names.into_iter().map(Into::into).collect(), multiple: true })
+        /// Reserves all of these names, or none.
+        ///
+        /// # Errors
+        /// `IllegalName`, `NameSetWasEmpty`.
+        #[doc(alias = "reserveMultipleObjectInstanceName")]
+        fn reserve_multiple_object_instance_name(names: Names) => act(Call::ReserveNames { names, multiple: true });
+
+        /// Gives these reserved names back.
+        ///
+        /// # Errors
+        /// `ObjectInstanceNameNotReserved`.
+        #[doc(alias = "releaseMultipleObjectInstanceName")]
+        fn release_multiple_object_instance_name(names: Names) => act(Call::ReleaseNames { names });
+
+        /// Forgets an object, which may then be discovered again.
+        ///
+        /// # Errors
+        /// `FederateOwnsAttributes`, `OwnershipAcquisitionPending`.
+        #[doc(alias = "localDeleteObjectInstance")]
+        fn local_delete_object_instance(object: Object) => act(Call::LocalDelete { object });
+
+        /// Asks the owners of these attributes of one object for their values.
+        #[doc(alias = "requestAttributeValueUpdate")]
+        fn request_attribute_value_update(object: Object, attributes: Attributes of object, tag: Tag) =>
+            act(Call::RequestObjectUpdate { object, attributes, tag });
+
+        /// Asks the same for every object of a class and its subclasses.
+        #[doc(alias = "requestClassAttributeValueUpdate")]
+        fn request_class_attribute_value_update(class: ObjectClass, attributes: Attributes of class, tag: Tag) =>
+            act(Call::RequestClassUpdate { class, attributes, tag });
+
+        /// Sets the order in which the federate sends these attributes, for as long as it owns them.
+        ///
+        /// # Errors
+        /// `AttributeNotOwned`.
+        #[doc(alias = "changeAttributeOrderType")]
+        fn change_attribute_order_type(object: Object, attributes: Attributes of object, order: Order) =>
+            act(Call::ChangeAttributeOrder { object, attributes, order });
+
+        /// Sets the order in which the federate sends this class.
+        ///
+        /// # Errors
+        /// `InteractionClassNotPublished`.
+        #[doc(alias = "changeInteractionOrderType")]
+        fn change_interaction_order_type(class: InteractionClass, order: Order) =>
+            act(Call::ChangeInteractionOrder { class, order });
+
+        /// Sets the transportation that the federate's updates of these attributes name. A callback confirms it.
+        ///
+        /// # Errors
+        /// `AttributeNotOwned`.
+        #[doc(alias = "requestAttributeTransportationTypeChange")]
+        fn request_attribute_transportation_type_change(
+            object: Object, attributes: Attributes of object, transportation: Transportation,
+        ) => act(Call::ChangeAttributeTransportation { object, attributes, transportation });
+
+        /// Sets the transportation that the federate's interactions of this class name. A callback confirms it.
+        ///
+        /// # Errors
+        /// `InteractionClassNotPublished`.
+        #[doc(alias = "requestInteractionTransportationTypeChange")]
+        fn request_interaction_transportation_type_change(class: InteractionClass, transportation: Transportation) =>
+            act(Call::ChangeInteractionTransportation { class, transportation });
+
+        /// Asks for the callback `ReportAttributeTransportationType`.
+        #[doc(alias = "queryAttributeTransportationType")]
+        fn query_attribute_transportation_type(object: Object, attribute: Attribute of object) =>
+            act(Call::QueryAttributeTransportation { object, attribute });
     }
 
     /// Gives a reserved name back.
@@ -39,18 +97,6 @@ impl Federate {
     #[doc(alias = "releaseObjectInstanceName")]
     pub fn release_object_instance_name(&mut self, name: &str) -> Result<()> {
         self.release_multiple_object_instance_name([name])
-    }
-
-    /// Gives these reserved names back.
-    ///
-    /// # Errors
-    /// `ObjectInstanceNameNotReserved`.
-    #[doc(alias = "releaseMultipleObjectInstanceName")]
-    pub fn release_multiple_object_instance_name(
-        &mut self,
-        names: impl IntoIterator<Item = impl Into<String>>,
-    ) -> Result<()> {
-        self.act(Call::ReleaseNames { names: names.into_iter().map(Into::into).collect() })
     }
 
     /// Registers an object under a name that the federate has reserved, or one that the RTI makes up. The federate owns
@@ -65,109 +111,6 @@ impl Federate {
         name: Option<&str>,
     ) -> Result<ObjectInstanceHandle> {
         self.register(class.key().find(self.fom())?, name, Vec::new())
-    }
-
-    /// Forgets an object, which may then be discovered again.
-    ///
-    /// # Errors
-    /// `FederateOwnsAttributes`, `OwnershipAcquisitionPending`.
-    #[doc(alias = "localDeleteObjectInstance")]
-    pub fn local_delete_object_instance(&mut self, object: impl Designator<ObjectInstanceHandle>) -> Result<()> {
-        let (object, _) = object.key().find(self.view.objects())?;
-        self.act(Call::LocalDelete { object })
-    }
-
-    /// Asks the owners of these attributes of one object for their values.
-    #[doc(alias = "requestAttributeValueUpdate")]
-    pub fn request_attribute_value_update(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-        tag: impl AsRef<[u8]>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::RequestObjectUpdate { object, attributes, tag: copy(tag) })
-    }
-
-    /// Asks the same for every object of a class and its subclasses.
-    #[doc(alias = "requestClassAttributeValueUpdate")]
-    pub fn request_class_attribute_value_update(
-        &mut self,
-        class: impl Designator<ObjectClassHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-        tag: impl AsRef<[u8]>,
-    ) -> Result<()> {
-        let (class, attributes) = self.class_members(class, attributes)?;
-        self.act(Call::RequestClassUpdate { class, attributes, tag: copy(tag) })
-    }
-
-    /// Sets the order in which the federate sends these attributes, for as long as it owns them.
-    ///
-    /// # Errors
-    /// `AttributeNotOwned`.
-    #[doc(alias = "changeAttributeOrderType")]
-    pub fn change_attribute_order_type(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-        order: Order,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::ChangeAttributeOrder { object, attributes, order })
-    }
-
-    /// Sets the order in which the federate sends this class.
-    ///
-    /// # Errors
-    /// `InteractionClassNotPublished`.
-    #[doc(alias = "changeInteractionOrderType")]
-    pub fn change_interaction_order_type(
-        &mut self,
-        class: impl Designator<InteractionClassHandle>,
-        order: Order,
-    ) -> Result<()> {
-        let class = class.key().find(self.fom())?;
-        self.act(Call::ChangeInteractionOrder { class, order })
-    }
-
-    /// Sets the transportation that the federate's updates of these attributes name. A callback confirms it.
-    ///
-    /// # Errors
-    /// `AttributeNotOwned`.
-    #[doc(alias = "requestAttributeTransportationTypeChange")]
-    pub fn request_attribute_transportation_type_change(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-        transportation: Transportation,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::ChangeAttributeTransportation { object, attributes, transportation })
-    }
-
-    /// Sets the transportation that the federate's interactions of this class name. A callback confirms it.
-    ///
-    /// # Errors
-    /// `InteractionClassNotPublished`.
-    #[doc(alias = "requestInteractionTransportationTypeChange")]
-    pub fn request_interaction_transportation_type_change(
-        &mut self,
-        class: impl Designator<InteractionClassHandle>,
-        transportation: Transportation,
-    ) -> Result<()> {
-        let class = class.key().find(self.fom())?;
-        self.act(Call::ChangeInteractionTransportation { class, transportation })
-    }
-
-    /// Asks for the callback `ReportAttributeTransportationType`.
-    #[doc(alias = "queryAttributeTransportationType")]
-    pub fn query_attribute_transportation_type(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attribute: impl Designator<AttributeHandle>,
-    ) -> Result<()> {
-        let (object, attribute) = self.object_member(object, attribute)?;
-        self.act(Call::QueryAttributeTransportation { object, attribute })
     }
 
     /// Asks for the callback `ReportInteractionTransportationType`.

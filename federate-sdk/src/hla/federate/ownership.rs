@@ -2,70 +2,88 @@
 
 use tidewarp_protocol::{Call, expect_answer};
 
-use super::{Federate, copy};
+use super::Federate;
+use super::plain::plain;
 use crate::hla::{AttributeHandle, Designator, Exception, ExceptionKind, ObjectInstanceHandle, Result};
 
 /// Ownership management. A federate owns an attribute from when it takes `AttributeOwnershipAcquisitionNotification`
 /// until it divests or unpublishes it.
 impl Federate {
-    /// Gives up these attributes at once. They go to a federate that wants them, or are offered to those that publish
-    /// them.
-    ///
-    /// # Errors
-    /// `AttributeNotOwned`.
-    #[doc(alias = "unconditionalAttributeOwnershipDivestiture")]
-    pub fn unconditional_attribute_ownership_divestiture(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::DivestUnconditionally { object, attributes })
-    }
+    plain! {
+        /// Gives up these attributes at once. They go to a federate that wants them, or are offered to those that
+        /// publish them.
+        ///
+        /// # Errors
+        /// `AttributeNotOwned`.
+        #[doc(alias = "unconditionalAttributeOwnershipDivestiture")]
+        fn unconditional_attribute_ownership_divestiture(object: Object, attributes: Attributes of object) =>
+            act(Call::DivestUnconditionally { object, attributes });
 
-    /// Offers these attributes, and keeps them until `RequestDivestitureConfirmation` comes and is
-    /// [confirmed](Self::confirm_divestiture).
-    ///
-    /// # Errors
-    /// `AttributeNotOwned`, `AttributeAlreadyBeingDivested`.
-    #[doc(alias = "negotiatedAttributeOwnershipDivestiture")]
-    pub fn negotiated_attribute_ownership_divestiture(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-        tag: impl AsRef<[u8]>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::DivestNegotiated { object, attributes, tag: copy(tag) })
-    }
+        /// Offers these attributes, and keeps them until `RequestDivestitureConfirmation` comes and is
+        /// [confirmed](Self::confirm_divestiture).
+        ///
+        /// # Errors
+        /// `AttributeNotOwned`, `AttributeAlreadyBeingDivested`.
+        #[doc(alias = "negotiatedAttributeOwnershipDivestiture")]
+        fn negotiated_attribute_ownership_divestiture(object: Object, attributes: Attributes of object, tag: Tag) =>
+            act(Call::DivestNegotiated { object, attributes, tag });
 
-    /// Hands offered attributes to their taker.
-    ///
-    /// # Errors
-    /// `AttributeNotOwned`, `AttributeDivestitureWasNotRequested`, `NoAcquisitionPending`.
-    #[doc(alias = "confirmDivestiture")]
-    pub fn confirm_divestiture(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-        tag: impl AsRef<[u8]>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::ConfirmDivestiture { object, attributes, tag: copy(tag) })
-    }
+        /// Hands offered attributes to their taker.
+        ///
+        /// # Errors
+        /// `AttributeNotOwned`, `AttributeDivestitureWasNotRequested`, `NoAcquisitionPending`.
+        #[doc(alias = "confirmDivestiture")]
+        fn confirm_divestiture(object: Object, attributes: Attributes of object, tag: Tag) =>
+            act(Call::ConfirmDivestiture { object, attributes, tag });
 
-    /// Withdraws the offer.
-    ///
-    /// # Errors
-    /// `AttributeNotOwned`, `AttributeDivestitureWasNotRequested`.
-    #[doc(alias = "cancelNegotiatedAttributeOwnershipDivestiture")]
-    pub fn cancel_negotiated_attribute_ownership_divestiture(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::CancelDivestiture { object, attributes })
+        /// Withdraws the offer.
+        ///
+        /// # Errors
+        /// `AttributeNotOwned`, `AttributeDivestitureWasNotRequested`.
+        #[doc(alias = "cancelNegotiatedAttributeOwnershipDivestiture")]
+        fn cancel_negotiated_attribute_ownership_divestiture(object: Object, attributes: Attributes of object) =>
+            act(Call::CancelDivestiture { object, attributes });
+
+        /// Keeps these attributes, and ends the acquisitions that wait for them.
+        ///
+        /// # Errors
+        /// `AttributeNotOwned`.
+        #[doc(alias = "attributeOwnershipReleaseDenied")]
+        fn attribute_ownership_release_denied(object: Object, attributes: Attributes of object) =>
+            act(Call::DenyRelease { object, attributes });
+
+        /// Asks for these attributes. Their owners are asked to release them, and the request stands until it is met,
+        /// denied or cancelled. Asking again meanwhile changes nothing.
+        ///
+        /// # Errors
+        /// `ObjectClassNotPublished`, `AttributeNotPublished`, `FederateOwnsAttributes`.
+        #[doc(alias = "attributeOwnershipAcquisition")]
+        fn attribute_ownership_acquisition(object: Object, attributes: Attributes of object, tag: Tag) =>
+            act_as_acquirer(object, attributes, |attributes| Call::Acquire { object, attributes, tag: tag.clone() });
+
+        /// Asks for those of these attributes that are unowned or on offer. `AttributeOwnershipUnavailable` names the
+        /// rest.
+        ///
+        /// # Errors
+        /// `ObjectClassNotPublished`, `AttributeNotPublished`, `FederateOwnsAttributes`,
+        /// `AttributeAlreadyBeingAcquired`.
+        #[doc(alias = "attributeOwnershipAcquisitionIfAvailable")]
+        fn attribute_ownership_acquisition_if_available(object: Object, attributes: Attributes of object) =>
+            act_as_acquirer(object, attributes, |attributes| Call::AcquireIfAvailable { object, attributes });
+
+        /// Withdraws the request for these attributes. A callback confirms it, unless the one that grants or denies the
+        /// request was on its way already. A request that was only if available cannot be withdrawn.
+        ///
+        /// # Errors
+        /// `AttributeAlreadyOwned`, `AttributeAcquisitionWasNotRequested`.
+        #[doc(alias = "cancelAttributeOwnershipAcquisition")]
+        fn cancel_attribute_ownership_acquisition(object: Object, attributes: Attributes of object) =>
+            act_as_acquirer(object, attributes, |attributes| Call::CancelAcquisition { object, attributes });
+
+        /// Asks for `InformAttributeOwnership`, `AttributeIsNotOwned` or `AttributeIsOwnedByRti`.
+        #[doc(alias = "queryAttributeOwnership")]
+        fn query_attribute_ownership(object: Object, attribute: Attribute of object) =>
+            act(Call::QueryOwnership { object, attribute });
     }
 
     /// Gives up those of these attributes that another federate wants, and returns them.
@@ -78,79 +96,9 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
     ) -> Result<Vec<AttributeHandle>> {
-        let (object, attributes) = self.object_members(object, attributes)?;
+        let (object, _) = object.key().find(self.view.objects())?;
+        let attributes = self.attribute_set(object, attributes)?;
         Ok(expect_answer!(self.call(Call::DivestIfWanted { object, attributes })?, Attributes { attributes }))
-    }
-
-    /// Keeps these attributes, and ends the acquisitions that wait for them.
-    ///
-    /// # Errors
-    /// `AttributeNotOwned`.
-    #[doc(alias = "attributeOwnershipReleaseDenied")]
-    pub fn attribute_ownership_release_denied(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act(Call::DenyRelease { object, attributes })
-    }
-
-    /// Asks for these attributes. Their owners are asked to release them, and the request stands until it is met,
-    /// denied or cancelled. Asking again meanwhile changes nothing.
-    ///
-    /// # Errors
-    /// `ObjectClassNotPublished`, `AttributeNotPublished`, `FederateOwnsAttributes`.
-    #[doc(alias = "attributeOwnershipAcquisition")]
-    pub fn attribute_ownership_acquisition(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-        tag: impl AsRef<[u8]>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        let tag = copy(tag);
-        self.act_as_acquirer(object, attributes, |attributes| Call::Acquire { object, attributes, tag: tag.clone() })
-    }
-
-    /// Asks for those of these attributes that are unowned or on offer. `AttributeOwnershipUnavailable` names the rest.
-    ///
-    /// # Errors
-    /// `ObjectClassNotPublished`, `AttributeNotPublished`, `FederateOwnsAttributes`, `AttributeAlreadyBeingAcquired`.
-    #[doc(alias = "attributeOwnershipAcquisitionIfAvailable")]
-    pub fn attribute_ownership_acquisition_if_available(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act_as_acquirer(object, attributes, |attributes| Call::AcquireIfAvailable { object, attributes })
-    }
-
-    /// Withdraws the request for these attributes. A callback confirms it, unless the one that grants or denies the
-    /// request was on its way already. A request that was only if available cannot be withdrawn.
-    ///
-    /// # Errors
-    /// `AttributeAlreadyOwned`, `AttributeAcquisitionWasNotRequested`.
-    #[doc(alias = "cancelAttributeOwnershipAcquisition")]
-    pub fn cancel_attribute_ownership_acquisition(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attributes: impl IntoIterator<Item = impl Designator<AttributeHandle>>,
-    ) -> Result<()> {
-        let (object, attributes) = self.object_members(object, attributes)?;
-        self.act_as_acquirer(object, attributes, |attributes| Call::CancelAcquisition { object, attributes })
-    }
-
-    /// Asks for `InformAttributeOwnership`, `AttributeIsNotOwned` or `AttributeIsOwnedByRti`.
-    #[doc(alias = "queryAttributeOwnership")]
-    pub fn query_attribute_ownership(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        attribute: impl Designator<AttributeHandle>,
-    ) -> Result<()> {
-        let (object, attribute) = self.object_member(object, attribute)?;
-        self.act(Call::QueryOwnership { object, attribute })
     }
 
     /// Whether this federate owns the attribute.
@@ -160,7 +108,8 @@ impl Federate {
         object: impl Designator<ObjectInstanceHandle>,
         attribute: impl Designator<AttributeHandle>,
     ) -> Result<bool> {
-        let (object, attribute) = self.object_member(object, attribute)?;
+        let (object, _) = object.key().find(self.view.objects())?;
+        let attribute = self.attribute(object, attribute)?;
         self.check_running()?;
         Ok(self.view.objects().owns(object, attribute))
     }
@@ -174,6 +123,7 @@ impl Federate {
         call: impl Fn(Vec<AttributeHandle>) -> Call,
     ) -> Result<()> {
         use ExceptionKind::{AttributeAcquisitionWasNotRequested, AttributeAlreadyOwned, FederateOwnsAttributes};
+        // The refusals that an answer in the inbox can explain: the RTI has given the attribute, or denied it.
         let settled = |refusal: &Exception| {
             matches!(refusal.kind, FederateOwnsAttributes | AttributeAlreadyOwned | AttributeAcquisitionWasNotRequested)
         };

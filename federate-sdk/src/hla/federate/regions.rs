@@ -1,12 +1,12 @@
 //! Data distribution management (IEEE 1516.1-2010, clause 9).
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
-use tidewarp_protocol::{AttributeRegions, Call, expect_answer};
+use tidewarp_protocol::{Call, expect_answer};
 
-use super::{Federate, copy};
-use crate::hla::designator::Member;
+use super::Federate;
+use super::plain::plain;
 use crate::hla::{
     AttributeHandle, Designator, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ObjectInstanceHandle,
     RegionHandle, Result,
@@ -82,13 +82,60 @@ impl Federate {
         self.act(Call::CommitRegions { regions })
     }
 
-    /// Deletes a region.
-    ///
-    /// # Errors
-    /// `RegionInUseForUpdateOrSubscription`.
-    #[doc(alias = "deleteRegion")]
-    pub fn delete_region(&mut self, region: RegionHandle) -> Result<()> {
-        self.act(Call::DeleteRegion { region })
+    plain! {
+        /// Deletes a region.
+        ///
+        /// # Errors
+        /// `RegionInUseForUpdateOrSubscription`.
+        #[doc(alias = "deleteRegion")]
+        fn delete_region(region: RegionHandle) => act(Call::DeleteRegion { region });
+
+        /// Adds regions in which attributes of an object are updated.
+        #[doc(alias = "associateRegionsForUpdates")]
+        fn associate_regions_for_updates(object: Object, regions: AttributeRegions of object) =>
+            act(Call::AssociateRegions { object, regions });
+
+        /// Takes such regions away. An attribute that is left with none is updated everywhere.
+        #[doc(alias = "unassociateRegionsForUpdates")]
+        fn unassociate_regions_for_updates(object: Object, regions: AttributeRegions of object) =>
+            act(Call::UnassociateRegions { object, regions });
+
+        /// Subscribes to attributes where they are updated in a region that overlaps these.
+        #[doc(alias = "subscribeObjectClassAttributesWithRegions")]
+        fn subscribe_object_class_attributes_with_regions(class: ObjectClass, regions: AttributeRegions of class) =>
+            act(Call::SubscribeAttributesWithRegions { class, regions, passive: false });
+
+        /// The same, without causing an advisory to the publishers.
+        #[doc(alias = "subscribeObjectClassAttributesPassivelyWithRegions")]
+        fn subscribe_object_class_attributes_passively_with_regions(
+            class: ObjectClass, regions: AttributeRegions of class,
+        ) => act(Call::SubscribeAttributesWithRegions { class, regions, passive: true });
+
+        /// Takes these regions out of the subscription.
+        #[doc(alias = "unsubscribeObjectClassAttributesWithRegions")]
+        fn unsubscribe_object_class_attributes_with_regions(class: ObjectClass, regions: AttributeRegions of class) =>
+            act(Call::UnsubscribeAttributesWithRegions { class, regions });
+
+        /// Subscribes to interactions that are sent with a region that overlaps these, or with none.
+        #[doc(alias = "subscribeInteractionClassWithRegions")]
+        fn subscribe_interaction_class_with_regions(class: InteractionClass, regions: Regions) =>
+            act(Call::SubscribeInteraction { class, passive: false, regions: Some(regions) });
+
+        /// The same, without causing an advisory to the publishers.
+        #[doc(alias = "subscribeInteractionClassPassivelyWithRegions")]
+        fn subscribe_interaction_class_passively_with_regions(class: InteractionClass, regions: Regions) =>
+            act(Call::SubscribeInteraction { class, passive: true, regions: Some(regions) });
+
+        /// Takes these regions out of the subscription.
+        #[doc(alias = "unsubscribeInteractionClassWithRegions")]
+        fn unsubscribe_interaction_class_with_regions(class: InteractionClass, regions: Regions) =>
+            act(Call::UnsubscribeInteraction { class, regions: Some(regions) });
+
+        /// Asks for the values of a class's attributes that are updated in a region that overlaps these.
+        #[doc(alias = "requestAttributeValueUpdateWithRegions")]
+        fn request_attribute_value_update_with_regions(
+            class: ObjectClass, regions: AttributeRegions of class, tag: Tag,
+        ) => act(Call::RequestUpdateWithRegions { class, regions, tag });
     }
 
     /// [Registers](Self::register_object_instance) an object whose attributes are updated in these regions from the
@@ -100,123 +147,7 @@ impl Federate {
         name: Option<&str>,
         regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
     ) -> Result<ObjectInstanceHandle> {
-        let (class, regions) = self.class_regions(class, regions)?;
-        self.register(class, name, regions)
-    }
-
-    /// Adds regions in which attributes of an object are updated.
-    #[doc(alias = "associateRegionsForUpdates")]
-    pub fn associate_regions_for_updates(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
-    ) -> Result<()> {
-        let (object, known) = object.key().find(self.view.objects())?;
-        let (_, regions) = self.class_regions(known.class(), regions)?;
-        self.act(Call::AssociateRegions { object, regions })
-    }
-
-    /// Takes such regions away. An attribute that is left with none is updated everywhere.
-    #[doc(alias = "unassociateRegionsForUpdates")]
-    pub fn unassociate_regions_for_updates(
-        &mut self,
-        object: impl Designator<ObjectInstanceHandle>,
-        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
-    ) -> Result<()> {
-        let (object, known) = object.key().find(self.view.objects())?;
-        let (_, regions) = self.class_regions(known.class(), regions)?;
-        self.act(Call::UnassociateRegions { object, regions })
-    }
-
-    /// Subscribes to attributes where they are updated in a region that overlaps these.
-    #[doc(alias = "subscribeObjectClassAttributesWithRegions")]
-    pub fn subscribe_object_class_attributes_with_regions(
-        &mut self,
-        class: impl Designator<ObjectClassHandle>,
-        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
-    ) -> Result<()> {
-        let (class, regions) = self.class_regions(class, regions)?;
-        self.act(Call::SubscribeAttributesWithRegions { class, regions, passive: false })
-    }
-
-    /// The same, without causing an advisory to the publishers.
-    #[doc(alias = "subscribeObjectClassAttributesPassivelyWithRegions")]
-    pub fn subscribe_object_class_attributes_passively_with_regions(
-        &mut self,
-        class: impl Designator<ObjectClassHandle>,
-        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
-    ) -> Result<()> {
-        let (class, regions) = self.class_regions(class, regions)?;
-        self.act(Call::SubscribeAttributesWithRegions { class, regions, passive: true })
-    }
-
-    /// Takes these regions out of the subscription.
-    #[doc(alias = "unsubscribeObjectClassAttributesWithRegions")]
-    pub fn unsubscribe_object_class_attributes_with_regions(
-        &mut self,
-        class: impl Designator<ObjectClassHandle>,
-        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
-    ) -> Result<()> {
-        let (class, regions) = self.class_regions(class, regions)?;
-        self.act(Call::UnsubscribeAttributesWithRegions { class, regions })
-    }
-
-    /// Subscribes to interactions that are sent with a region that overlaps these, or with none.
-    #[doc(alias = "subscribeInteractionClassWithRegions")]
-    pub fn subscribe_interaction_class_with_regions(
-        &mut self,
-        class: impl Designator<InteractionClassHandle>,
-        regions: impl IntoIterator<Item = RegionHandle>,
-    ) -> Result<()> {
         let class = class.key().find(self.fom())?;
-        self.act(Call::SubscribeInteraction { class, passive: false, regions: Some(Vec::from_iter(regions)) })
-    }
-
-    /// The same, without causing an advisory to the publishers.
-    #[doc(alias = "subscribeInteractionClassPassivelyWithRegions")]
-    pub fn subscribe_interaction_class_passively_with_regions(
-        &mut self,
-        class: impl Designator<InteractionClassHandle>,
-        regions: impl IntoIterator<Item = RegionHandle>,
-    ) -> Result<()> {
-        let class = class.key().find(self.fom())?;
-        self.act(Call::SubscribeInteraction { class, passive: true, regions: Some(Vec::from_iter(regions)) })
-    }
-
-    /// Takes these regions out of the subscription.
-    #[doc(alias = "unsubscribeInteractionClassWithRegions")]
-    pub fn unsubscribe_interaction_class_with_regions(
-        &mut self,
-        class: impl Designator<InteractionClassHandle>,
-        regions: impl IntoIterator<Item = RegionHandle>,
-    ) -> Result<()> {
-        let class = class.key().find(self.fom())?;
-        self.act(Call::UnsubscribeInteraction { class, regions: Some(Vec::from_iter(regions)) })
-    }
-
-    /// Asks for the values of a class's attributes that are updated in a region that overlaps these.
-    #[doc(alias = "requestAttributeValueUpdateWithRegions")]
-    pub fn request_attribute_value_update_with_regions(
-        &mut self,
-        class: impl Designator<ObjectClassHandle>,
-        regions: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
-        tag: impl AsRef<[u8]>,
-    ) -> Result<()> {
-        let (class, regions) = self.class_regions(class, regions)?;
-        self.act(Call::RequestUpdateWithRegions { class, regions, tag: copy(tag) })
-    }
-
-    /// Groups the pairs by attribute, as the wire has them.
-    fn class_regions(
-        &self,
-        class: impl Designator<ObjectClassHandle>,
-        pairs: impl IntoIterator<Item = (impl Designator<AttributeHandle>, RegionHandle)>,
-    ) -> Result<(ObjectClassHandle, AttributeRegions)> {
-        let class = class.key().find(self.fom())?;
-        let mut grouped = BTreeMap::<_, Vec<_>>::new();
-        for (attribute, region) in pairs {
-            grouped.entry(AttributeHandle::resolve(self.view.fom(), class, attribute.key())?).or_default().push(region);
-        }
-        Ok((class, grouped.into_iter().map(|(attribute, regions)| (vec![attribute], regions)).collect()))
+        self.register(class, name, self.attribute_regions(class, regions)?)
     }
 }

@@ -3,6 +3,7 @@
 use tidewarp_protocol::Call;
 
 use super::Federate;
+use super::plain::plain;
 use crate::Time;
 use crate::hla::{Designator, Result};
 
@@ -10,10 +11,71 @@ use crate::hla::{Designator, Result};
 /// [`InitiateFederateSave`](crate::hla::Callback::InitiateFederateSave), and loads it on
 /// [`InitiateFederateRestore`](crate::hla::Callback::InitiateFederateRestore).
 impl Federate {
-    /// Asks for a save, which begins at once: also for a constrained federate that is not advancing.
-    #[doc(alias = "requestFederationSave")]
-    pub fn request_federation_save(&mut self, label: &str) -> Result<()> {
-        self.act(Call::RequestSave { label: label.into(), time: None })
+    plain! {
+        /// Asks for a save, which begins at once: also for a constrained federate that is not advancing.
+        #[doc(alias = "requestFederationSave")]
+        fn request_federation_save(label: Text) => act(Call::RequestSave { label, time: None });
+
+        /// Tells that the federate has begun to save.
+        ///
+        /// # Errors
+        /// `SaveNotInitiated`.
+        #[doc(alias = "federateSaveBegun")]
+        fn federate_save_begun() => take_part(Call::SaveBegun);
+
+        /// Tells that the federate's state is saved.
+        ///
+        /// # Errors
+        /// `FederateHasNotBegunSave`.
+        #[doc(alias = "federateSaveComplete")]
+        fn federate_save_complete() => take_part(Call::SaveComplete { success: true });
+
+        /// Tells that it could not be saved, which fails the whole save.
+        ///
+        /// # Errors
+        /// `FederateHasNotBegunSave`.
+        #[doc(alias = "federateSaveNotComplete")]
+        fn federate_save_not_complete() => take_part(Call::SaveComplete { success: false });
+
+        /// Gives up the save that is under way.
+        ///
+        /// # Errors
+        /// `SaveNotInProgress`.
+        #[doc(alias = "abortFederationSave")]
+        fn abort_federation_save() => take_part(Call::AbortSave);
+
+        /// Asks for [`FederationSaveStatusResponse`](crate::hla::Callback::FederationSaveStatusResponse).
+        #[doc(alias = "queryFederationSaveStatus")]
+        fn query_federation_save_status() => act(Call::QuerySaveStatus);
+
+        /// Asks to go back to a save. The federates that took part in it must be joined, under the same names.
+        #[doc(alias = "requestFederationRestore")]
+        fn request_federation_restore(label: Text) => act(Call::RequestRestore { label });
+
+        /// Tells that the federate's state is loaded.
+        ///
+        /// # Errors
+        /// `RestoreNotRequested`.
+        #[doc(alias = "federateRestoreComplete")]
+        fn federate_restore_complete() => take_part(Call::RestoreComplete { success: true });
+
+        /// Tells that it could not be loaded, which fails the whole restore.
+        ///
+        /// # Errors
+        /// `RestoreNotRequested`.
+        #[doc(alias = "federateRestoreNotComplete")]
+        fn federate_restore_not_complete() => take_part(Call::RestoreComplete { success: false });
+
+        /// Gives up the restore that is under way.
+        ///
+        /// # Errors
+        /// `RestoreNotInProgress`.
+        #[doc(alias = "abortFederationRestore")]
+        fn abort_federation_restore() => take_part(Call::AbortRestore);
+
+        /// Asks for [`FederationRestoreStatusResponse`](crate::hla::Callback::FederationRestoreStatusResponse).
+        #[doc(alias = "queryFederationRestoreStatus")]
+        fn query_federation_restore_status() => act(Call::QueryRestoreStatus);
     }
 
     /// Asks for a save when the constrained federates reach `time`. That must be a time at which this federate may
@@ -23,87 +85,6 @@ impl Federate {
     /// `InvalidLogicalTime`, `LogicalTimeAlreadyPassed`, `FederateUnableToUseTime`.
     pub fn request_federation_save_at(&mut self, label: &str, time: impl Designator<Time>) -> Result<()> {
         self.act(Call::RequestSave { label: label.into(), time: Some(time.key().read(self.tick())?) })
-    }
-
-    /// Tells that the federate has begun to save.
-    ///
-    /// # Errors
-    /// `SaveNotInitiated`.
-    #[doc(alias = "federateSaveBegun")]
-    pub fn federate_save_begun(&mut self) -> Result<()> {
-        self.take_part(Call::SaveBegun)
-    }
-
-    /// Tells that the federate's state is saved.
-    ///
-    /// # Errors
-    /// `FederateHasNotBegunSave`.
-    #[doc(alias = "federateSaveComplete")]
-    pub fn federate_save_complete(&mut self) -> Result<()> {
-        self.take_part(Call::SaveComplete { success: true })
-    }
-
-    /// Tells that it could not be saved, which fails the whole save.
-    ///
-    /// # Errors
-    /// `FederateHasNotBegunSave`.
-    #[doc(alias = "federateSaveNotComplete")]
-    pub fn federate_save_not_complete(&mut self) -> Result<()> {
-        self.take_part(Call::SaveComplete { success: false })
-    }
-
-    /// Gives up the save that is under way.
-    ///
-    /// # Errors
-    /// `SaveNotInProgress`.
-    #[doc(alias = "abortFederationSave")]
-    pub fn abort_federation_save(&mut self) -> Result<()> {
-        self.take_part(Call::AbortSave)
-    }
-
-    /// Asks for [`FederationSaveStatusResponse`](crate::hla::Callback::FederationSaveStatusResponse).
-    #[doc(alias = "queryFederationSaveStatus")]
-    pub fn query_federation_save_status(&mut self) -> Result<()> {
-        self.act(Call::QuerySaveStatus)
-    }
-
-    /// Asks to go back to a save. The federates that took part in it must be joined, under the same names.
-    #[doc(alias = "requestFederationRestore")]
-    pub fn request_federation_restore(&mut self, label: &str) -> Result<()> {
-        self.act(Call::RequestRestore { label: label.into() })
-    }
-
-    /// Tells that the federate's state is loaded.
-    ///
-    /// # Errors
-    /// `RestoreNotRequested`.
-    #[doc(alias = "federateRestoreComplete")]
-    pub fn federate_restore_complete(&mut self) -> Result<()> {
-        self.take_part(Call::RestoreComplete { success: true })
-    }
-
-    /// Tells that it could not be loaded, which fails the whole restore.
-    ///
-    /// # Errors
-    /// `RestoreNotRequested`.
-    #[doc(alias = "federateRestoreNotComplete")]
-    pub fn federate_restore_not_complete(&mut self) -> Result<()> {
-        self.take_part(Call::RestoreComplete { success: false })
-    }
-
-    /// Gives up the restore that is under way.
-    ///
-    /// # Errors
-    /// `RestoreNotInProgress`.
-    #[doc(alias = "abortFederationRestore")]
-    pub fn abort_federation_restore(&mut self) -> Result<()> {
-        self.take_part(Call::AbortRestore)
-    }
-
-    /// Asks for [`FederationRestoreStatusResponse`](crate::hla::Callback::FederationRestoreStatusResponse).
-    #[doc(alias = "queryFederationRestoreStatus")]
-    pub fn query_federation_restore_status(&mut self) -> Result<()> {
-        self.act(Call::QueryRestoreStatus)
     }
 
     /// Makes a call that belongs to a save or a restore. Another federate may have made that fail, before the call or

@@ -4,7 +4,7 @@
 
 use tidewarp_protocol::{Call, Stamp, Values};
 
-use super::{Federate, copy};
+use super::Federate;
 use crate::Time;
 use crate::hla::{
     AttributeHandle, Designator, InteractionClassHandle, Message, MessageRetractionHandle, ObjectInstanceHandle,
@@ -110,6 +110,7 @@ impl Federate {
         self.delete(object, tag.as_ref(), Some(time))
     }
 
+    /// A deletion waits for its answer. It is rare, and the view must not forget an object that the RTI keeps.
     fn delete(
         &mut self,
         object: impl Designator<ObjectInstanceHandle>,
@@ -121,11 +122,12 @@ impl Federate {
         let order = known.order_of_deletion()?;
         let time = time.map(|time| time.key().read(self.tick())).transpose()?;
         let stamp = self.view.stamp(order, time)?;
-        self.act(Call::Delete { object, tag: copy(tag), stamp })?;
+        self.act(Call::Delete { object, tag: tag.to_vec().into(), stamp })?;
         Ok(self.view.retraction_handle(stamp))
     }
 
     /// Checks an interaction, and packs its values.
+    /// The order decides which of several mistakes is reported: names, the federate's state, the time, the values.
     #[inline]
     fn prepare_interaction(
         &mut self,

@@ -1,6 +1,7 @@
 //! Names and handles (IEEE 1516.1-2010, clause 10).
 
 use tidewarp_fom::Fom;
+use tidewarp_protocol::view::View;
 use tidewarp_protocol::{Call, expect_answer};
 
 use super::Federate;
@@ -136,6 +137,7 @@ impl Federate {
         fields
     }
 
+    /// A name costs a round trip. A handle is left for the RTI to check, with the call that carries it.
     pub(super) fn federate(&mut self, federate: impl Designator<FederateHandle>) -> Result<FederateHandle> {
         match federate.key() {
             Key::Itself(handle) => Ok(handle),
@@ -145,15 +147,11 @@ impl Federate {
 }
 
 impl Names for Federate {
-    fn fom(&self) -> &Fom {
-        self.view.fom()
+    fn view(&self) -> &View {
+        &self.view
     }
 
-    fn object_name(&self, object: ObjectInstanceHandle) -> Option<&str> {
-        Some(self.view.objects().recall(object)?.name())
-    }
-
-    fn federate_name(&mut self, federate: FederateHandle) -> Option<String> {
-        self.get_federate_name(federate).ok()
+    fn federate_name(&mut self, federate: FederateHandle) -> String {
+        self.get_federate_name(federate).unwrap_or_else(|_| federate.to_string())
     }
 }

@@ -3,6 +3,7 @@
 use tidewarp_protocol::{Advance, Answer, Call, expect_answer};
 
 use super::Federate;
+use super::plain::plain;
 use crate::hla::{Designator, MessageRetractionHandle, Result};
 use crate::{Interval, Time};
 
@@ -13,14 +14,87 @@ use crate::{Interval, Time};
 /// or `LogicalTimeAlreadyPassed`. Until the grant is taken, the federate may send nothing stamped before the requested
 /// time plus its lookahead.
 impl Federate {
-    /// Promises to send nothing stamped before the federate's time plus `lookahead`, and so lets it send in timestamp
-    /// order. That holds from the callback `TimeRegulationEnabled` on.
-    ///
-    /// # Errors
-    /// `TimeRegulationAlreadyEnabled`, `RequestForTimeRegulationPending`, `InTimeAdvancingState`, `InvalidLookahead`.
-    #[doc(alias = "enableTimeRegulation")]
-    pub fn enable_time_regulation(&mut self, lookahead: impl Designator<Interval>) -> Result<()> {
-        self.act_with_lookahead(lookahead, |lookahead| Call::EnableRegulation { lookahead })
+    plain! {
+        /// Promises to send nothing stamped before the federate's time plus `lookahead`, and so lets it send in
+        /// timestamp order. That holds from the callback `TimeRegulationEnabled` on.
+        ///
+        /// # Errors
+        /// `TimeRegulationAlreadyEnabled`, `RequestForTimeRegulationPending`, `InTimeAdvancingState`,
+        /// `InvalidLookahead`.
+        #[doc(alias = "enableTimeRegulation")]
+        fn enable_time_regulation(lookahead: Interval) =>
+            act_with_lookahead(lookahead, |lookahead| Call::EnableRegulation { lookahead });
+
+        /// Withdraws the promise of regulation. What was sent is still delivered in timestamp order.
+        ///
+        /// # Errors
+        /// `TimeRegulationIsNotEnabled`.
+        #[doc(alias = "disableTimeRegulation")]
+        fn disable_time_regulation() => act(Call::DisableRegulation);
+
+        /// Asks to receive in timestamp order, and never in the federate's past. That holds from the callback
+        /// `TimeConstrainedEnabled` on.
+        ///
+        /// # Errors
+        /// `TimeConstrainedAlreadyEnabled`, `RequestForTimeConstrainedPending`, `InTimeAdvancingState`.
+        #[doc(alias = "enableTimeConstrained")]
+        fn enable_time_constrained() => act(Call::EnableConstraint);
+
+        /// Goes back to receive order. Everything that was queued comes at once.
+        ///
+        /// # Errors
+        /// `TimeConstrainedIsNotEnabled`.
+        #[doc(alias = "disableTimeConstrained")]
+        fn disable_time_constrained() => act(Call::DisableConstraint);
+
+        /// Lets receive-order messages reach a constrained federate between its advances too.
+        ///
+        /// # Errors
+        /// `AsynchronousDeliveryAlreadyEnabled`.
+        #[doc(alias = "enableAsynchronousDelivery")]
+        fn enable_asynchronous_delivery() => act(Call::SetAsynchronous { on: true });
+
+        /// Holds them back again until it advances.
+        ///
+        /// # Errors
+        /// `AsynchronousDeliveryAlreadyDisabled`.
+        #[doc(alias = "disableAsynchronousDelivery")]
+        fn disable_asynchronous_delivery() => act(Call::SetAsynchronous { on: false });
+
+        /// Changes the lookahead. A larger one holds at once, and a smaller one as time advances.
+        ///
+        /// # Errors
+        /// `TimeRegulationIsNotEnabled`, `InTimeAdvancingState`, `InvalidLookahead`.
+        #[doc(alias = "modifyLookahead")]
+        fn modify_lookahead(lookahead: Interval) =>
+            act_with_lookahead(lookahead, |lookahead| Call::ModifyLookahead { lookahead });
+
+        /// TAR: asks for `time`, and for every message stamped up to it.
+        #[doc(alias = "timeAdvanceRequest", alias = "TAR")]
+        fn time_advance_request(time: Time) => advance(Advance::Tar, time);
+
+        /// TARA: as TAR, but more messages stamped `time` may follow the grant.
+        #[doc(alias = "timeAdvanceRequestAvailable", alias = "TARA")]
+        fn time_advance_request_available(time: Time) => advance(Advance::Tara, time);
+
+        /// NER: asks for the time of the next message, with all that are stamped so, or for `time` if that is earlier.
+        #[doc(alias = "nextMessageRequest", alias = "nextEventRequest", alias = "NER")]
+        fn next_message_request(time: Time) => advance(Advance::Ner, time);
+
+        /// NERA: as NER, but more messages stamped with the granted time may follow the grant.
+        #[doc(alias = "nextMessageRequestAvailable", alias = "nextEventRequestAvailable", alias = "NERA")]
+        fn next_message_request_available(time: Time) => advance(Advance::Nera, time);
+
+        /// FQR: asks for everything that is queued, however late it is stamped, and for a grant at once. That is the
+        /// least of `time`, GALT, the first timestamp, and that of any retraction which the federate has not taken yet.
+        #[doc(alias = "flushQueueRequest", alias = "FQR")]
+        fn flush_queue_request(time: Time) => advance(Advance::Fqr, time);
+
+        /// Takes back a message, while its timestamp lies past the least one that the federate may send.
+        ///
+        /// # Errors
+        /// `TimeRegulationIsNotEnabled`, `InvalidMessageRetractionHandle`, `MessageCanNoLongerBeRetracted`.
+        fn retract(handle: MessageRetractionHandle) => act(Call::Retract { handle });
     }
 
     /// Names the only federates that this one will send to in timestamp order, each with the least delay. It then
@@ -40,92 +114,6 @@ impl Federate {
         let links = links.into_iter().map(|(to, delay)| Ok((to.into(), delay.key().read(self.tick())?)));
         let links = links.collect::<Result<_>>()?;
         self.act(Call::DeclareLinks { links })
-    }
-
-    /// Withdraws the promise of regulation. What was sent is still delivered in timestamp order.
-    ///
-    /// # Errors
-    /// `TimeRegulationIsNotEnabled`.
-    #[doc(alias = "disableTimeRegulation")]
-    pub fn disable_time_regulation(&mut self) -> Result<()> {
-        self.act(Call::DisableRegulation)
-    }
-
-    /// Asks to receive in timestamp order, and never in the federate's past. That holds from the callback
-    /// `TimeConstrainedEnabled` on.
-    ///
-    /// # Errors
-    /// `TimeConstrainedAlreadyEnabled`, `RequestForTimeConstrainedPending`, `InTimeAdvancingState`.
-    #[doc(alias = "enableTimeConstrained")]
-    pub fn enable_time_constrained(&mut self) -> Result<()> {
-        self.act(Call::EnableConstraint)
-    }
-
-    /// Goes back to receive order. Everything that was queued comes at once.
-    ///
-    /// # Errors
-    /// `TimeConstrainedIsNotEnabled`.
-    #[doc(alias = "disableTimeConstrained")]
-    pub fn disable_time_constrained(&mut self) -> Result<()> {
-        self.act(Call::DisableConstraint)
-    }
-
-    /// Lets receive-order messages reach a constrained federate between its advances too.
-    ///
-    /// # Errors
-    /// `AsynchronousDeliveryAlreadyEnabled`.
-    #[doc(alias = "enableAsynchronousDelivery")]
-    pub fn enable_asynchronous_delivery(&mut self) -> Result<()> {
-        self.act(Call::SetAsynchronous { on: true })
-    }
-
-    /// Holds them back again until it advances.
-    ///
-    /// # Errors
-    /// `AsynchronousDeliveryAlreadyDisabled`.
-    #[doc(alias = "disableAsynchronousDelivery")]
-    pub fn disable_asynchronous_delivery(&mut self) -> Result<()> {
-        self.act(Call::SetAsynchronous { on: false })
-    }
-
-    /// Changes the lookahead. A larger one holds at once, and a smaller one as time advances.
-    ///
-    /// # Errors
-    /// `TimeRegulationIsNotEnabled`, `InTimeAdvancingState`, `InvalidLookahead`.
-    #[doc(alias = "modifyLookahead")]
-    pub fn modify_lookahead(&mut self, lookahead: impl Designator<Interval>) -> Result<()> {
-        self.act_with_lookahead(lookahead, |lookahead| Call::ModifyLookahead { lookahead })
-    }
-
-    /// TAR: asks for `time`, and for every message stamped up to it.
-    #[doc(alias = "timeAdvanceRequest", alias = "TAR")]
-    pub fn time_advance_request(&mut self, time: impl Designator<Time>) -> Result<()> {
-        self.advance(Advance::Tar, time)
-    }
-
-    /// TARA: as TAR, but more messages stamped `time` may follow the grant.
-    #[doc(alias = "timeAdvanceRequestAvailable", alias = "TARA")]
-    pub fn time_advance_request_available(&mut self, time: impl Designator<Time>) -> Result<()> {
-        self.advance(Advance::Tara, time)
-    }
-
-    /// NER: asks for the time of the next message, with all that are stamped so, or for `time` if that is earlier.
-    #[doc(alias = "nextMessageRequest", alias = "nextEventRequest", alias = "NER")]
-    pub fn next_message_request(&mut self, time: impl Designator<Time>) -> Result<()> {
-        self.advance(Advance::Ner, time)
-    }
-
-    /// NERA: as NER, but more messages stamped with the granted time may follow the grant.
-    #[doc(alias = "nextMessageRequestAvailable", alias = "nextEventRequestAvailable", alias = "NERA")]
-    pub fn next_message_request_available(&mut self, time: impl Designator<Time>) -> Result<()> {
-        self.advance(Advance::Nera, time)
-    }
-
-    /// FQR: asks for everything that is queued, however late it is stamped, and for a grant at once. That is the least
-    /// of `time`, GALT, the first timestamp, and that of any retraction which the federate has not taken yet.
-    #[doc(alias = "flushQueueRequest", alias = "FQR")]
-    pub fn flush_queue_request(&mut self, time: impl Designator<Time>) -> Result<()> {
-        self.advance(Advance::Fqr, time)
     }
 
     /// Whether the callback of an advance, or of enabling regulation or constraint, has yet to be taken.
@@ -162,17 +150,10 @@ impl Federate {
         Ok(expect_answer!(self.call(Call::QueryLits)?, Time { time }))
     }
 
-    /// Takes back a message, while its timestamp lies past the least one that the federate may send.
-    ///
-    /// # Errors
-    /// `TimeRegulationIsNotEnabled`, `InvalidMessageRetractionHandle`, `MessageCanNoLongerBeRetracted`.
-    pub fn retract(&mut self, handle: MessageRetractionHandle) -> Result<()> {
-        self.act(Call::Retract { handle })
-    }
-
     /// A federate that may not make the call is told so, rather than that its lookahead cannot be read.
     fn act_with_lookahead(&mut self, lookahead: impl Designator<Interval>, call: fn(Interval) -> Call) -> Result<()> {
         self.session.check_open()?;
+        // No check of the view depends on the size of the lookahead, so any will do for this one.
         self.view.check(&call(Interval::ZERO))?;
         self.act(call(lookahead.key().read(self.tick())?))
     }
