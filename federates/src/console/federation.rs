@@ -1,6 +1,7 @@
 //! The commands that manage, save and steer the federation.
 
-use tidewarp_sdk::hla::{Federate, ResignAction};
+use tidewarp_sdk::Time;
+use tidewarp_sdk::hla::{Exception, Federate, ResignAction, Rti};
 
 use super::command::{Command, Outcome, command, done, value};
 use super::line::Line;
@@ -31,6 +32,7 @@ pub const MANAGEMENT: &[Command] = &[
         let action = line.optional(0).map(|_| line.choice(0, ACTIONS)).transpose()?;
         let automatic = it.federate.get_automatic_resign_directive();
         match it.federate.resign_federation_execution(action.unwrap_or(automatic)) {
+            // Without an action, `resign` must leave whatever the federate owns, as the end of the input does.
             Err(_) if action.is_none() => {
                 it.federate.resign_federation_execution(ResignAction::CancelThenDeleteThenDivest)?
             }
@@ -93,25 +95,24 @@ pub const SAVING: &[Command] = &[
 pub const STEERING: &[Command] = &[
     command("status", "shows the federates and the open synchronization points", status),
     command("why", "shows who waits for whom", why),
-    command("pause", "lets nobody pass the foremost federate", |it, _| {
-        let (rti, federation) = it.rti()?;
-        Ok(vec![("time", Shown::time(Some(rti.pause(federation)?)))])
-    }),
+    command("pause", "lets nobody pass the foremost federate", |it, _| capped(it, Rti::pause)),
     command("resume", "ends a pause", |it, _| done(it.rti().and_then(|(rti, federation)| rti.resume(federation)))),
     command("step INTERVAL", "lets time run on by this much, then pauses", |it, line| {
-        let (rti, federation) = it.rti()?;
-        Ok(vec![("time", Shown::time(Some(rti.step(federation, line.word(0))?)))])
+        capped(it, |rti, federation| rti.step(federation, line.word(0)))
     }),
     command("pace RATE|off", "ties time to the wall clock; 1 is real time", |it, line| {
         let rate = Some(line.word(0)).filter(|word| *word != "off").map(str::parse).transpose();
         let rate = rate.map_err(|_| line.misuse("the rate is no number"))?;
         done(it.rti().and_then(|(rti, federation)| rti.pace(federation, rate)))
     }),
-    command("stop", "ends the federation, at one time for all", |it, _| {
-        let (rti, federation) = it.rti()?;
-        Ok(vec![("time", Shown::time(Some(rti.stop(federation)?)))])
-    }),
+    command("stop", "ends the federation, at one time for all", |it, _| capped(it, Rti::stop)),
 ];
+
+/// Steers, and answers with the time that nobody may now pass.
+fn capped(console: &mut Console, steer: impl FnOnce(&mut Rti, &str) -> Result<Time, Exception>) -> Outcome {
+    let (rti, federation) = console.rti()?;
+    Ok(vec![("time", Shown::time(Some(steer(rti, federation)?)))])
+}
 
 fn status(console: &mut Console, _: &Line) -> Outcome {
     let (rti, name) = console.rti()?;

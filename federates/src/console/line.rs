@@ -5,9 +5,13 @@
 use std::io;
 
 use tidewarp_sdk::fom::MemberHandle;
-use tidewarp_sdk::hla::{Designator, Exception, ExceptionKind, Federate, Message, RegionHandle};
+use tidewarp_sdk::hla::{Designator, Exception, ExceptionKind, Federate, Message, Order, RegionHandle, Transportation};
 
 use super::words::unquote;
+
+pub const ORDERS: &[(&str, Order)] = &[("timestamp", Order::Timestamp), ("receive", Order::Receive)];
+pub const TRANSPORTATIONS: &[(&str, Transportation)] =
+    &[("reliable", Transportation::Reliable), ("best_effort", Transportation::BestEffort)];
 
 /// Why a line was not carried out.
 pub enum Refusal {
@@ -35,6 +39,8 @@ pub struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
+    /// Sorts the arguments into words, a time and options. The usage is the only grammar, so `help` cannot disagree
+    /// with what is accepted.
     pub fn read(usage: &'static str, arguments: &[&'a str]) -> Result<Self, Refusal> {
         let mut line = Self { usage, words: Vec::new(), texts: Vec::new(), time: None, options: Vec::new() };
         for &word in arguments {
@@ -44,6 +50,7 @@ impl<'a> Line<'a> {
                 }
             } else if word.starts_with("--") {
                 let (name, value) = word.split_once('=').unwrap_or((word, ""));
+                // The usage has `[--tag=TEXT]` for an option with a value, and `[--passive]` for one without.
                 if !usage.contains(&format!("[{name}{}", if word.contains('=') { '=' } else { ']' })) {
                     return Err(line.misuse(&format!("`{name}` is no option here, or not in this form")));
                 }
@@ -62,6 +69,7 @@ impl<'a> Line<'a> {
         Ok(line)
     }
 
+    /// Refuses the line, and shows how to write it.
     pub fn misuse(&self, problem: &str) -> Refusal {
         Refusal::Usage(format!("{problem}; write `{}`", self.usage))
     }
@@ -148,6 +156,7 @@ impl<'a> Line<'a> {
         let members = self.pairs(1)?.into_iter().map(|(name, text)| Ok((find(&name)?, text)));
         let mut message = self.time.into_iter().fold(Message::new().tag(self.tag()), Message::at);
         for (member, text) in members.collect::<Result<Vec<_>, Exception>>()? {
+            // The FOM's reader knows JSON's quotes only.
             let text = if text.starts_with('\'') { serde_json::json!(unquote(text)).to_string() } else { text.into() };
             let value = federate.fom().parse_value(member, &text);
             let value = value.map_err(|error| Exception::new(ExceptionKind::CouldNotEncode, error.to_string()))?;

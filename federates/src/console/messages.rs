@@ -1,15 +1,12 @@
 //! The commands that declare, send and request interactions and objects.
 
-use tidewarp_sdk::hla::{Advisory, Exception, Federate, MessageRetractionHandle, Order, Transportation};
+use tidewarp_sdk::hla::{Advisory, Exception, Federate, MessageRetractionHandle};
 
 use super::command::{Command, Outcome, command, done, value};
-use super::line::Line;
+use super::line::{Line, ORDERS, TRANSPORTATIONS};
 use super::output::Shown;
 use super::state::Console;
 
-const ORDERS: &[(&str, Order)] = &[("timestamp", Order::Timestamp), ("receive", Order::Receive)];
-const TRANSPORTATIONS: &[(&str, Transportation)] =
-    &[("reliable", Transportation::Reliable), ("best_effort", Transportation::BestEffort)];
 const ADVISORIES: &[(&str, Advisory)] = &[
     ("registration", Advisory::ObjectClassRelevance),
     ("updates", Advisory::AttributeRelevance),
@@ -30,9 +27,6 @@ pub const INTERACTIONS: &[Command] = &[
             (false, false) => federate.subscribe_interaction_class_with_regions(class, regions),
             (false, true) => federate.subscribe_interaction_class_passively_with_regions(class, regions),
         })
-    }),
-    command("subscribe-all", "subscribes passively to all interactions and objects", |it, _| {
-        done(it.federate.subscribe_to_everything())
     }),
     command("unsubscribe CLASS [--region=REGIONS]", "ends that", |it, line| {
         done(match line.regions()? {
@@ -76,9 +70,6 @@ pub const OBJECTS: &[Command] = &[
             names => it.federate.reserve_multiple_object_instance_name(names),
         })
     }),
-    command("release NAME...", "gives them back", |it, line| {
-        done(it.federate.release_multiple_object_instance_name(line.rest(0)))
-    }),
     command(
         "register CLASS [NAME] [ATTRIBUTE=REGIONS]...",
         "registers an object, under a reserved name if any",
@@ -98,12 +89,6 @@ pub const OBJECTS: &[Command] = &[
         Some(time) => sent(it.federate.delete_object_instance_at(line.word(0), line.tag(), time)),
         None => done(it.federate.delete_object_instance(line.word(0), line.tag())),
     }),
-    command("local-delete OBJECT", "forgets an object", |it, line| {
-        done(it.federate.local_delete_object_instance(line.word(0)))
-    }),
-    command("request OBJECT ATTRIBUTE... [--tag=TEXT]", "asks for an object's values", |it, line| {
-        done(it.federate.request_attribute_value_update(line.word(0), line.rest(1), line.tag()))
-    }),
     command("request-class CLASS [ATTRIBUTE]... [--tag=TEXT]", "asks for the values of all its objects", |it, line| {
         done(it.federate.request_class_attribute_value_update(
             line.word(0),
@@ -118,36 +103,17 @@ pub const OBJECTS: &[Command] = &[
 ];
 
 pub const DELIVERY: &[Command] = &[
-    command("order CLASS timestamp|receive", "changes an interaction class's order", |it, line| {
-        done(it.federate.change_interaction_order_type(line.word(0), line.choice(1, ORDERS)?))
-    }),
     command("attribute-order OBJECT timestamp|receive ATTRIBUTE...", "changes the order of attributes", |it, line| {
         done(it.federate.change_attribute_order_type(line.word(0), line.rest(2), line.choice(1, ORDERS)?))
     }),
     command(
-        "transportation CLASS reliable|best_effort",
-        "changes an interaction class's transportation",
-        |it, line| {
-            done(
-                it.federate
-                    .request_interaction_transportation_type_change(line.word(0), line.choice(1, TRANSPORTATIONS)?),
-            )
-        },
-    ),
-    command(
         "attribute-transportation OBJECT reliable|best_effort ATTRIBUTE...",
-        "changes that of attributes",
+        "changes their transportation",
         |it, line| {
             let transportation = line.choice(1, TRANSPORTATIONS)?;
             done(it.federate.request_attribute_transportation_type_change(line.word(0), line.rest(2), transportation))
         },
     ),
-    command("query-transportation FEDERATE CLASS", "asks for the one that a federate uses", |it, line| {
-        done(it.federate.query_interaction_transportation_type(line.word(0), line.word(1)))
-    }),
-    command("query-attribute-transportation OBJECT ATTRIBUTE", "asks for that of an attribute", |it, line| {
-        done(it.federate.query_attribute_transportation_type(line.word(0), line.word(1)))
-    }),
     command("advisory registration|updates|scope|interactions on|off", "switches a kind of advisory", |it, line| {
         let advisory = line.choice(0, ADVISORIES)?;
         done(if line.on(1)? {

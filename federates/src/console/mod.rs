@@ -62,6 +62,7 @@ pub fn run(args: Args) -> ExitCode {
     let mut console = Console::new(federate, output, connection);
     match serve(&mut console).and_then(|()| Ok(console.federate.resign()?)) {
         Ok(()) => ExitCode::SUCCESS,
+        // The reader has had enough, as `head` does.
         Err(Stop::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
         Err(Stop::Output(error)) => fail(format_args!("cannot write the output: {error}")),
         Err(Stop::Federation(exception)) if exception.kind == ExceptionKind::FederationStopped => {
@@ -109,6 +110,7 @@ fn serve(console: &mut Console) -> Result<(), Stop> {
         let _ = writeln!(io::stderr(), "You are {name:?} in {federation:?}. `help` lists the commands.");
     }
     let lines = input::read_lines(console.federate.waker());
+    // Whether the console has waited since the last line. A piped script never does, and saves the round trip below.
     let mut idle = false;
     while !console.resigned {
         let line = match lines.try_recv() {

@@ -1,4 +1,6 @@
 //! Prints answers and callbacks, for people or as JSON lines.
+//!
+//! The JSON is put together here, not by serde, since a time must be printed as an exact number that no float holds.
 
 use std::io::{self, Write};
 
@@ -84,6 +86,7 @@ impl Output {
     }
 
     pub fn callback(&self, name: &str, mut fields: Fields) -> io::Result<()> {
+        // A tag is shown as `--tag` reads it: as text, or else in hexadecimal.
         for (field, shown) in &mut fields {
             if let ("tag", Shown::Value(Value::Bytes(bytes))) = (*field, &*shown) {
                 let hexadecimal = |_| bytes.iter().fold("0x".to_owned(), |text, byte| text + &format!("{byte:02X}"));
@@ -93,6 +96,7 @@ impl Output {
         if self.json {
             return self.json_line("callback", name, fields);
         }
+        // People are spared the fields that have their usual values. Programs get every field.
         fields.retain(|(field, shown)| match (*field, shown) {
             ("tag", Shown::Value(tag)) => tag.as_str() != Some(""),
             ("transportation", Shown::Value(it)) => it.as_str() != Some("reliable") || name.contains("Transportation"),

@@ -8,7 +8,7 @@ use tidewarp_sdk::hla::table::*;
 use tidewarp_sdk::hla::{Federate, each_service};
 
 use super::command::{Command, Outcome, Topic, command, value};
-use super::line::{Line, Refusal};
+use super::line::{Line, ORDERS, Refusal, TRANSPORTATIONS};
 use super::output::Shown;
 
 static COMMANDS: LazyLock<Vec<(Topic, Command)>> = LazyLock::new(|| {
@@ -71,7 +71,9 @@ arguments! {
         => &'a str, |next| Ok(next.line.word(next.take()));
     RegionHandle => RegionHandle, |next| next.line.region(next.take());
     bool => bool, |next| next.line.on(next.take());
-    Attributes => &'a [String], |next| Ok(next.line.rest(next.take()));
+    Order => Order, |next| next.line.choice(next.take(), ORDERS);
+    Transportation => Transportation, |next| next.line.choice(next.take(), TRANSPORTATIONS);
+    Attributes, Vec<String> => &'a [String], |next| Ok(next.line.rest(next.take()));
     AttributeRegions => Vec<(String, RegionHandle)>, |next| next.line.attribute_regions(next.take());
     Bytes => Vec<u8>, |next| Ok(next.line.tag());
 }

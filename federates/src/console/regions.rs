@@ -29,13 +29,6 @@ pub const COMMANDS: &[Command] = &[
         }
         value(Shown::value(Value::record(ranges)))
     }),
-    command("delete-region REGION", "deletes a region", |it, line| done(it.federate.delete_region(line.region(0)?))),
-    command("associate OBJECT ATTRIBUTE=REGIONS...", "updates attributes in these regions", |it, line| {
-        done(it.federate.associate_regions_for_updates(line.word(0), line.attribute_regions(1)?))
-    }),
-    command("unassociate OBJECT ATTRIBUTE=REGIONS...", "ends that", |it, line| {
-        done(it.federate.unassociate_regions_for_updates(line.word(0), line.attribute_regions(1)?))
-    }),
     command(
         "subscribe-regions CLASS ATTRIBUTE=REGIONS... [--passive]",
         "subscribes to attributes in regions",
@@ -60,13 +53,16 @@ fn bounds(line: &Line, from: usize) -> Result<Vec<(String, Range<u64>)>, Refusal
 
 /// Sets and commits all these bounds, or leaves the region as it was.
 fn commit(federate: &mut Federate, region: RegionHandle, bounds: &[(String, Range<u64>)]) -> Result<(), Exception> {
-    let before = bounds.iter().map(|(dimension, _)| Ok((dimension, federate.get_range_bounds(region, dimension)?)));
-    let before = before.collect::<Result<Vec<_>, Exception>>()?;
+    let mut before = Vec::new();
+    for (dimension, _) in bounds {
+        before.extend(federate.get_range_bounds(region, dimension)?.map(|range| (dimension.clone(), range)));
+    }
     let set =
         bounds.iter().try_for_each(|(dimension, range)| federate.set_range_bounds(region, dimension, range.clone()));
     set.and_then(|()| federate.commit_region_modifications([region])).inspect_err(|_| {
+        // Bounds that stayed set would be put in force by the next commit.
         for (dimension, range) in before {
-            let _ = range.map(|range| federate.set_range_bounds(region, dimension, range));
+            let _ = federate.set_range_bounds(region, dimension, range);
         }
     })
 }

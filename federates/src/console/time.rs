@@ -54,6 +54,8 @@ fn retract(console: &mut Console, line: &Line) -> Outcome {
     done(console.federate.retract(handle?))
 }
 
+/// Prints callbacks until the wanted one has come. One that came earlier counts, or a script would race with the
+/// others.
 fn wait(console: &mut Console, line: &Line) -> Outcome {
     let wanted = line.optional(0);
     if let Some(word) = wanted.filter(|word| !Callback::NAMES.contains(word)) {

@@ -4,6 +4,8 @@
 /// that a value's reader can tell `"5"` from `5`.
 pub fn split(line: &str) -> Result<Vec<&str>, String> {
     let mut words = Vec::new();
+    // Where the present word began, the quote that is open, how many brackets are, whether a backslash went before, and
+    // the last character.
     let (mut start, mut quote, mut depth, mut escaped, mut previous) = (None, None, 0usize, false, ' ');
     for (at, character) in line.char_indices() {
         match (quote, character) {

@@ -110,6 +110,7 @@ services! {
         /// Subscribes passively to every class but the management classes, also to those of modules that come later.
         44 SubscribeAll,
             method subscribe_to_everything;
+            command Interactions "subscribe-all" "subscribes passively to all interactions and objects";
 
         /// Send Interaction, With Regions if there are any. Answer: `Sent`.
         45 SendInteraction {
@@ -122,16 +123,19 @@ services! {
         /// Local Delete Object Instance.
         48 LocalDelete { object: ObjectInstanceHandle },
             method local_delete_object_instance;
+            command Objects "local-delete OBJECT" "forgets an object";
         /// Reserve Object Instance Name, for all or none of `names`. The notice `NamesReserved` follows.
         49 ReserveNames { names: Vec<String>, multiple: bool },
         /// Release Object Instance Name.
         50 ReleaseNames { names: Vec<String> },
             method release_multiple_object_instance_name;
+            command Objects "release NAME..." "gives reserved names back";
         /// Register Object Instance, With Regions if there are any. A name must be reserved. Answer: `Object`.
         51 Register { class: ObjectClassHandle, name: Option<String>, regions: AttributeRegions },
         /// Request Attribute Value Update, for one object.
         52 RequestObjectUpdate { object: ObjectInstanceHandle, attributes: Attributes, tag: Bytes },
             method request_attribute_value_update;
+            command Objects "request OBJECT ATTRIBUTE... [--tag=TEXT]" "asks for an object's values";
         /// Request Attribute Value Update, for a class and its subclasses.
         53 RequestClassUpdate { class: ObjectClassHandle, attributes: Attributes, tag: Bytes },
             method request_class_attribute_value_update;
@@ -141,6 +145,7 @@ services! {
         /// Change Interaction Order Type.
         55 ChangeInteractionOrder { class: InteractionClassHandle, order: Order },
             method change_interaction_order_type;
+            command Delivery "order CLASS timestamp|receive" "changes an interaction class's order";
         /// Request Attribute Transportation Type Change. The notice `AttributeTransportation` follows.
         56 ChangeAttributeTransportation {
             object: ObjectInstanceHandle, attributes: Attributes, transportation: Transportation,
@@ -149,12 +154,15 @@ services! {
         /// Request Interaction Transportation Type Change. The notice `InteractionTransportation` follows.
         57 ChangeInteractionTransportation { class: InteractionClassHandle, transportation: Transportation },
             method request_interaction_transportation_type_change;
+            command Delivery "transportation CLASS reliable|best_effort" "changes its transportation";
         /// Query Attribute Transportation Type. The notice `AttributeTransportation` follows.
         58 QueryAttributeTransportation { object: ObjectInstanceHandle, attribute: AttributeHandle },
             method query_attribute_transportation_type;
+            command Delivery "query-attribute-transportation OBJECT ATTRIBUTE" "asks for an attribute's";
         /// Query Interaction Transportation Type. The notice `InteractionTransportation` follows.
         59 QueryInteractionTransportation { federate: FederateHandle, class: InteractionClassHandle },
             method query_interaction_transportation_type;
+            command Delivery "query-transportation FEDERATE CLASS" "asks for the one that a federate uses";
 
         /// Unconditional Attribute Ownership Divestiture.
         60 DivestUnconditionally { object: ObjectInstanceHandle, attributes: Attributes },
@@ -247,18 +255,21 @@ services! {
         /// Delete Region.
         92 DeleteRegion { region: RegionHandle },
             method delete_region;
+            command Regions "delete-region REGION" "deletes a region";
         /// Associate Regions For Updates.
         93 AssociateRegions { object: ObjectInstanceHandle, regions: AttributeRegions },
             method associate_regions_for_updates;
+            command Regions "associate OBJECT ATTRIBUTE=REGIONS..." "updates attributes in these regions";
         /// Unassociate Regions For Updates.
         94 UnassociateRegions { object: ObjectInstanceHandle, regions: AttributeRegions },
             method unassociate_regions_for_updates;
+            command Regions "unassociate OBJECT ATTRIBUTE=REGIONS..." "ends that";
         /// Subscribe Object Class Attributes With Regions.
         95 SubscribeAttributesWithRegions { class: ObjectClassHandle, regions: AttributeRegions, passive: bool },
         /// Unsubscribe Object Class Attributes With Regions.
         96 UnsubscribeAttributesWithRegions { class: ObjectClassHandle, regions: AttributeRegions },
             method unsubscribe_object_class_attributes_with_regions;
-            command Regions "unsubscribe-regions CLASS ATTRIBUTE=REGIONS..." "ends that";
+            command Regions "unsubscribe-regions CLASS ATTRIBUTE=REGIONS..." "ends a subscription in regions";
         /// Request Attribute Value Update With Regions.
         97 RequestUpdateWithRegions { class: ObjectClassHandle, regions: AttributeRegions, tag: Bytes },
             method request_attribute_value_update_with_regions;
@@ -287,6 +298,7 @@ impl Wire for Request {
 
     #[inline]
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
+        // A call is an array, so a number here can only be a ticket. Most calls have none, and save its bytes.
         let ticket = if reader.is_at_number() { u32::take(reader)? } else { 0 };
         Ok(Self { ticket, call: Call::take(reader)? })
     }
@@ -295,8 +307,7 @@ impl Wire for Request {
 impl Request {
     /// The requests in `frame`; ends after the first error.
     pub fn read_all(frame: Bytes) -> impl Iterator<Item = Result<Self, Malformed>> {
-        let mut reader = Reader::new(frame);
-        std::iter::from_fn(move || reader.next())
+        Reader::all(frame)
     }
 }
 
@@ -335,6 +346,7 @@ impl Call {
     }
 }
 
+/// The bytes of a row with these four fields. A fifth, the regions, may be left out, since it is last and optional.
 #[inline]
 fn write_send(frame: &mut Vec<u8>, code: u32, subject: impl Wire, values: &[u8], tag: &[u8], stamp: Option<Stamp>) {
     put_array(frame, 5);

@@ -77,6 +77,8 @@ impl Clock {
     #[inline]
     pub fn floor_at(&self, time: Time, closes: bool) -> Tag {
         let Some(lookahead) = self.lookahead else { return Tag::INFINITY };
+        // With no lookahead, the grant of a TAR or NER closes its time, so the next send lies a tick later. A TARA or
+        // NERA to the same time does not open it again.
         let floor = if lookahead > Interval::ZERO {
             Tag::at(time).after(lookahead)
         } else if closes || (self.closed && time == self.time) {
@@ -90,6 +92,7 @@ impl Clock {
     /// The least timestamp that it may send in timestamp order; [`Tag::INFINITY`] if there is none.
     #[inline]
     pub fn floor(&self) -> Tag {
+        // A request is a promise: it counts as granted in full, though the grant may come earlier.
         match self.advance {
             Some((advance, time)) => self.floor_at(time, advance.closes()),
             None => self.floor_at(self.time, false),
@@ -99,6 +102,7 @@ impl Clock {
     /// Checks the timestamp of a message that is sent in timestamp order.
     #[inline]
     pub fn check_stamp(&self, stamp: Time) -> Result<(), Exception> {
+        // Strict: the floor itself may be sent.
         if Tag::at(stamp) < self.floor() {
             let (stamp, floor) = (self.tick.format_time(stamp), self.tick.format_time(self.floor().time));
             let base = if self.advance.is_some() { "requested time" } else { "time" };
@@ -120,6 +124,7 @@ impl Clock {
     }
 
     fn check_granted(&self) -> Result<(), Exception> {
+        // While regulation is pending, an advance here is not of the federate's asking, and has its own exception.
         if let Some((_, time)) = self.advance.filter(|_| !self.regulation_pending) {
             let time = self.tick.format_time(time);
             refuse!(InTimeAdvancingState, "an advance to {time} is pending; take callbacks until it is granted");
@@ -154,7 +159,9 @@ impl Clock {
         }
         self.check_no_regulation_pending()?;
         self.check_granted()?;
-        (self.lookahead, self.promised, self.regulation_pending) = (Some(lookahead), Time::ZERO, true);
+        self.lookahead = Some(lookahead);
+        self.promised = Time::ZERO;
+        self.regulation_pending = true;
         Ok(())
     }
 
@@ -218,6 +225,7 @@ impl Clock {
     #[inline]
     pub fn request(&mut self, advance: Advance, time: Time) -> Result<(), Exception> {
         self.check_may_advance()?;
+        // Strict: the present time may be asked for, which takes in more messages with that timestamp.
         if time < self.time {
             let (time, now) = (self.tick.format_time(time), self.tick.format_time(self.time));
             refuse!(LogicalTimeAlreadyPassed, "the federate asked for {time} but is at {now}; ask for {now} or later");
@@ -244,6 +252,7 @@ impl Clock {
     pub fn modify_lookahead(&mut self, lookahead: Interval) -> Result<(), Exception> {
         let current = self.query_lookahead()?;
         self.check_granted()?;
+        // Others may have been granted times on the strength of the old floor, so that stands.
         (self.promised, self.lookahead) = (self.time + current, Some(lookahead));
         Ok(())
     }

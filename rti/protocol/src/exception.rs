@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::codec::{Malformed, Reader, Wire, put_text, wire_struct};
+use crate::codec::{put_text, wire, wire_struct};
 
 macro_rules! kinds {
     ($($standard:ident)*; $($(#[$doc:meta])* $own:ident,)*) => {
@@ -77,16 +77,12 @@ impl fmt::Display for ExceptionKind {
     }
 }
 
-impl Wire for ExceptionKind {
-    fn put(&self, out: &mut Vec<u8>) {
-        put_text(out, self.name());
-    }
-
-    /// A name of a later version reads as `RTIinternalError`.
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
+// A kind travels by its name, so the list may grow anywhere. A name of a later version reads as `RTIinternalError`.
+wire! {
+    ExceptionKind => |kind, out| put_text(out, kind.name()), |reader| {
         let name = String::take(reader)?;
         Ok(Self::ALL.iter().copied().find(|kind| kind.name() == name).unwrap_or(Self::RTIinternalError))
-    }
+    };
 }
 
 /// A refusal. A refused call has changed nothing.

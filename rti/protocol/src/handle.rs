@@ -6,25 +6,13 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 pub use tidewarp_fom::{AttributeHandle, DimensionHandle, InteractionClassHandle, ObjectClassHandle, ParameterHandle};
 
-use crate::codec::{Malformed, Reader, Wire, wire_struct};
+use crate::codec::{Wire, wire, wire_struct};
 use crate::{Exception, refuse};
 
-macro_rules! wire_handles {
-    ($($name:ident),*) => {$(
-        impl Wire for $name {
-            #[inline]
-            fn put(&self, out: &mut Vec<u8>) {
-                self.0.put(out);
-            }
-
-            #[inline]
-            fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-                Wire::take(reader).map(Self)
-            }
-        }
-    )*};
+wire! {
+    ObjectClassHandle, AttributeHandle, InteractionClassHandle, ParameterHandle, DimensionHandle, FederateHandle,
+    ObjectInstanceHandle, RegionHandle => |it, out| it.0.put(out), |reader| Wire::take(reader).map(Self);
 }
-wire_handles!(ObjectClassHandle, AttributeHandle, InteractionClassHandle, ParameterHandle, DimensionHandle);
 
 macro_rules! handles {
     ($($(#[$doc:meta])* $name:ident($int:ty);)*) => {$(
@@ -38,8 +26,6 @@ macro_rules! handles {
                 self.0.fmt(f)
             }
         }
-
-        wire_handles!($name);
     )*};
 }
 

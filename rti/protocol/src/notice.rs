@@ -53,8 +53,8 @@ messages! {
     }
 }
 
-/// The field of an [`Answer`] of the expected kind: `expect_answer!(answer, Flag { value })`. At any other kind it returns
-/// from the function with a `ProtocolViolation`.
+/// The field of an [`Answer`] of the expected kind: `expect_answer!(answer, Flag { value })`. At any other kind it
+/// returns from the function with a `ProtocolViolation`.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! expect_answer {
@@ -212,8 +212,7 @@ impl Notice {
 
     /// The notices in `frame`; ends after the first error.
     pub fn read_all(frame: Bytes) -> impl Iterator<Item = Result<Self, Malformed>> {
-        let mut reader = Reader::new(frame);
-        std::iter::from_fn(move || reader.next())
+        Reader::all(frame)
     }
 }
 

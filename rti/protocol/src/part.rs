@@ -149,6 +149,7 @@ impl<'a> Record<'a> {
         out.extend_from_slice(&header);
         let start = out.len();
         let result = body(out);
+        // The body is written in place, so its length is known only now.
         let length = (out.len() - start) as u32;
         out[start - 4..start].copy_from_slice(&length.to_le_bytes());
         result

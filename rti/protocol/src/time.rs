@@ -1,4 +1,7 @@
 //! Logical time as integer ticks, and its exact conversion from and to decimal seconds.
+//!
+//! Text converts exactly or not at all; only the functions that name `f64` round. Arithmetic saturates, so `NEVER` plus
+//! anything stays `NEVER`, and no time from a peer can overflow.
 
 use std::fmt;
 use std::ops::{Add, AddAssign, Mul, Sub};
@@ -18,6 +21,7 @@ pub struct TimeError {
 
 impl TimeError {
     fn new(text: &str, problem: impl Into<String>) -> Self {
+        // The text may be a peer's or a file's, of any length.
         Self { text: text.chars().take(64).collect(), problem: problem.into() }
     }
 }
@@ -76,6 +80,7 @@ impl Tick {
         }
     }
 
+    /// Works on the digits, never through a float, so that a time is exact or refused.
     fn parse(self, text: &str) -> Result<u64, TimeError> {
         let trimmed = text.trim();
         if trimmed == "never" {
@@ -93,6 +98,7 @@ impl Tick {
         if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
             return Err(malformed());
         }
+        // Zeros at the end go into the power of ten, so they can neither overflow nor count as too fine.
         let significant = digits.trim_end_matches('0');
         if significant.is_empty() {
             return Ok(0);
@@ -100,20 +106,17 @@ impl Tick {
         if trimmed.starts_with('-') {
             return Err(TimeError::new(text, "is negative; times and intervals start at 0"));
         }
+        // The count of ticks is `significant` times ten to this power.
         let shift = i64::from(exponent) + i64::from(self.decimals) + whole.len() as i64 - significant.len() as i64;
         if shift < 0 {
             return Err(TimeError::new(text, format!("is finer than the tick of {self} s; round it to whole ticks")));
         }
         let scale = u32::try_from(shift).ok().and_then(|shift| 10u64.checked_pow(shift));
-        significant.parse::<u64>().ok().zip(scale).and_then(|(value, scale)| value.checked_mul(scale)).ok_or_else(
-            || {
-                let largest = self.format(u64::MAX - 1);
-                TimeError::new(
-                    text,
-                    format!("is too large; with a tick of {self} s write at most {largest}, or `never`"),
-                )
-            },
-        )
+        let ticks = significant.parse::<u64>().ok().zip(scale).and_then(|(value, scale)| value.checked_mul(scale));
+        ticks.ok_or_else(|| {
+            let largest = self.format(u64::MAX - 1);
+            TimeError::new(text, format!("is too large; with a tick of {self} s write at most {largest}, or `never`"))
+        })
     }
 }
 

@@ -1,9 +1,11 @@
 //! The parameters of an interaction or the attributes of an update, packed into one byte string.
+//!
+//! So a message costs no allocation for each value, and the RTI can hand the same bytes to every receiver.
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::codec::{Malformed, Reader, Wire};
+use crate::codec::{Malformed, wire};
 use crate::{AttributeHandle, ParameterHandle};
 
 /// An attribute's or a parameter's handle, or its bare number.
@@ -73,6 +75,7 @@ impl Values {
     }
 }
 
+/// Takes the first pair off `packed`, unless there is no whole one.
 #[inline]
 fn split<'a>(packed: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
     let (handle, rest) = packed.split_first_chunk()?;
@@ -85,22 +88,19 @@ fn split<'a>(packed: &mut &'a [u8]) -> Option<(u32, &'a [u8])> {
 impl<H: MemberNumber, V: AsRef<[u8]>> FromIterator<(H, V)> for Values {
     fn from_iter<I: IntoIterator<Item = (H, V)>>(pairs: I) -> Self {
         let mut packed = Vec::new();
-        pairs.into_iter().for_each(|(handle, value)| Self::push(&mut packed, handle, value.as_ref()));
+        for (handle, value) in pairs {
+            Self::push(&mut packed, handle, value.as_ref());
+        }
         Self::from_packed(packed)
     }
 }
 
-impl Wire for Values {
-    #[inline]
-    fn put(&self, out: &mut Vec<u8>) {
-        self.0.put(out);
-    }
-
-    #[inline]
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
+// The pairs are checked once, as they come from a peer, so that `iter` has no error to report.
+wire! {
+    Values => |values, out| values.0.put(out), |reader| {
         let packed = Bytes::take(reader)?;
         let mut rest = &packed[..];
         while split(&mut rest).is_some() {}
         if rest.is_empty() { Ok(Self(packed)) } else { Err(Malformed("packed values end inside a pair")) }
-    }
+    };
 }

@@ -5,82 +5,30 @@ use std::sync::Arc;
 use bytes::Bytes;
 use rmp::{Marker, decode, encode};
 
-use super::{MAX_LIST, Malformed, Reader, TOO_LONG, Wire, put_array, put_binary, put_text, wire_struct, written};
+use super::{MAX_LIST, Malformed, Reader, TOO_LONG, Wire, put_array, put_binary, put_text, wire, wire_struct, written};
 use crate::time::{Interval, Tag, Time};
 
-impl Wire for u64 {
-    #[inline]
-    fn put(&self, out: &mut Vec<u8>) {
-        match *self {
-            small @ 0..0x80 => out.push(Marker::FixPos(small as u8).to_u8()),
-            // Version 1 has no 8-bit form, which `write_uint` would choose for the least of these.
-            short @ 0x80..0x1_0000 => written(encode::write_u16(out, short as u16)),
-            long @ 0x1_0000..0x1_0000_0000 => written(encode::write_u32(out, long as u32)),
-            longest => written(encode::write_u64(out, longest)),
-        }
-    }
-
-    #[inline]
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        reader.number()
-    }
+wire! {
+    u64 => |it, out| put_number(out, *it), |reader| reader.number();
+    u32 => |it, out| put_number(out, u64::from(*it)),
+        |reader| reader.number()?.try_into().map_err(|_| Malformed("a number is too large"));
+    bool => |it, out| written(encode::write_bool(out, *it)),
+        |reader| reader.read(decode::read_bool, "a boolean was expected");
+    String => |it, out| put_text(out, it), |reader| reader.string();
+    Arc<str> => |it, out| put_text(out, it), |reader| reader.name();
+    Bytes => |it, out| put_binary(out, it), |reader| reader.binary();
+    Time, Interval => |it, out| put_number(out, it.ticks()), |reader| reader.number().map(Self::from_ticks);
 }
+wire_struct!(Tag { time, microstep });
 
-impl Wire for u32 {
-    #[inline]
-    fn put(&self, out: &mut Vec<u8>) {
-        u64::from(*self).put(out);
-    }
-
-    #[inline]
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        u64::take(reader)?.try_into().map_err(|_| Malformed("a number is too large"))
-    }
-}
-
-impl Wire for bool {
-    #[inline]
-    fn put(&self, out: &mut Vec<u8>) {
-        written(encode::write_bool(out, *self));
-    }
-
-    #[inline]
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        reader.read(decode::read_bool, "a boolean was expected")
-    }
-}
-
-impl Wire for String {
-    fn put(&self, out: &mut Vec<u8>) {
-        put_text(out, self);
-    }
-
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        reader.string()
-    }
-}
-
-impl Wire for Arc<str> {
-    #[inline]
-    fn put(&self, out: &mut Vec<u8>) {
-        put_text(out, self);
-    }
-
-    #[inline]
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        reader.name()
-    }
-}
-
-impl Wire for Bytes {
-    #[inline]
-    fn put(&self, out: &mut Vec<u8>) {
-        put_binary(out, self);
-    }
-
-    #[inline]
-    fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-        reader.binary()
+#[inline]
+fn put_number(out: &mut Vec<u8>, number: u64) {
+    match number {
+        0..0x80 => out.push(Marker::FixPos(number as u8).to_u8()),
+        // Version 1 has no 8-bit form, which `write_uint` would choose for the least of these.
+        0x80..0x1_0000 => written(encode::write_u16(out, number as u16)),
+        0x1_0000..0x1_0000_0000 => written(encode::write_u32(out, number as u32)),
+        _ => written(encode::write_u64(out, number)),
     }
 }
 
@@ -116,6 +64,7 @@ impl<T: Wire> Wire for Vec<T> {
     fn take(reader: &mut Reader) -> Result<Self, Malformed> {
         match reader.array()? {
             0 => Ok(Self::new()),
+            // The list grows as it is read, so a length that is a lie reserves no memory.
             length @ ..=MAX_LIST => (0..length).map(|_| T::take(reader)).collect(),
             _ => Err(TOO_LONG),
         }
@@ -149,21 +98,3 @@ impl<A: Wire, B: Wire> Wire for (A, B) {
         reader.close(left).map(|()| pair)
     }
 }
-
-macro_rules! wire_ticks {
-    ($($name:ident),*) => {$(
-        impl Wire for $name {
-            #[inline]
-            fn put(&self, out: &mut Vec<u8>) {
-                self.ticks().put(out);
-            }
-
-            #[inline]
-            fn take(reader: &mut Reader) -> Result<Self, Malformed> {
-                u64::take(reader).map(Self::from_ticks)
-            }
-        }
-    )*};
-}
-wire_ticks!(Time, Interval);
-wire_struct!(Tag { time, microstep });

@@ -1,56 +1,60 @@
-//! Macros that give structs, choices and messages their encodings.
+//! Macros that give values, structs, choices and messages their encodings.
+//!
+//! serde is kept for the rare records. It cannot do the rest: messages have codes of their own choosing, an unknown one
+//! is passed over, and a byte string is a counted slice of the frame, which outlives the reader.
+
+/// Gives types their encodings: `TYPES => |value, out| PUT, |reader| TAKE;`.
+macro_rules! wire {
+    ($($($type:ty),+ => |$value:ident, $out:ident| $put:expr, |$reader:ident| $take:expr;)*) => {$($(
+        impl $crate::codec::Wire for $type {
+            #[inline]
+            fn put(&self, $out: &mut Vec<u8>) {
+                let $value = self;
+                $put
+            }
+
+            #[inline]
+            fn take($reader: &mut $crate::codec::Reader) -> Result<Self, $crate::codec::Malformed> {
+                $take
+            }
+        }
+    )+)*};
+}
 
 /// Encodes a struct as the array of the named fields.
 macro_rules! wire_struct {
     ($name:ident { $($field:ident),* }) => {
-        impl $crate::codec::Wire for $name {
-            #[inline]
-            fn put(&self, out: &mut Vec<u8>) {
+        $crate::codec::wire! {
+            $name => |value, out| {
                 $crate::codec::put_array(out, [$(stringify!($field)),*].len());
-                $($crate::codec::Wire::put(&self.$field, out);)*
-            }
-
-            #[inline]
-            fn take(reader: &mut $crate::codec::Reader) -> Result<Self, $crate::codec::Malformed> {
+                $($crate::codec::Wire::put(&value.$field, out);)*
+            }, |reader| {
                 let mut left = reader.array()?;
                 let value = Self { $($field: reader.field(&mut left)?),* };
                 reader.close(left).map(|()| value)
-            }
+            };
         }
     };
 }
 
 /// Encodes types through serde, with their fields' names.
 macro_rules! wire_serde {
-    ($($name:ty),*) => {$(
-        impl $crate::codec::Wire for $name {
-            fn put(&self, out: &mut Vec<u8>) {
-                $crate::codec::serialize(self, out);
-            }
-
-            fn take(reader: &mut $crate::codec::Reader) -> Result<Self, $crate::codec::Malformed> {
-                reader.deserialize()
-            }
+    ($($name:ty),*) => {
+        $crate::codec::wire! {
+            $($name),* => |value, out| $crate::codec::serialize(value, out), |reader| reader.deserialize();
         }
-    )*};
+    };
 }
 
-/// Encodes an enum without fields as the given numbers.
+/// Encodes an enum without fields as the given numbers. They lie below 128, so each is its own one byte.
 macro_rules! wire_choice {
     ($name:ident { $($variant:ident = $code:literal),* }) => {
-        impl $crate::codec::Wire for $name {
-            #[inline]
-            fn put(&self, out: &mut Vec<u8>) {
-                out.push(match self { $(Self::$variant => $code),* });
-            }
-
-            #[inline]
-            fn take(reader: &mut $crate::codec::Reader) -> Result<Self, $crate::codec::Malformed> {
-                match <u32 as $crate::codec::Wire>::take(reader)? {
-                    $($code => Ok(Self::$variant),)*
-                    _ => Err($crate::codec::Malformed(concat!("an unknown ", stringify!($name)))),
-                }
-            }
+        $crate::codec::wire! {
+            $name => |value, out| out.push(match value { $(Self::$variant => $code),* }),
+            |reader| match <u32 as $crate::codec::Wire>::take(reader)? {
+                $($code => Ok(Self::$variant),)*
+                _ => Err($crate::codec::Malformed(concat!("an unknown ", stringify!($name)))),
+            };
         }
     };
 }
@@ -107,4 +111,4 @@ macro_rules! messages {
     };
 }
 
-pub(crate) use {messages, wire_choice, wire_serde, wire_struct};
+pub(crate) use {messages, wire, wire_choice, wire_serde, wire_struct};

@@ -15,7 +15,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-pub(crate) use derive::{messages, wire_choice, wire_serde, wire_struct};
+pub(crate) use derive::{messages, wire, wire_choice, wire_serde, wire_struct};
 use rmp::decode::{self, ValueReadError, bytes::BytesReadError};
 use rmp::{Marker, encode};
 use serde::Serialize;
@@ -58,19 +58,18 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(frame: Bytes) -> Self {
-        Self { frame, at: 0, name: None }
-    }
-
-    /// The next item of the frame, if any. Nothing follows an error.
+    /// The items of a frame. None follows an error, since nothing then tells where the next one begins.
     #[inline]
-    pub(crate) fn next<T: Wire>(&mut self) -> Option<Result<T, Malformed>> {
-        self.peek().ok()?;
-        let item = T::take(self);
-        if item.is_err() {
-            self.at = self.frame.len();
-        }
-        Some(item)
+    pub(crate) fn all<T: Wire>(frame: Bytes) -> impl Iterator<Item = Result<T, Malformed>> {
+        let mut reader = Self { frame, at: 0, name: None };
+        std::iter::from_fn(move || {
+            reader.peek().ok()?;
+            let item = T::take(&mut reader);
+            if item.is_err() {
+                reader.at = reader.frame.len();
+            }
+            Some(item)
+        })
     }
 
     /// What kind of value comes next.
@@ -135,6 +134,7 @@ impl Reader {
         is_nil
     }
 
+    /// Passes over a string, and says where its bytes lie. They are not yet known to be UTF-8.
     fn text(&mut self) -> Result<Range<usize>, Malformed> {
         let length = self.read(decode::read_str_len, "a string was expected")?;
         self.span(length)
@@ -211,6 +211,7 @@ impl Reader {
         use Marker::*;
         let length = match self.peek()? {
             FixArray(_) | Array16 | Array32 => return self.array(),
+            // A key and a value for each entry.
             FixMap(_) | Map16 | Map32 => return Ok((self.read(decode::read_map_len, "")? as usize).saturating_mul(2)),
             FixStr(_) | Str8 | Str16 | Str32 => self.read(decode::read_str_len, "")?,
             Bin8 | Bin16 | Bin32 => self.read(decode::read_bin_len, "")?,

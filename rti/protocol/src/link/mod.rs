@@ -47,7 +47,7 @@ pub fn cost(frame: &[u8]) -> u64 {
 }
 
 /// One end of a link. It starts detached.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Link {
     attached: bool,
 
@@ -58,18 +58,23 @@ pub struct Link {
     sent: Count,
     /// The most frames that were ever transmitted.
     ever_sent: u64,
+    /// The cost of all frames that were ever queued. Every cost here is such a running total, so none is reset.
     queued_cost: u64,
+    /// This end may start a frame while `sent.cost` is below this.
     credit: u64,
 
     received: Count,
+    /// The peer's credit. It never falls, so a repeated or late packet takes nothing back.
     granted: u64,
     /// `received.cost` and `granted` as the peer was last told them.
-    told: (u64, u64),
+    told_received: u64,
+    told_granted: u64,
     ack_due: bool,
     ping_due: bool,
 
     liveness: Duration,
     last_tick: Duration,
+    /// Whether the peer has shown life since the last tick.
     heard: bool,
     silence: Duration,
     /// For how long this end has transmitted nothing.
@@ -92,25 +97,7 @@ impl Count {
 impl Link {
     /// A link whose peer may be silent for `liveness`. `now` counts from any fixed moment.
     pub fn new(liveness: Duration, now: Duration) -> Self {
-        Self {
-            attached: false,
-            outbox: VecDeque::new(),
-            acked: Count::default(),
-            sent: Count::default(),
-            ever_sent: 0,
-            queued_cost: 0,
-            credit: 0,
-            received: Count::default(),
-            granted: WINDOW,
-            told: (0, WINDOW),
-            ack_due: false,
-            ping_due: false,
-            liveness,
-            last_tick: now,
-            heard: false,
-            silence: Duration::ZERO,
-            quiet: Duration::ZERO,
-        }
+        Self { granted: WINDOW, told_granted: WINDOW, liveness, last_tick: now, ..Self::default() }
     }
 
     /// Where this end stands, for a hello or a welcome.
@@ -123,6 +110,7 @@ impl Link {
     /// # Errors
     /// [`Violation::BadAck`] if the peer cannot stand there.
     pub fn attach(&mut self, peer: Position) -> Result<(), Violation> {
+        // The peer may have more than the last connection carried, since an earlier one may have got further.
         self.acknowledge(peer, self.ever_sent)?;
         self.sent = self.acked;
         self.attached = true;
@@ -171,6 +159,9 @@ impl Link {
         let position = self.position();
         // The second bound keeps a peer that grants credit but never acknowledges from filling the outbox.
         let allowed = self.sent.cost < self.credit.min(self.acked.cost + WINDOW);
+        // Without data to carry it, news is told once it comes to a quarter of the window: long before the peer
+        // runs out of credit, and far less often than once a frame.
+        let untold = (self.received.cost - self.told_received).max(self.granted - self.told_granted);
         let packet = match self.outbox.get((self.sent.frames - self.acked.frames) as usize) {
             Some(frame) if allowed => {
                 let number = self.sent.frames;
@@ -182,12 +173,11 @@ impl Link {
                 self.ping_due = false;
                 Packet::Ping(position)
             }
-            _ if self.ack_due || (self.received.cost - self.told.0).max(self.granted - self.told.1) >= WINDOW / 4 => {
-                Packet::Ack(position)
-            }
+            _ if self.ack_due || untold >= WINDOW / 4 => Packet::Ack(position),
             _ => return None,
         };
-        self.told = (self.received.cost, self.granted);
+        self.told_received = self.received.cost;
+        self.told_granted = self.granted;
         self.ack_due = false;
         self.quiet = Duration::ZERO;
         Some(packet)
@@ -204,6 +194,7 @@ impl Link {
                 if number != self.received.frames {
                     return Err(Violation::OutOfOrder { expected: self.received.frames, got: number });
                 }
+                // Only the start of a frame needs credit, or one that is longer than the window could never be sent.
                 if self.received.cost >= self.granted {
                     return Err(Violation::NoCredit);
                 }
@@ -222,6 +213,7 @@ impl Link {
         Ok(None)
     }
 
+    /// Lets go of the frames that the peer has. It cannot have more than `most`, nor fewer than it has said before.
     fn acknowledge(&mut self, peer: Position, most: u64) -> Result<(), Violation> {
         if !(self.acked.frames..=most).contains(&peer.received) {
             return Err(Violation::BadAck(peer.received));

@@ -13,6 +13,7 @@ use crate::{AttributeHandle, Exception, ExceptionKind, Notice, ObjectInstanceHan
 #[derive(Default)]
 pub struct Inbox {
     notices: VecDeque<Notice>,
+    /// The sum of their [`size`]s.
     bytes: usize,
     /// So many notices at the front are known to be no refusals, so that none is looked at twice for that.
     searched: usize,
@@ -25,6 +26,7 @@ impl Inbox {
     pub fn add(&mut self, frame: Bytes) {
         for notice in Notice::read_all(frame) {
             match notice {
+                // Nobody waits for the greeting's answer, so its refusal becomes the reason that every later use gives.
                 Ok(Notice::Refused { call, exception, .. }) if call == "Hello" => _ = self.end(exception),
                 Ok(notice) => {
                     if let Notice::Dismissed { exception } = &notice {
@@ -110,6 +112,7 @@ impl Inbox {
         })
     }
 
+    /// Whether the notice of a failed save or restore waits here.
     pub(super) fn has_failed_save_or_restore(&self) -> bool {
         self.notices
             .iter()
@@ -133,6 +136,7 @@ impl Inbox {
     }
 }
 
+/// Only messages are measured in full: they are what comes in bulk.
 #[inline]
 fn size(notice: &Notice) -> usize {
     let carried = match notice {

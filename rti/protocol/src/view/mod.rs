@@ -46,12 +46,14 @@ pub struct View {
     objects: Objects,
     regions: Regions,
     stamps: Stamps,
+    /// How many retractions the federate has taken. Each advance says so, and FQR grants no time past any other.
     retractions_seen: u64,
     federate_names: HashMap<FederateHandle, String>,
     /// A refusal that matters only if the restore under way fails.
     overtaken: Option<Exception>,
 }
 
+/// Where the federate stands in a save or a restore: from the callback that begins one to that which ends it.
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     Running,
@@ -64,13 +66,20 @@ impl View {
     /// The view of a federate that has just joined.
     pub fn new(joined: &Joined) -> Result<Self> {
         let fom = Fom::from_modules(&joined.modules).map_err(fom_exception)?;
-        Ok(Self {
-            handle: joined.federate,
-            name: joined.name.clone(),
-            clock: Clock { tick: joined.tick, ..Clock::default() },
-            phase: Phase::Running,
-            resign_action: fom.switches().automatic_resign_action.unwrap_or(ResignAction::CancelThenDeleteThenDivest),
+        let resign_action = fom.switches().automatic_resign_action.unwrap_or(ResignAction::CancelThenDeleteThenDivest);
+        let clock = Clock { tick: joined.tick, ..Clock::default() };
+        Ok(Self { clock, ..Self::empty(joined.federate, joined.name.clone(), fom, resign_action) })
+    }
+
+    /// A federate that has declared, sent and learnt nothing. Joining and restoring both start from here.
+    fn empty(handle: FederateHandle, name: String, fom: Fom, resign_action: ResignAction) -> Self {
+        Self {
+            handle,
+            name,
             fom,
+            clock: Clock::default(),
+            phase: Phase::Running,
+            resign_action,
             published: BTreeMap::new(),
             objects: Objects::default(),
             regions: Regions::default(),
@@ -78,7 +87,7 @@ impl View {
             retractions_seen: 0,
             federate_names: HashMap::new(),
             overtaken: None,
-        })
+        }
     }
 
     /// The federate's handle.
@@ -157,6 +166,7 @@ impl View {
             self.check_running()?;
         }
         match call {
+            // The RTI may have given the federate an attribute whose notification still waits in the inbox.
             Call::DivestUnconditionally { object, attributes }
             | Call::DivestNegotiated { object, attributes, .. }
             | Call::ConfirmDivestiture { object, attributes, .. }
@@ -191,6 +201,7 @@ impl View {
 
     fn check_retraction(&self, handle: MessageRetractionHandle) -> Result {
         self.clock.check_regulating()?;
+        // A message that is another's, or is no longer remembered, is left for the RTI to refuse.
         let stamp = self.stamps.time_of(handle.serial).filter(|_| handle.federate == self.handle);
         // Not strict: a message stamped at the floor may be delivered already, under TARA or NERA.
         if let Some(stamp) = stamp.filter(|stamp| Tag::at(*stamp) <= self.clock.floor()) {
@@ -234,6 +245,7 @@ impl View {
     pub fn stamp(&self, order: Order, time: Option<Time>) -> Result<Option<Stamp>> {
         let Some(time) = time else { return Ok(None) };
         let mut serial = 0;
+        // In receive order a timestamp is only carried along, so any time will do.
         if order == Order::Timestamp && self.clock.is_regulating() {
             self.clock.check_stamp(time)?;
             serial = self.stamps.next_serial();
@@ -376,6 +388,7 @@ impl View {
         Ok(true)
     }
 
+    /// Apart from [`Self::take`], so that what is inlined there stays short.
     fn take_rare(&mut self, notice: &mut Notice, inbox: &mut Inbox) -> Result<bool> {
         match notice {
             Notice::Refused { call, exception, .. } => self.take_refusal(call, exception)?,
@@ -409,7 +422,7 @@ impl View {
                 self.objects.own(*object, with_orders(&self.fom, attributes));
                 return Ok(!attributes.is_empty() && self.objects.living(*object).is_some());
             }
-            // A request to an owner may have crossed a divestiture, and an answer for those attributes would be refused.
+            // A request to an owner may have crossed a divestiture, and an answer to it would be refused.
             Notice::ProvideUpdate { object, attributes, .. }
             | Notice::UpdatesAdvised { object, attributes, .. }
             | Notice::RequestDivestitureConfirmation { object, attributes }
@@ -424,6 +437,7 @@ impl View {
             Notice::Restored { restored } => self.restore(std::mem::take(restored))?,
             Notice::NotRestored { .. } => {
                 self.phase = Phase::Running;
+                // The call was lost after all, so its refusal is the next thing that the federate hears.
                 if let Some(exception) = self.overtaken.take() {
                     inbox.put_back(Notice::Refused { ticket: 0, call: String::new(), exception });
                 }
@@ -448,6 +462,7 @@ impl View {
     fn take_removal(&mut self, object: ObjectInstanceHandle, order: Order, origin: &Origin) {
         let came = match (order, self.clock.advance) {
             (Order::Receive, _) => Came::InReceiveOrder,
+            // A flush delivers what lies ahead of the time that it grants.
             (Order::Timestamp, Some((Advance::Fqr, _))) => Came::Early,
             (Order::Timestamp, _) => Came::InTimestampOrder,
         };
@@ -456,6 +471,7 @@ impl View {
 
     /// The RTI has refused a call that did not wait for an answer.
     fn take_refusal(&mut self, call: &str, exception: &Exception) -> Result {
+        // No grant will come, so the federate may ask again.
         if call == "Advance" {
             self.clock.advance = None;
         }
@@ -476,25 +492,21 @@ impl View {
         if restored.modules != self.fom.modules() {
             self.fom = Fom::from_modules(&restored.modules).map_err(fom_exception)?;
         }
+        // An RTI of an earlier release tells neither name nor resign action.
+        let name = if restored.name.is_empty() { self.name.clone() } else { restored.name };
+        let resign_action = restored.resign_action.unwrap_or(self.resign_action);
         *self = Self {
-            handle: restored.federate,
-            // An RTI of an earlier release tells neither name nor resign action.
-            name: if restored.name.is_empty() { self.name.clone() } else { restored.name },
-            resign_action: restored.resign_action.unwrap_or(self.resign_action),
-            fom: self.fom.clone(),
             clock: restored.clock,
-            phase: Phase::Running,
             published: restored.interactions.into_iter().collect(),
-            objects: Objects::default(),
             regions: Regions::restored(&restored.regions),
             stamps: Stamps::restored(restored.serial, &restored.stamps),
-            retractions_seen: 0,
-            federate_names: HashMap::new(),
-            overtaken: None,
+            ..Self::empty(restored.federate, name, self.fom.clone(), resign_action)
         };
         self.objects.reach(self.clock.time);
         // The removed ones first, since a living object may have taken the name of one.
         for RemovedObject { object: known, by, time } in restored.removed {
+            // The save does not say how a removal came. Only a deleter or a constrained federate has had it by its
+            // time.
             let keeps_time = by.federate == self.handle || self.clock.constrained;
             let came = if keeps_time { Came::Early } else { Came::InReceiveOrder };
             self.check_in_fom(known.class)?;
@@ -509,6 +521,7 @@ impl View {
     }
 
     fn remember_name(&mut self, federate: FederateHandle, name: &str) {
+        // A name that is dropped costs one round trip, so nothing finer is worth its upkeep.
         if self.federate_names.len() >= MAX_NAMES {
             self.federate_names.clear();
         }

@@ -94,8 +94,11 @@ impl Object {
 /// until it is final.
 #[derive(Default)]
 pub struct Objects {
+    /// Every object that can be recalled.
     all: HashMap<ObjectInstanceHandle, Object>,
+    /// The latest object of each name. One that was removed may have passed its name on.
     names: HashMap<Arc<str>, ObjectInstanceHandle>,
+    /// The object that each retraction would bring back.
     removals: HashMap<MessageRetractionHandle, ObjectInstanceHandle>,
     /// The removals that time makes final.
     by_time: BTreeSet<(Time, ObjectInstanceHandle)>,
@@ -111,6 +114,7 @@ impl Objects {
         self.recall(handle).filter(|object| object.removal.is_none())
     }
 
+    /// An object that services may name. Strict: once the federate has reached a removal's time, the object is gone.
     #[inline]
     fn known(&self, handle: ObjectInstanceHandle) -> Option<&Object> {
         let lies_ahead = |removal: Removal| removal.came == Came::Early && self.now < removal.time;
@@ -236,6 +240,7 @@ impl Objects {
         if let Some(removal) = object.removal {
             self.removals.remove(&removal.by);
         }
+        // The name may be a later object's by now.
         if self.names.get(&object.name) == Some(&handle) {
             self.names.remove(&object.name);
         }

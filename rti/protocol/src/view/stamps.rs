@@ -39,6 +39,7 @@ impl Stamps {
             *serials = *serials.start()..=self.serial;
             return;
         }
+        // Pruning waits until the list has doubled, so its cost for each message is constant.
         if self.runs.len() > 2 * self.kept + 64 {
             self.runs.retain(|(_, stamp)| *stamp > now);
             self.kept = self.runs.len();
