@@ -24,6 +24,7 @@ pub fn refuse(kind: ExceptionKind, message: impl ToString) -> PyErr {
     raise(Exception::new(kind, message.to_string()))
 }
 
+/// A record becomes a `dict`, and an array a `list`.
 pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
     match value {
         Value::Null => Ok(py.None().into_bound(py)),
@@ -46,6 +47,8 @@ pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyA
     }
 }
 
+/// The order of the cases matters. A `bool` is also an `int`; texts, bytes and mappings also have a length and items;
+/// and a number of another library, such as NumPy's, is known only by converting to a float.
 fn from_python(value: &Bound<'_, PyAny>, depth: usize) -> PyResult<Value> {
     let unfit = |why: String| refuse(ExceptionKind::CouldNotEncode, why);
     let inner = |value: &Bound<'_, PyAny>| from_python(value, depth + 1);
@@ -87,7 +90,10 @@ fn from_python(value: &Bound<'_, PyAny>, depth: usize) -> PyResult<Value> {
 /// A message from `(values, raw values, time, tag)`.
 pub fn message<H>(parts: &Bound<'_, PyAny>) -> PyResult<Message<H>> {
     let (values, raw, time, tag): (Bound<'_, PyDict>, Bound<'_, PyDict>, Option<String>, Vec<u8>) = parts.extract()?;
-    let mut message = time.into_iter().fold(Message::new().tag(tag), Message::at);
+    let mut message = Message::new().tag(tag);
+    if let Some(time) = time {
+        message = message.at(time);
+    }
     for (name, value) in values {
         message = message.set(name.cast::<PyString>()?.to_str()?, from_python(&value, 0)?);
     }
@@ -97,7 +103,7 @@ pub fn message<H>(parts: &Bound<'_, PyAny>) -> PyResult<Message<H>> {
     Ok(message)
 }
 
-/// One of a few named choices.
+/// One of a few named choices. Another word raises the standard's exception `kind`, or without one a `ValueError`.
 pub fn choose<T: Copy>(word: &str, choices: &[(&str, T)], kind: Option<ExceptionKind>) -> PyResult<T> {
     choices.iter().find(|(name, _)| *name == word).map(|(_, choice)| *choice).ok_or_else(|| {
         let message = format!("{word:?} is none of {:?}", Vec::from_iter(choices.iter().map(|(name, _)| name)));
@@ -126,6 +132,7 @@ impl Connection {
         }
         let seconds = |seconds: Option<f64>| {
             let wrong = |seconds| PyValueError::new_err(format!("{seconds} is no time limit; give 0 to 1e9 seconds"));
+            // The range lets -0.0 through, hence `abs`. NaN lies in no range.
             let read = |it: f64| {
                 if (0.0..=1e9).contains(&it) { Ok(Duration::from_secs_f64(it.abs())) } else { Err(wrong(it)) }
             };

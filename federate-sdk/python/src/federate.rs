@@ -1,4 +1,6 @@
 //! The native `Federate`: joining, callbacks and leaving.
+//!
+//! A callback crosses as its standard name and a `dict` of its fields, from which `_federate.py` makes the dataclass.
 
 use std::time::{Duration, Instant};
 
@@ -72,6 +74,7 @@ impl Federate {
         timeout: Option<f64>,
         until_grant: bool,
     ) -> PyResult<Option<(&str, Bound<'py, PyDict>)>> {
+        // A timeout that no `Duration` can hold, such as infinity, is none.
         let timeout = timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).ok());
         let (start, timeout) = (Instant::now(), timeout.unwrap_or(Duration::MAX));
         loop {
@@ -95,6 +98,7 @@ enum Poll {
     Granted,
 }
 
+/// Takes and describes a callback under one lock, since its names hold only until the next one is taken.
 fn poll(federate: &mut hla::Federate, wait: Duration, until_grant: bool) -> hla::Result<Poll> {
     use Callback::{TimeAdvanceGrant, TimeConstrainedEnabled, TimeRegulationEnabled};
     while !until_grant || federate.is_waiting_for_grant() {
@@ -123,6 +127,7 @@ impl Federate {
     fn fields<'py>(&self, py: Python<'py>, fields: Vec<(&str, Field)>) -> PyResult<Bound<'py, PyDict>> {
         let dict = PyDict::new(py);
         for (name, field) in fields {
+            // `class` is a keyword of Python.
             let name = if name == "class" { "class_name" } else { name };
             match field {
                 Field::Time(time) => dict.set_item(name, self.joined.tick.format_time(time))?,

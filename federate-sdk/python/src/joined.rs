@@ -11,6 +11,7 @@ use crate::waiting::Shared;
 
 pub struct Joined {
     federate: Shared<hla::Federate>,
+    // These three are copies, so that they can be read while another thread waits in a service, and after resigning.
     pub tick: Tick,
     pub name: String,
     pub federation: String,
@@ -57,6 +58,7 @@ impl Joined {
             let message = format!("`{}` has resigned from `{}`; join again to go on", self.name, self.federation);
             Exception::new(ExceptionKind::FederateNotExecutionMember, message)
         };
+        // Whoever uses the federate takes it over, so the death of an earlier thread is no longer its failure.
         *self.driver() = Driver::this_thread();
         self.federate.with(py, |federate| service(federate.as_mut().ok_or_else(resigned)?))
     }

@@ -1,4 +1,6 @@
 //! An RTI from outside its federations.
+//!
+//! Snapshots cross as tuples, with times as exact texts. `_rti.py` makes the dataclasses that users see.
 
 use std::path::PathBuf;
 
@@ -44,6 +46,7 @@ impl Rti {
         steer: impl FnOnce(&mut hla::Rti) -> hla::Result<Time> + Send,
     ) -> PyResult<String> {
         self.with(py, |rti| {
+            // Asked first, since a stop may end the federation.
             let tick = rti.status()?.federations.iter().find(|it| it.name == federation).map(|it| it.tick);
             Ok(tick.unwrap_or_default().format_time(steer(rti)?))
         })
@@ -73,6 +76,7 @@ impl Rti {
     }
 
     fn create(&self, py: Python<'_>, federation: Federation) -> PyResult<()> {
+        // Creating opens a session of its own, but a closed `Rti` must refuse it all the same.
         self.with(py, |_| Ok(()))?;
         let builder = federation.builder(self.options.clone())?;
         detached(py, move || builder.create_federation_execution())

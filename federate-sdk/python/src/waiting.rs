@@ -52,6 +52,7 @@ impl<T: Send> Shared<T> {
         self.with(py, |value| value.take().map_or(Ok(()), end))
     }
 
+    /// Runs `work` on the value, which is `None` once it has been taken.
     pub fn with<R: Send>(
         &self,
         py: Python<'_>,
@@ -66,6 +67,8 @@ impl<T: Send> Shared<T> {
             let mut value = match self.value.try_lock() {
                 Ok(value) => value,
                 Err(TryLockError::Poisoned(value)) => value.into_inner(),
+                // The holder may be this very thread, in the wait that runs the handler. Waiting for it would never
+                // end.
                 Err(TryLockError::WouldBlock) if HANDLING.get() => return Ok(None),
                 Err(TryLockError::WouldBlock) => {
                     self.waker.iter().for_each(Waker::wake);
