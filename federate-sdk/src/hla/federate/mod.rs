@@ -37,7 +37,7 @@ pub use callbacks::Waker;
 ///
 /// | [`kind`](super::ExceptionKind) | when |
 /// | --- | --- |
-/// | `NameNotFound`, `ObjectInstanceNotKnown`, or one that ends in `NotDefined` | a [`Designator`] stands for nothing |
+/// | `NameNotFound`, `ObjectInstanceNotKnown`, or one that ends in `NotDefined` | a [`Designator`](super::Designator) stands for nothing |
 /// | `SaveInProgress`, `RestoreInProgress` | between the callbacks that begin and end one |
 /// | `LimitExceeded` | a stated limit is reached |
 /// | `FederateNotExecutionMember` | the federate has resigned |
