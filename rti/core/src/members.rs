@@ -137,6 +137,7 @@ impl Members {
     }
 
     /// Looks up a handle that a federate has given.
+    /// The standard tells a handle that was valid once from one that never was (10.5).
     pub fn find(&self, handle: FederateHandle, issued: &Issued) -> Outcome<&Member> {
         match self.get(handle) {
             Some(member) => Ok(member),
@@ -254,6 +255,7 @@ impl Members {
         self.frozen = frozen;
     }
 
+    /// In the order in which they were withheld, after the notice that ends the save or restore.
     pub fn send_withheld(&mut self) {
         for member in self.federates.values_mut() {
             for notice in std::mem::take(&mut member.withheld) {
@@ -305,7 +307,9 @@ impl Members {
     }
 
     pub fn note_all_changed(&mut self) {
-        self.handles().into_iter().for_each(|handle| self.note_changed(handle));
+        for handle in self.handles() {
+            self.note_changed(handle);
+        }
     }
 
     pub fn note_explained(&mut self, handle: FederateHandle) {
@@ -315,6 +319,7 @@ impl Members {
 
 /// Restoring.
 impl Members {
+    /// Names must be distinct and printable, since they are keys and reach the log.
     pub fn is_sound(&self, issued: &Issued) -> bool {
         let names: std::collections::BTreeSet<_> = self.federates.values().map(|member| &member.name).collect();
         names.len() == self.len()

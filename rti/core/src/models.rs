@@ -163,12 +163,16 @@ impl Models {
 
     /// A part of this model has sent its first report.
     pub fn note_reporting(&mut self, name: &str) {
-        self.0.get_mut(name).into_iter().for_each(|model| model.reporting += 1);
+        if let Some(model) = self.0.get_mut(name) {
+            model.reporting += 1;
+        }
     }
 
     /// Time is no longer held, so all parts are about to be told their LBTS.
     pub fn start(&mut self) {
-        self.0.values_mut().for_each(|model| model.started = true);
+        for model in self.0.values_mut() {
+            model.started = true;
+        }
     }
 
     /// Returns whether that has ended its model.

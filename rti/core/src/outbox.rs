@@ -52,6 +52,7 @@ pub struct Outbox {
 }
 
 impl Outbox {
+    /// Ports are reused, so the outbox grows with the sessions that are open and not with all there have been.
     pub fn open(&mut self, session: SessionId) -> Port {
         let port = self.free.pop().unwrap_or_else(|| {
             self.outlets.push(Outlet::default());
@@ -118,6 +119,7 @@ impl Outbox {
         self.note_change(port, Change::Left(dismissal));
     }
 
+    /// Visits only the ports that were written to, so an idle session costs nothing.
     pub fn drain(&mut self, mut take: impl FnMut(SessionId, &[u8])) {
         for port in self.touched.drain(..) {
             let outlet = &mut self.outlets[port.0];
@@ -127,6 +129,7 @@ impl Outbox {
                 start = end;
             }
             outlet.bytes.clear();
+            // One burst must not keep its memory for the rest of the session.
             outlet.bytes.shrink_to(CHUNK);
         }
         for port in self.closed.drain(..) {

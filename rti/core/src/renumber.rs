@@ -132,14 +132,18 @@ impl<K: Renumber + Ord, V: Renumber> Renumber for BTreeMap<K, V> {
 /// Its keys are the RTI's own numbers.
 impl<K, V: Renumber> Renumber for Table<K, V> {
     fn renumber(&mut self, numbering: &Numbering) {
-        self.values_mut().for_each(|value| value.renumber(numbering));
+        for value in self.values_mut() {
+            value.renumber(numbering);
+        }
     }
 }
 
 /// A region's extents are in the order of their dimensions.
 impl Renumber for Vec<Extent> {
     fn renumber(&mut self, numbering: &Numbering) {
-        self.iter_mut().for_each(|extent| extent.dimension.renumber(numbering));
+        for extent in &mut *self {
+            extent.dimension.renumber(numbering);
+        }
         self.sort_by_key(|extent| extent.dimension);
     }
 }

@@ -74,6 +74,7 @@ impl Steering {
         self.started?.checked_add(Duration::try_from_secs_f64(seconds).ok()?)
     }
 
+    /// Without catch-up, a federation that has fallen behind takes its present time for the schedule's new start.
     pub fn note_reached(&mut self, time: Time, now: Duration) {
         if self.pace.is_some_and(|pace| !pace.catch_up) && time > self.reached {
             self.reached = time;
@@ -102,6 +103,7 @@ impl Steering {
 
 /// An operator's commands. `front` is the time of the foremost federate.
 impl Steering {
+    /// A second pause never lets anyone go further than the first.
     pub fn pause_at(&mut self, front: Time) {
         self.pause = Some(self.pause.map_or(front, |pause| pause.min(front)));
     }

@@ -75,6 +75,8 @@ impl SyncPoints {
     ) -> Outcome {
         check_name("a label", &label)?;
         let tag = kept_tag(&tag)?;
+        // A handle that was never given out is an error of the call. One who has left makes only the registration fail
+        // (4.11).
         if let Some(&never) = federates.iter().find(|&&it| !issued.has_federate(it)) {
             members.find(never, issued)?;
         }
@@ -92,7 +94,9 @@ impl SyncPoints {
             let open = federates.is_empty();
             let missing = BTreeSet::from_iter(if open { members.handles() } else { federates });
             let notice = Notice::AnnounceSyncPoint { label: label.clone(), tag: tag.clone() };
-            missing.iter().for_each(|&federate| members.tell(federate, &notice));
+            for &federate in &missing {
+                members.tell(federate, &notice);
+            }
             let (achieved, failed, advances) = Default::default();
             self.0.insert(label, SyncPoint { tag, open, missing, achieved, failed, advances });
         }
@@ -126,6 +130,7 @@ impl SyncPoints {
         Ok(())
     }
 
+    /// A point for everyone takes in late joiners (4.13).
     pub fn join(&mut self, members: &mut Members, joiner: FederateHandle) {
         for (label, point) in self.0.iter_mut().filter(|(_, point)| point.open) {
             point.missing.insert(joiner);

@@ -71,6 +71,7 @@ impl PartState {
     pub(super) fn note_delivery(&mut self, tag: Tag) {
         self.delivered += 1;
         self.owed_progress = true;
+        // Reports cover deliveries in order, so an earlier one with no lesser tag can never be the least.
         while self.transients.pop_back_if(|(_, earlier)| *earlier >= tag).is_some() {}
         self.transients.push_back((self.delivered, tag));
     }
@@ -94,6 +95,7 @@ impl PartState {
         std::hash::Hash::hash(&(self.report.floor, self.lbts(), self.transient_count(), transients), hasher);
     }
 
+    /// A count outside this range would lose transients, or invent them.
     pub(super) fn check_report(&self, report: &Report) -> Outcome {
         if !(self.report.seen..=self.delivered).contains(&report.seen) {
             let (seen, delivered) = (report.seen, self.delivered);

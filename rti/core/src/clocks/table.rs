@@ -143,6 +143,7 @@ impl Clocks {
 
 /// A plain federate's requests, and their answers.
 impl Clocks {
+    /// Whatever a plain federate changes of its clock may change its promise, so it is touched here once for all.
     fn change(&mut self, me: FederateHandle) -> Outcome<&mut Timeline> {
         let timeline = &mut self.federates[&me];
         if timeline.part.is_some() {
@@ -208,6 +209,7 @@ impl Clocks {
         let timeline = &mut self.federates[&handle];
         let advance = timeline.clock.advance.map(|(advance, _)| advance);
         let closes = timeline.clock.constrained && advance.is_some_and(Advance::closes);
+        // A later TARA to the same time does not open it again.
         timeline.sealed = closes || (timeline.sealed && time == timeline.clock.time);
         timeline.delivered_to = Tag::ZERO;
         let notice = if timeline.clock.regulation_pending {
@@ -253,7 +255,9 @@ impl Clocks {
     pub fn take_report(&mut self, me: FederateHandle, report: Report, now: Duration) -> Outcome<bool> {
         self.own_part(me)?.check_report(&report)?;
         let timeline = &mut self.federates[&me];
-        timeline.part.iter_mut().for_each(|part| part.take_report(report, now));
+        if let Some(part) = &mut timeline.part {
+            part.take_report(report, now);
+        }
         (timeline.clock.time, timeline.clock.lookahead) = (report.activity.gvt, Some(report.lookahead));
         self.touched.add(me, timeline);
         Ok(!std::mem::replace(&mut timeline.arrived, true))
@@ -281,6 +285,7 @@ impl Clocks {
 
 /// Saving and restoring.
 impl Clocks {
+    /// The retractions sent so far are in the federates' own saves, so a restore counts on from here.
     pub fn begin_save(&mut self) {
         for Timeline { retractions, .. } in self.federates.values_mut() {
             retractions.before_save = retractions.sent;
@@ -300,7 +305,9 @@ impl Clocks {
             let taken = std::mem::take(&mut retractions.before_save);
             retractions.sent -= taken;
             retractions.untaken.retain(|(number, _)| *number > taken);
-            retractions.untaken.iter_mut().for_each(|(number, _)| *number -= taken);
+            for (number, _) in &mut retractions.untaken {
+                *number -= taken;
+            }
             timeline.arrived = has_arrived(handle);
             self.horizons.note_moved(handle, timeline);
         }

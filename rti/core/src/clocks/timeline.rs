@@ -108,6 +108,7 @@ impl Timeline {
     }
 
     /// What it promises if it is no part. `queued` is Q, and `limit` the time that steering lets it reach.
+    /// Only NER, NERA and FQR can end early, so only they can be woken by a message.
     pub fn promise(&self, queued: Option<Time>, limit: Time) -> Option<Promise> {
         let clock = &self.clock;
         let lookahead = clock.lookahead?;
@@ -141,6 +142,7 @@ impl Timeline {
         Some(match advance {
             _ if !self.clock.constrained => Step { time: requested, needs: Tag::ZERO },
             Advance::Fqr => {
+                // A retraction that it has yet to take may roll it back, and it must then be able to retract in turn.
                 let rollback = self.retractions.untaken.iter().map(|&(_, time)| time).min().unwrap_or(Time::NEVER);
                 Step { time: time.min(rollback).max(self.clock.time), needs: Tag::ZERO }
             }

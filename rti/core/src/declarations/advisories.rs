@@ -180,7 +180,9 @@ impl Services<'_> {
                 let all = self.declarations.audience.object_publishers.of(class);
                 publishers.extend(concerned(changer, self.attribute_listeners((class, attribute)), all));
             }
-            publishers.into_iter().for_each(|publisher| self.advise_registration(publisher, class));
+            for publisher in publishers {
+                self.advise_registration(publisher, class);
+            }
         }
     }
 }

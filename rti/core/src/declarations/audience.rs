@@ -56,6 +56,7 @@ pub(super) struct Audience {
 }
 
 impl Audience {
+    /// A subscription to one class can change the route of each subclass, so all routes are dropped.
     pub fn enroll_interaction(&mut self, federate: FederateHandle, class: InteractionClassHandle, interest: &Interest) {
         for (manner, member) in interest.manners() {
             self.interactions.set((class, manner), federate, member);

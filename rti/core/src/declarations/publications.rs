@@ -24,6 +24,7 @@ pub struct Unpublication {
 }
 
 impl Services<'_> {
+    /// Publishing again keeps the order and transportation that the federate has chosen.
     pub fn publish_interaction(&mut self, me: FederateHandle, class: InteractionClassHandle) -> Outcome {
         let &InteractionClass { order, transportation, .. } = self.setting.interaction_class(class)?;
         self.declarations.federates[&me].interactions.entry(class).or_insert(Routing { order, transportation });

@@ -45,6 +45,7 @@ impl Services<'_> {
         if !interest.is_empty() {
             interests.insert(class, interest);
         }
+        // Publishers hear only of active subscriptions, so a passive one changes nothing for them.
         if turned {
             self.advise_senders(me, class);
         }
@@ -52,6 +53,7 @@ impl Services<'_> {
     }
 
     pub fn edit_attribute_interests(&mut self, me: FederateHandle, class: ObjectClassHandle, edits: Edits) -> Edited {
+        // Taken before the change, since advisories go only where the answer differs.
         let wanted = self.wanted_attributes(me, class);
         let classes = &mut self.declarations.federates[&me].attribute_interests;
         let (mut interests, mut changed) = (classes.remove(&class).unwrap_or_default(), false);

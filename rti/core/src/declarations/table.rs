@@ -101,7 +101,9 @@ impl Declarations {
                 for (&attribute, interest) in interests {
                     interest.recount();
                     self.audience.enroll_attribute(me, (class, attribute), interest);
-                    interest.regions.keys().for_each(|&region| regions.note_subscription(region, attribute, true));
+                    for &region in interest.regions.keys() {
+                        regions.note_subscription(region, attribute, true);
+                    }
                 }
             }
         }

@@ -48,7 +48,9 @@ impl Federation {
             return Ok(Answer::Done);
         };
         let given_up = self.groups.objects().give_up_class(me, class, &plan.dropped)?;
-        given_up.into_iter().for_each(|hand_over| self.hand_over(hand_over));
+        for hand_over in given_up {
+            self.hand_over(hand_over);
+        }
         let attributes = plan.privilege_follows.then(|| vec![AttributeHandle::PRIVILEGE_TO_DELETE]);
         self.groups.declarations().unpublish_attributes(me, plan);
         Ok(attributes.map_or(Answer::Done, |attributes| Answer::Attributes { attributes }))

@@ -83,7 +83,9 @@ impl Federation {
             }
         }
         if !self.groups.clocks.iter().any(|(_, timeline)| timeline.uses_time()) {
-            self.groups.members.handles().into_iter().for_each(|handle| self.dismiss(handle));
+            for handle in self.groups.members.handles() {
+                self.dismiss(handle);
+            }
         }
     }
 

@@ -34,6 +34,7 @@ impl Services<'_> {
             Cargo::Message(message) => message.stamp().filter(|_| receiver.clock.constrained).map(Tag::at),
             Cargo::Parcel(parcel) => Some(parcel.least),
         };
+        // Strict: the horizon is the least tag that may still come.
         if let Some(tag) = tag.filter(|&tag| tag < receiver.horizon()) {
             return self.refuse_past(from, to, cargo, tag);
         }
@@ -48,6 +49,7 @@ impl Services<'_> {
                 let frozen = self.members.is_frozen();
                 let withheld = if frozen { self.members[to].withheld_bytes } else { 0 };
                 let waiting = inbox.bytes() - inbox.bytes_from_models() + withheld + self.messages.parked.bytes();
+                // A message that is delivered at once takes no room, so a full queue does not refuse it.
                 let may_wait = || tag.is_some() || receiver.defers_receive_order() || inbox.has_aside() || frozen;
                 if waiting + message.weight() > limit && may_wait() {
                     refuse!(

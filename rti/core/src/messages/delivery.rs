@@ -101,6 +101,7 @@ impl Services<'_> {
         }
     }
 
+    /// Looks at the message once more, and then writes it to the receiver, sets it aside or drops it.
     fn deliver(&mut self, to: FederateHandle, delivery: Delivery, order: Order) {
         let Some(view) = self.view_in_regions(to, &delivery) else { return self.discard(to, &delivery.message) };
         let delivery = Delivery { view, ..delivery };
@@ -122,6 +123,7 @@ impl Services<'_> {
                 Notice::Remove { object, order, tag: tag.clone(), origin: origin.clone() }.write(frame);
             }
         });
+        // A part has yet to take this in, and its floor must allow for it until it has.
         if order == Order::Timestamp {
             self.clocks.note_transient(to, Tag::at(delivery.time()));
         }
@@ -224,6 +226,7 @@ impl Services<'_> {
         self.narrow_queued(me, objects.into_iter().flat_map(|object| inbox.about(object).cloned()).collect());
     }
 
+    /// Each goes back to its place with what is left of it, so the order does not change.
     fn narrow_queued(&mut self, me: FederateHandle, messages: Vec<Arc<Message>>) {
         for message in messages {
             let Some((place, delivery)) = self.messages.inbox_mut(me).remove(&message) else { continue };

@@ -109,6 +109,7 @@ impl Inbox {
         self.earliest().map(Tag::at).into_iter().chain(self.speculative.least()).min()
     }
 
+    /// Only a message about an object can be set aside.
     pub fn put(&mut self, place: Place, delivery: Delivery) {
         let message = &delivery.message;
         self.bytes += message.weight();

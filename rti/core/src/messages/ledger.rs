@@ -49,12 +49,15 @@ impl Ledger {
     /// Forgets messages stamped `floor` or earlier.
     pub fn finalize(&mut self, floor: Tag) {
         while self.messages.pop_front_if(|message| Tag::at(message.time) <= floor).is_some() {}
+        // Stamps need not rise with serials, so one far ahead can hide final ones. Sweeping at each doubling costs O(1)
+        // each.
         if self.messages.len() >= self.sweep_at {
             self.messages.retain(|message| Tag::at(message.time) > floor);
             self.sweep_at = 2 * self.messages.len() + 64;
         }
     }
 
+    /// Serials rise, so the entries of one call are found by bisection.
     fn range(&self, serial: u64) -> Range<usize> {
         let start = self.messages.partition_point(|message| message.serial < serial);
         start..start + self.messages.range(start..).take_while(|message| message.serial == serial).count()

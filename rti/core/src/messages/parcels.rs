@@ -29,6 +29,7 @@ impl Services<'_> {
         // A part that has resigned has passed the end of the run, and needs nothing more.
         let Some(to) = to else { return Ok(()) };
         let mut parcel = Parcel { peer: index, ..parcel };
+        // A part that cannot roll back gets only what is final. The rest waits in its inbox, and lowers its floor.
         if parcel.speculative && !self.clocks[to].is_optimistic_part() {
             self.clocks.touch(to);
             parcel = self.messages.inbox_mut(to).speculative.sift(me, &parcel)?;

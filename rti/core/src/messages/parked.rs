@@ -62,7 +62,9 @@ impl Parked {
 impl From<Vec<ParkedMessage>> for Parked {
     fn from(messages: Vec<ParkedMessage>) -> Self {
         let mut parked = Self::default();
-        messages.into_iter().for_each(|message| parked.put(message));
+        for message in messages {
+            parked.put(message);
+        }
         parked
     }
 }

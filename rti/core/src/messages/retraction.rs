@@ -39,6 +39,7 @@ impl Services<'_> {
         let sender = &self.clocks[handle.federate];
         let extra = |to: &FederateHandle| sender.links.as_ref()?.extra(&self.members.get(*to)?.name);
         let above_floor = |message: &Outstanding| {
+            // Over a link, the receiver was promised more than the floor.
             let longest_link = message.receivers.iter().filter_map(extra).max().unwrap_or_default();
             Tag::at(message.time) > delayed(sender.clock.floor(), longest_link)
         };
@@ -75,11 +76,13 @@ impl Services<'_> {
                 }
             }
         }
+        // Once for each receiver, though it may have had an update as several reflections.
         for to in have_it {
             let order = self.clocks.note_retraction(to, time);
             self.members.tell(to, &Notice::RequestRetraction { handle, time, sender: sender.clone(), order });
         }
         self.members.count(from, |counters| counters.retracted += 1);
+        // What was set aside goes out first, so that it precedes whatever the living object causes.
         if let Subject::Removal(object) = subject
             && self.objects().undelete(object)
         {

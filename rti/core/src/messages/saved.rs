@@ -65,7 +65,9 @@ impl Renumber for Inboxes {
         let mut all = std::mem::take(self).by_message();
         for Queued { message, waiters } in &mut all {
             message.renumber(numbering);
-            waiters.iter_mut().for_each(|waiter| waiter.view.renumber(numbering));
+            for waiter in waiters {
+                waiter.view.renumber(numbering);
+            }
         }
         *self = all.into();
     }

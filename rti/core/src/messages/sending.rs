@@ -72,6 +72,7 @@ impl Services<'_> {
             let share = Content { values, tag: content.tag.clone(), stamp: content.stamp };
             let message = self.compose(me, Subject::Update(object), routing, &share)?;
             let removal = self.objects.get(object).and_then(|object| object.removal.as_ref());
+            // It would sort after the sender's own removal at that time, and then reach nobody (6.10 i).
             let tied = removal.filter(|removal| removal.origin.federate == me && removal.stamp() == message.stamp());
             let ahead_of = tied.and_then(|removal| NonZeroU64::new(removal.sequence));
             messages.push(Arc::new(Message { regions, ahead_of, ..message }));
@@ -123,7 +124,9 @@ impl Services<'_> {
         let (sender, sequence) = (&self.clocks[me], self.issued.sequence());
         let (serial, rank) = match stamp.filter(|_| routing.order == Order::Timestamp && sender.clock.is_regulating()) {
             None => (None, None),
+            // A part does not number its messages, so the RTI's sequence serves as their serial.
             Some(stamp) if sender.part.is_some() => (Some(sequence), Some(stamp.rank.unwrap_or_default())),
+            // The SDK has found that it goes in receive order, by what the federate knew when it sent.
             Some(Stamp { serial: 0, .. }) => (None, None),
             Some(Stamp { time, serial, .. }) => {
                 sender.clock.check_stamp(time)?;

@@ -134,10 +134,14 @@ impl Messages {
 impl Renumber for Messages {
     fn renumber(&mut self, numbering: &Numbering) {
         let Self { ledgers, inboxes, parked, crowded: _, targets: _, following: _ } = self;
-        ledgers.values_mut().flat_map(Ledger::subjects_mut).for_each(|subject| subject.renumber(numbering));
+        for subject in ledgers.values_mut().flat_map(Ledger::subjects_mut) {
+            subject.renumber(numbering);
+        }
         inboxes.renumber(numbering);
         let mut all = Vec::<ParkedMessage>::from(std::mem::take(parked));
-        all.iter_mut().for_each(|parked| parked.message.renumber(numbering));
+        for parked in &mut all {
+            parked.message.renumber(numbering);
+        }
         *parked = all.into();
     }
 }

@@ -40,7 +40,9 @@ impl Objects {
 
     /// The object's removal has left the parked messages.
     pub fn note_removal_released(&mut self, handle: ObjectInstanceHandle) {
-        self.table.get_mut(&handle).into_iter().for_each(|object| object.removal_parked = false);
+        if let Some(object) = self.table.get_mut(&handle) {
+            object.removal_parked = false;
+        }
     }
 }
 
@@ -101,12 +103,14 @@ impl Services<'_> {
         self.drop_if_unknown(handle);
     }
 
+    /// A dead object stays until nobody knows it, since queued reflections and a late removal still name it.
     pub(super) fn drop_if_unknown(&mut self, handle: ObjectInstanceHandle) {
         let objects = &mut self.objects;
         if objects.table.get(&handle).is_some_and(|object| object.life == Life::Dead && object.knowers.is_empty())
             && let Some(object) = objects.table.swap_remove(&handle)
         {
             objects.by_class.remove(&(object.class, handle));
+            // The name may be a later object's by now.
             if objects.names.holders.get(&object.name) == Some(&handle) {
                 objects.names.holders.remove(&object.name);
             }

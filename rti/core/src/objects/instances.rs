@@ -104,6 +104,7 @@ impl Services<'_> {
     ) -> Outcome<SmallVec<[Share; 1]>> {
         let object = self.check_updatable(me, handle, stamp)?;
         let timed = stamp.is_some() && self.clocks[me].clock.is_regulating();
+        // Without a timestamp all attributes go in receive order, and so may share a message.
         let routing_of = |attribute: AttributeHandle| {
             let routing = object.slots.get(&attribute).filter(|slot| slot.owner == Some(me))?.routing;
             Some(if timed { routing } else { Routing { order: Order::Receive, ..routing } })
@@ -124,6 +125,7 @@ impl Services<'_> {
         Ok(routings.into_iter().map(|routing| self.share(object, routing, values_of(routing))).collect())
     }
 
+    /// The regions are taken as they are now, since they may move before the message is due.
     fn share(&self, object: &Object, routing: Routing, values: Values) -> Share {
         let mut footprints = BTreeMap::new();
         for (attribute, _) in values.iter() {
@@ -142,6 +144,7 @@ impl Services<'_> {
         Ok(())
     }
 
+    /// It reaches the instances that the caller has not discovered too (6.19).
     pub fn request_class_update(
         &mut self,
         me: FederateHandle,

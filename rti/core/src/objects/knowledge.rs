@@ -24,6 +24,7 @@ pub enum Fate {
 }
 
 impl Objects {
+    /// Decided when the message is due and not when it is sent, since the receiver may have lost the object meanwhile.
     pub fn fate(&self, clocks: &Clocks, to: FederateHandle, handle: ObjectInstanceHandle, message: &Message) -> Fate {
         let Some(object) = self.table.get(&handle) else { return Fate::Drop };
         match (object.knowers.get(&to), &object.removal) {
@@ -57,9 +58,12 @@ impl Objects {
         }
     }
 
+    /// All who know the object are told, whatever they still subscribe to (6.15).
     pub fn route_removal(&self, object: ObjectInstanceHandle, mut add: impl FnMut(FederateHandle, View)) {
         let knowers = self.table.get(&object).into_iter().flat_map(|object| object.knowers.keys());
-        knowers.for_each(|&to| add(to, View::Whole));
+        for &to in knowers {
+            add(to, View::Whole);
+        }
     }
 }
 
@@ -98,6 +102,7 @@ impl Services<'_> {
         }
     }
 
+    /// Discovery comes first, since the offers and the scope that follow name the object.
     fn announce_object(&mut self, handle: ObjectInstanceHandle, to: FederateHandle) {
         let Some(known) = self.objects.known_mut(to, handle) else { return };
         known.awaits_namesake = false;

@@ -13,6 +13,7 @@ use crate::text::kept_tag;
 use crate::types::Outcome;
 
 impl Services<'_> {
+    /// A region may serve subscriptions and updates at once, so each move is looked at in both roles.
     pub fn commit_regions(&mut self, me: FederateHandle, regions: Vec<(RegionHandle, Vec<Extent>)>) -> Outcome {
         let fom = self.fom;
         let moves = self.regions.commit(fom, me, regions)?;
@@ -41,6 +42,7 @@ impl Services<'_> {
     ) -> Outcome {
         let (instance, known) = self.known_object(me, object)?;
         self.regions.check_pairs(self.setting, me, known.class, pairs, associated)?;
+        // The RTI's own attributes have no regions.
         if !instance.is_management() {
             self.associate(object, pairs, associated);
             self.rescope_object(object);
@@ -57,7 +59,9 @@ impl Services<'_> {
                 if associated {
                     own.extend(changed.iter().copied());
                     own.sort();
-                    regions.iter().for_each(|&region| self.regions.note_attribute(region, attribute));
+                    for &region in regions {
+                        self.regions.note_attribute(region, attribute);
+                    }
                 }
             }
             self.note_associations(object, regions);
@@ -80,6 +84,7 @@ impl Services<'_> {
         self.note_associations(object, &ended);
     }
 
+    /// A region counts an object once, however many of its attributes it is associated with.
     fn note_associations(&mut self, object: ObjectInstanceHandle, regions: &[RegionHandle]) {
         for &region in regions {
             let mut slots = self.objects.table[&object].slots.values();
@@ -102,7 +107,9 @@ impl Services<'_> {
                 if !self.regions.footprint(self.fom, regions, &self.fom[attribute].dimensions).is_nowhere() {
                     objects.extend(self.unplaced(class, attribute));
                 }
-                objects.into_iter().for_each(|object| _ = wanted.entry(object).or_default().insert(attribute));
+                for object in objects {
+                    wanted.entry(object).or_default().insert(attribute);
+                }
             }
         }
         for (object, attributes) in wanted {

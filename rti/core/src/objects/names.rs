@@ -45,6 +45,7 @@ impl Services<'_> {
         Ok(())
     }
 
+    /// All are checked first, so that a refusal releases none (6.7).
     pub fn release_names(&mut self, me: FederateHandle, names: &[String]) -> Outcome {
         names.iter().try_for_each(|name| self.check_reserved(me, name))?;
         let own = self.objects.names.reserved_by.entry(me).or_default();

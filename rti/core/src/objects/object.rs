@@ -127,7 +127,9 @@ impl Object {
         let active: Vec<_> = self.knowers.values().flat_map(|known| &known.active).copied().collect();
         self.count_listener(&[], &active);
         if self.is_alive() {
-            self.slots.values_mut().for_each(|slot| slot.relevant = slot.listeners > 0);
+            for slot in self.slots.values_mut() {
+                slot.relevant = slot.listeners > 0;
+            }
         }
     }
 

@@ -60,6 +60,7 @@ impl HandOver {
 }
 
 impl Services<'_> {
+    /// Nobody is told of an object that it has had the removal of, or has yet to discover.
     fn publish(&mut self, object: ObjectInstanceHandle, bulletin: Bulletin) {
         for (to, notice) in bulletin.notices(object) {
             if self.objects.is_known(to, object) {
@@ -110,7 +111,9 @@ impl Services<'_> {
         bulletin: &mut Bulletin,
     ) {
         let former = self.slot(handle, attribute).owner;
-        former.into_iter().for_each(|former| self.dissociate(former, handle, Some(attribute)));
+        if let Some(former) = former {
+            self.dissociate(former, handle, Some(attribute));
+        }
         let object = &mut self.objects.table[&handle];
         let Some(slot) = object.slots.get_mut(&attribute) else { return };
         // One who was told to remove the object cannot be told that it has acquired anything. And the former owner of a
@@ -191,6 +194,7 @@ impl Services<'_> {
         Ok(owned)
     }
 
+    /// Somebody must be acquiring each attribute, or it would be left without an owner (7.6).
     pub fn confirm_divestiture(&mut self, selection: Selection, tag: &[u8]) -> Outcome<HandOver> {
         let (offered, tag) = (self.check_divesting(selection)?, kept_tag(tag)?);
         if let Some(what) = self.find_slot(&offered, |slot| !slot.is_wanted()) {
@@ -204,6 +208,7 @@ impl Services<'_> {
         Ok(())
     }
 
+    /// Gives up only what somebody is acquiring, and keeps the rest (7.13).
     pub fn divest_if_wanted(&mut self, selection: Selection) -> Outcome<HandOver> {
         let Selection { object, mut attributes, .. } = self.check_owned(selection)?;
         attributes.retain(|&attribute| self.slot(object, attribute).is_wanted());
@@ -267,6 +272,7 @@ impl Services<'_> {
         Ok(if object.is_management() { Some(FederateHandle::RTI) } else { object.owner(self.fom, known.attributes[0]) })
     }
 
+    /// What a federate is acquiring may arrive at any moment, so it may not stop publishing or knowing it (5.3, 6.16).
     pub(super) fn check_not_acquiring(
         &self,
         me: FederateHandle,

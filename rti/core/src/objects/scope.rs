@@ -67,6 +67,7 @@ impl Services<'_> {
         changed
     }
 
+    /// Nobody has its own attributes in scope, and the parts of a model count as one owner.
     fn scope_of(&self, object: &Object, to: FederateHandle, class: ObjectClassHandle) -> Scope {
         let mut scope = Scope::default();
         for (&attribute, interest) in self.declarations[to].attribute_interests.get(&class).into_iter().flatten() {
@@ -87,6 +88,7 @@ impl Services<'_> {
         let (object, declared) = (self.objects.table.get(&handle)?, self.declarations.get(to)?);
         let known = object.knowers.get(&to);
         let class = match known {
+            // The known class stays, whatever the federate subscribes to later (6.1.1).
             Some(known) => known.class,
             None => declared.candidate_class(self.fom, object.class).filter(|_| self.may_discover(object, to))?,
         };

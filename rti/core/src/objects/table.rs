@@ -163,7 +163,9 @@ impl Objects {
 
     /// Lets a save of an earlier format supply what it lacks.
     pub fn complete(&mut self, mut complete: impl FnMut(ObjectInstanceHandle, &mut Object)) {
-        self.table.iter_mut().for_each(|(&handle, object)| complete(handle, object));
+        for (&handle, object) in &mut self.table {
+            complete(handle, object);
+        }
     }
 }
 
@@ -227,7 +229,9 @@ impl Services<'_> {
         for (handle, mut object) in std::mem::take(&mut self.objects.table) {
             object.recount_listeners();
             for (&attribute, slot) in &object.slots {
-                slot.regions.iter().for_each(|&region| self.regions.note_attribute(region, attribute));
+                for &region in &slot.regions {
+                    self.regions.note_attribute(region, attribute);
+                }
             }
             self.objects.insert(handle, object);
             self.note_placement(handle);

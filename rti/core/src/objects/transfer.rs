@@ -185,7 +185,9 @@ impl Transfer {
     /// Takes out the first acquirer that is `present`. The others have yet to ask it, as the new owner.
     pub(super) fn take_first(&mut self, present: impl Fn(FederateHandle) -> bool) -> Option<Acquirer> {
         let first = self.acquirers.0.values().filter(|it| present(it.federate)).min_by_key(|it| it.turn())?.federate;
-        self.acquirers.0.values_mut().for_each(|acquirer| acquirer.release_requested = false);
+        for acquirer in self.acquirers.0.values_mut() {
+            acquirer.release_requested = false;
+        }
         self.acquirers.0.remove(&first)
     }
 

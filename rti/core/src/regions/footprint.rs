@@ -62,7 +62,9 @@ fn overlap(a: &[Extent], b: &[Extent]) -> bool {
 
 impl Renumber for Footprint {
     fn renumber(&mut self, numbering: &Numbering) {
-        self.0.iter_mut().flatten().for_each(|area| area.renumber(numbering));
+        for area in self.0.iter_mut().flatten() {
+            area.renumber(numbering);
+        }
     }
 }
 

@@ -109,7 +109,9 @@ impl Interest {
             }
             Edit::End => {
                 let ended = std::mem::take(self);
-                ended.regions.keys().for_each(|&region| note(region, false));
+                for &region in ended.regions.keys() {
+                    note(region, false);
+                }
                 !ended.is_empty()
             }
         }

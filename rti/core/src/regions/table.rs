@@ -119,6 +119,7 @@ impl Regions {
         self.note_use(handle, Role::AttributeSubscription, used);
     }
 
+    /// It is never forgotten: one too many only makes a move look at a few more regions.
     pub fn note_attribute(&mut self, handle: RegionHandle, attribute: AttributeHandle) {
         if let Some(region) = self.table.get_mut(&handle)
             && let Err(place) = region.attributes.binary_search(&attribute)
@@ -253,6 +254,7 @@ impl Regions {
     /// of the subscription's regions and of those near the footprint.
     pub fn coverage(&self, interest: Option<&Interest>, query: Query) -> Coverage {
         let Some(interest) = interest.filter(|_| !query.footprint.is_nowhere()) else { return Coverage::Missed };
+        // The search ends at the best that this subscription can give.
         let ceiling = Coverage::of(!interest.is_active());
         let raise = |mut best: Coverage, regions: &mut dyn Iterator<Item = (&RegionHandle, &bool)>| {
             while best < ceiling
@@ -301,6 +303,7 @@ impl Regions {
     }
 
     /// Returns the regions that have moved.
+    /// All are checked before the first one moves, so that a refusal moves none.
     pub fn commit(
         &mut self,
         fom: &Fom,

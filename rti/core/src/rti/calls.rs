@@ -37,6 +37,7 @@ fn serve_run(
     requests: &mut Peekable<impl Iterator<Item = Result<Request, Malformed>>>,
 ) -> usize {
     let mut answered = 0;
+    // A run ends when anyone leaves or changes its handle, since the sessions must learn of that first.
     while federation.outbox().changes.is_empty()
         && answered <= MAX_ANSWERS
         && let Some(Ok(Request { ticket, call })) =
@@ -93,6 +94,7 @@ impl Rti {
             Call::Hello { version: 0 } => {
                 refuse!(ProtocolViolation, "there is no protocol version 0; this RTI speaks version {VERSION}")
             }
+            // The session speaks the lesser of the two versions.
             Call::Hello { version } => {
                 session.greeted = true;
                 Ok(Answer::Version { version: version.min(VERSION) })

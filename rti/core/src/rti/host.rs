@@ -124,6 +124,7 @@ impl Rti {
 
     /// Tells the time since any fixed start. Call it before each round of inputs, and at [`Rti::next_deadline`].
     pub fn tick(&mut self, now: Duration) {
+        // The core's clock never runs backwards, whatever the host's does.
         self.out.now = self.out.now.max(now);
         if self.deadline.is_some_and(|deadline| deadline <= now) {
             self.deadline = None;

@@ -7,6 +7,7 @@ use super::table::Services;
 use crate::clocks::just_past;
 
 impl Services<'_> {
+    /// A cap on time lowers the grant of FQR, and so the floor that follows from it.
     pub(super) fn renew_promise(&mut self, handle: FederateHandle) {
         let limit = if self.below.held { Time::ZERO } else { self.barrier(true).min(self.steering.paced()) };
         let Some(timeline) = self.below.clocks.renew(handle) else { return };
@@ -40,6 +41,7 @@ impl Services<'_> {
         self.grants.agenda.file(handle, filed);
     }
 
+    /// It keeps its time, so it must wait until nothing can come before that (8.5).
     fn serve_constraint(&mut self, handle: FederateHandle) -> Filed {
         let time = self.below.clocks[handle].clock.time;
         if self.grants.lbts.tag(handle).ceil() < Tag::at(time) {
@@ -61,6 +63,7 @@ impl Services<'_> {
             false => (self.barrier(clock.constrained), self.steering.paced()),
         };
         let limit = barrier.min(paced);
+        // TAR and TARA deliver what is final while they wait, so that a long step does not fill the queue.
         if !advance.wakes() && galt > Tag::ZERO {
             let below_galt = if galt == Tag::INFINITY { Time::NEVER } else { galt.time - Interval::from_ticks(1) };
             if let Some(last) = self.below.deliver_until(handle, requested.min(limit).min(below_galt), Order::Timestamp)
@@ -71,6 +74,7 @@ impl Services<'_> {
         let (timeline, queued) = (&self.below.clocks[handle], self.below.messages.inbox(handle).earliest());
         let Some(mut step) = timeline.next_step(queued) else { return Filed::Nowhere };
         let flushes = advance == Advance::Fqr && clock.constrained;
+        // FQR never waits for GALT, and is granted whatever is safe. At a cap it waits, or it would spin.
         if flushes && (clock.time < limit || step.time <= limit) {
             step.time = step.time.min(galt.time).min(limit).max(clock.time);
         }
@@ -84,6 +88,7 @@ impl Services<'_> {
         if galt < step.needs {
             return Filed::Lbts(step.needs);
         }
+        // A grant that closes the time of a save would leave the federate past it (4.16).
         if self.save_at.is_some_and(|save| timeline.would_close(queued, save)) {
             return Filed::Nowhere;
         }
@@ -113,6 +118,7 @@ impl Services<'_> {
         Filed::Nowhere
     }
 
+    /// What it can no longer retract leaves its ledger here, since only a grant raises its floor for good.
     pub(super) fn grant(&mut self, handle: FederateHandle, time: Time) {
         let members = &mut *self.below.members;
         let (notice, clock) = self.below.clocks.grant(handle, time);

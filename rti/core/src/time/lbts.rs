@@ -40,7 +40,7 @@ use tidewarp_protocol::{FederateHandle, Interval, Tag};
 
 use super::links::{Caused, Topology};
 use crate::clocks::{Bound, Promise, answer, lower};
-use crate::types::Table;
+use crate::types::{Table, set_member};
 
 #[derive(Debug)]
 struct Entry {
@@ -74,6 +74,7 @@ pub struct Lbts {
 impl Lbts {
     /// Sets or withdraws a promise. `lookahead` is the part of each link's delay that its floor includes.
     pub fn set(&mut self, federate: FederateHandle, promise: Option<Promise>, lookahead: Interval) {
+        // Only a change of one with links can change what the links cause.
         if self.topology.members.contains_key(&federate) {
             let old = self.entries.get(&federate).map(|entry| (entry.promise, entry.lookahead));
             self.solved &= old == promise.map(|promise| (promise, lookahead));
@@ -86,6 +87,7 @@ impl Lbts {
         self.move_in_sets(federate, old.and_then(|old| old.listed), listed);
     }
 
+    /// An open federate stands in the sets with the floor that it has once the linked ones have woken it.
     fn listing(&self, federate: FederateHandle, promise: &Promise) -> Option<Listed> {
         if self.topology.members.contains_key(&federate) {
             return None;
@@ -95,16 +97,20 @@ impl Lbts {
         Some(Listed { floor: promise.least().min(woken), wake })
     }
 
+    /// Touches a set only if the key has changed, since most promises are renewed unchanged.
     fn move_in_sets(&mut self, federate: FederateHandle, from: Option<Listed>, to: Option<Listed>) {
         let [before, after] = [from, to].map(|listed| Some((listed?.floor, federate)));
         if before != after {
-            before.map(|key| self.floors.remove(&key));
+            if let Some(key) = before {
+                self.floors.remove(&key);
+            }
             self.floors.extend(after);
         }
         let [before, after] = [from, to].map(|listed| listed?.wake);
-        if before != after {
-            before.map(|(kind, lookahead)| self.wakes[usize::from(kind)].remove(&(lookahead, federate)));
-            after.map(|(kind, lookahead)| self.wakes[usize::from(kind)].insert((lookahead, federate)));
+        for (wake, member) in [(before, false), (after, true)] {
+            if let Some((microsteps, lookahead)) = wake.filter(|_| before != after) {
+                set_member(&mut self.wakes[usize::from(microsteps)], (lookahead, federate), member);
+            }
         }
     }
 
@@ -139,6 +145,7 @@ impl Lbts {
         }
         let caused = self.topology.solve(|federate| self.entries.get(&federate).map(|it| (it.promise, it.lookahead)));
         let old = std::mem::replace(&mut self.caused, caused);
+        // Those who were reached and are no longer, or are reached at another tag or by someone else.
         let first = changed.len();
         changed.extend(old.to.keys().filter(|federate| !self.caused.to.contains_key(*federate)));
         for (federate, bound) in &self.caused.to {
@@ -187,8 +194,10 @@ impl Lbts {
         }
         let caused = lower(caused, to_everyone);
         let Some(own) = least.filter(|least| least.by == federate) else { return lower(caused, least) };
+        // The federate with the least floor hears only from the others, but may wake them with its own messages.
         let second = self.floors.iter().nth(1).map(|&(tag, by)| Bound { tag, by });
         let mut best = self.lower_by_waking(lower(caused, second), own.tag, federate);
+        // It may wake a linked federate too, which the links' own solution knows nothing of.
         if self.has_topology() && best.is_some_and(|best| best.tag > own.tag) {
             for (by, delay) in self.topology.senders_to(federate) {
                 let Some(Entry { promise, lookahead, .. }) = self.entries.get(&by) else { continue };

@@ -69,6 +69,7 @@ impl Topology {
                 offers.push(Reverse(Offer { tag: promise.bound(lbts, delay - lookahead), by, to: Some(to) }));
             }
         };
+        // An offer to all within reach is spent on each member once, so the whole search stays near linear.
         let mut unreached: BTreeMap<usize, Vec<FederateHandle>> = BTreeMap::new();
         for (&federate, &(group, _)) in &self.members {
             unreached.entry(group).or_default().push(federate);

@@ -36,6 +36,7 @@ impl Services<'_> {
         *self.models = models;
     }
 
+    /// The least tag of the messages that a part holds until their causes commit.
     fn kept_back(&self, handle: FederateHandle) -> Tag {
         self.below.clocks.part(handle).map_or(Tag::INFINITY, |part| part.report.held)
     }
@@ -47,6 +48,7 @@ impl Services<'_> {
         self.below.release_speculative(handle, |from| lbts.bound_towards(from, handle));
     }
 
+    /// The part's `until` bounds what it is told, so that others can still join or steer a little ahead of it.
     fn tell_progress(&mut self, handle: FederateHandle, cap: Tag, horizon: Tag) {
         let Some(part) = self.below.clocks.part(handle) else { return };
         // A cap that has fallen takes back nothing that was promised.

@@ -35,6 +35,7 @@ impl Services<'_> {
         Ok(())
     }
 
+    /// Without a floor it can retract nothing, so all that it has sent is final.
     pub fn disable_regulation(&mut self, me: FederateHandle) -> Outcome {
         self.below.clocks.clock_to_change(me)?.disable_regulation()?;
         self.below.messages.finalize(me, Tag::INFINITY);
@@ -47,6 +48,7 @@ impl Services<'_> {
         Ok(())
     }
 
+    /// All that waited comes at once, in receive order (8.7).
     pub fn disable_constraint(&mut self, me: FederateHandle) -> Outcome {
         self.below.clocks.disable_constraint(me)?;
         self.below.deliver_receive_order(me);
@@ -66,6 +68,7 @@ impl Services<'_> {
         self.below.clocks.clock_to_change(me)?.modify_lookahead(lookahead)
     }
 
+    /// Others plan by a promise, so its links cannot change while it stands.
     pub fn declare_links(&mut self, me: FederateHandle, links: Vec<(String, Interval)>) -> Outcome {
         if self.below.clocks.clock_to_change(me)?.lookahead.is_some() {
             refuse!(TimeRegulationAlreadyEnabled, "links are part of a promise; declare them before regulating");

@@ -82,6 +82,8 @@ impl Grants {
         self.stopped.pop()
     }
 
+    /// Links name their ends, who may join later. Each model with links is a group, and the plain federates are group
+    /// 0.
     fn topology(&mut self, members: &Members, clocks: &Clocks, models: &Models) -> Topology {
         let mut topology = Topology::default();
         self.unjoined_ends.clear();
@@ -132,11 +134,13 @@ impl Services<'_> {
         }
         grants.lbts.solve(&mut due);
         grants.agenda.collect(grants.lbts.common().ceil(), self.steering.paced(), &mut due);
+        // The hindmost federate is not held by its own floor, so the agenda's common LBTS is too low for it.
         due.extend(grants.lbts.least_open().map(|least| least.by));
         for handle in due.drain(..) {
             self.serve_federate(handle);
         }
         self.grants.due = due;
+        // Parts come last, since a grant to a plain federate may have raised their LBTS.
         if !self.models.is_empty() && !held {
             self.serve_models();
         }

@@ -9,6 +9,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = read_save(bytes);
     let body = bytes.get(START.len() + 4..).unwrap_or_default();
     if let Ok((_, snapshot)) = read_save(&[START, &crc32fast::hash(body).to_le_bytes(), body].concat()) {
-        [0, 4, u32::MAX].into_iter().for_each(|entities| _ = snapshot.holds_each_of(entities));
+        [0, 4, u32::MAX].into_iter().for_each(|entities| _ = snapshot.has_each_of(entities));
     }
 });
