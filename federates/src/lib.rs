@@ -10,3 +10,4 @@ pub mod models;
 pub mod new;
 pub mod record;
 pub mod steer;
+pub mod tool;

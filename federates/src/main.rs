@@ -1,9 +1,10 @@
-//! The `federate` program.
+//! The `federate` program: one subcommand for each model and each tool.
 
 use std::process::ExitCode;
 
 use clap::Parser;
 use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
+use tidewarp_federates::tool::conclude;
 use tidewarp_federates::{bench, console, new, record, steer};
 use tidewarp_sdk::model::Command as Run;
 
@@ -54,15 +55,15 @@ fn main() -> ExitCode {
         Command::Ising(run) => run.run(ising::model),
         Command::PredatorPrey(run) => run.run(predator_prey::model),
         Command::Console(args) => console::run(args),
-        Command::New(args) => new::run(args),
+        Command::New(args) => conclude(new::run(&args)),
         Command::Bench(args) => bench::run(args),
-        Command::Observer(args) => steer::conclude(args.run()),
-        Command::Record(args) => steer::conclude(record::record(args)),
-        Command::Play(args) => steer::conclude(record::play(args)),
-        Command::Query(args) => steer::conclude(args.run()),
-        Command::Monitor(args) => steer::conclude(args.run()),
-        Command::Inject(args) => steer::conclude(args.run()),
-        Command::Module(args) => steer::conclude(args.run()),
+        Command::Observer(args) => conclude(args.run()),
+        Command::Record(args) => conclude(record::record(args)),
+        Command::Play(args) => conclude(record::play(args)),
+        Command::Query(args) => conclude(args.run()),
+        Command::Monitor(args) => conclude(args.run()),
+        Command::Inject(args) => conclude(args.run()),
+        Command::Module(args) => conclude(args.run()),
     }
 }
 
@@ -71,6 +72,7 @@ fn with_choices(mut error: clap::Error) -> clap::Error {
     use clap::error::{ContextKind, ContextValue, ErrorKind};
     let command = <Command as clap::CommandFactory>::command();
     let name = error.get(ContextKind::InvalidSubcommand).map(ToString::to_string);
+    // Only for the first word, where a model or a tool belongs.
     if error.kind() == ErrorKind::InvalidSubcommand && name.map(Into::into) == std::env::args_os().nth(1) {
         let names: Vec<_> = command.get_subcommands().map(clap::Command::get_name).collect();
         let tip = format!("the models and tools are {}", names.join(", "));

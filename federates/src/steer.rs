@@ -1,7 +1,9 @@
 //! `query`, `monitor`, `command` and `module`: the interactive services on the command line.
+//!
+//! Each joins as an ordinary federate, through the SDK's `Probe` or `ExternalModule`. Times are printed as exact
+//! decimals, so the JSON is written as text and not through a float.
 
-use std::io::{self, ErrorKind, Write};
-use std::process::ExitCode;
+use std::io::{self, Write};
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -10,22 +12,10 @@ use tidewarp_sdk::fom::text::Lines;
 use tidewarp_sdk::hla::Builder;
 use tidewarp_sdk::model::{EntityId, EntityState, ExternalModule, Probe};
 
+use crate::tool::{Outcome, warn};
+
 /// The longest line that a module's program may answer with.
 const MAX_ANSWER: usize = 16 << 20;
-
-/// How a tool ends.
-pub type Outcome = Result<(), Box<dyn std::error::Error>>;
-
-/// Says what went wrong, if anything did. A reader that has gone, as `head` does, ends a tool in good order.
-pub fn conclude(outcome: Outcome) -> ExitCode {
-    match outcome {
-        Err(error) if error.downcast_ref::<io::Error>().is_none_or(|error| error.kind() != ErrorKind::BrokenPipe) => {
-            let _ = writeln!(io::stderr(), "error: {error}");
-            ExitCode::FAILURE
-        }
-        _ => ExitCode::SUCCESS,
-    }
-}
 
 #[derive(Debug, clap::Args)]
 struct Target {
@@ -42,7 +32,7 @@ struct Target {
 }
 
 impl Target {
-    fn probe(&self) -> Result<Probe, Box<dyn std::error::Error>> {
+    fn probe(&self) -> Outcome<Probe> {
         Ok(Probe::attach(self.federate.clone())?.model(&self.model))
     }
 
@@ -132,6 +122,7 @@ pub struct Module {
     federate: Builder,
 }
 
+/// One event that a module's program sends. Its delay stays text until it is read as ticks.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Answer {
@@ -150,7 +141,7 @@ impl Module {
             writeln!(io::stdout(), r#"{{"time":{time},"entity":{entity},"message":{json}}}"#)?;
             let Some(line) = lines.next().transpose()?.transpose()? else { break };
             if let Some(warning) = line.warning {
-                let _ = writeln!(io::stderr(), "warning: {warning}");
+                warn(warning);
             }
             let answers: Vec<Answer> = serde_json::from_str(&line.text).map_err(|error| {
                 format!("the answer to the message at {time} is no list of events ({error}); see --help")

@@ -18,6 +18,7 @@ pub struct Diagnostic {
     pub column: usize,
     /// The source line, shortened around the column if it is long.
     pub source: String,
+    /// How many characters of `source` stand before the column.
     #[serde(skip)]
     caret: usize,
 }
@@ -31,6 +32,7 @@ impl Diagnostic {
     pub fn at(file: &str, text: &str, offset: usize, message: impl Into<String>) -> Self {
         let (before, after) = text.split_at(text.floor_char_boundary(offset));
         let start = before.rfind(['\n', '\r']).map_or(0, |i| i + 1);
+        // CR, LF and CRLF each end one line.
         let breaks = before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
         let column = before[start..].chars().count();
         let head: String = before[start..].chars().skip(column.saturating_sub(CONTEXT)).collect();
@@ -112,6 +114,7 @@ pub struct NameError(pub(crate) String);
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct CodecError(Box<Misfit>);
 
+/// Boxed in the error, so that the `Result` of each step of an encoding stays small.
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Misfit {
     path: String,
@@ -119,6 +122,7 @@ struct Misfit {
 }
 
 impl CodecError {
+    /// An error in the value as a whole.
     #[doc(hidden)]
     #[cold]
     pub fn new(message: impl Into<String>) -> Self {
@@ -143,24 +147,26 @@ impl fmt::Display for CodecError {
 }
 
 /// "; did you mean `x`?" for the candidate nearest to `name`, or nothing if none is near.
+///
+/// Only the last parts of dotted names are compared, without case. Whole names break a tie, and then the alphabet, so
+/// the hint does not depend on the candidates' order.
 pub fn did_you_mean<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    // The distance costs the product of the lengths, and the name may come from a peer.
     if name.len() > 4 * crate::limits::NAME_BYTES {
         return String::new();
     }
     let leaf = |name: &str| name.rsplit('.').next().unwrap_or(name).to_lowercase();
     let (whole, wanted) = (name.to_lowercase(), leaf(name));
+    // About one slip in three characters.
     let tolerance = ((wanted.chars().count() + 1) / 3).clamp(1, 5);
-    candidates
-        .into_iter()
-        .filter(|candidate| *candidate != name)
-        .filter_map(|candidate| {
-            let leaf = leaf(candidate);
-            let distance =
-                (leaf.len().abs_diff(wanted.len()) <= tolerance).then(|| strsim::osa_distance(&wanted, &leaf));
-            let near = distance.filter(|distance| *distance <= tolerance);
-            let distance = near.or((wanted.len() >= 4 && leaf.contains(&wanted)).then_some(tolerance + 1))?;
-            Some((distance, strsim::osa_distance(&whole, &candidate.to_lowercase()), candidate))
-        })
-        .min()
-        .map_or_else(String::new, |(_, _, best)| format!("; did you mean `{best}`?"))
+    let rank = |candidate: &'a str| {
+        let leaf = leaf(candidate);
+        let distance = (leaf.len().abs_diff(wanted.len()) <= tolerance).then(|| strsim::osa_distance(&wanted, &leaf));
+        let near = distance.filter(|distance| *distance <= tolerance);
+        // A name that merely holds the wanted one ranks after every slip.
+        let distance = near.or((wanted.len() >= 4 && leaf.contains(&wanted)).then_some(tolerance + 1))?;
+        Some((distance, strsim::osa_distance(&whole, &candidate.to_lowercase()), candidate))
+    };
+    let best = candidates.into_iter().filter(|candidate| *candidate != name).filter_map(rank).min();
+    best.map_or_else(String::new, |(_, _, best)| format!("; did you mean `{best}`?"))
 }

@@ -24,6 +24,7 @@ use crate::settings::Switches;
 pub struct Fom(Arc<Inner>);
 
 struct Inner {
+    /// What the next merge starts from. The other two are worked out from it.
     merged: Merged,
     tables: Tables,
     layouts: Layouts,
@@ -53,6 +54,7 @@ impl Fom {
         STANDARD.clone()
     }
 
+    /// Works out the tables and layouts anew, since a module may add to any class or define a type that was missing.
     fn seal(merged: Merged) -> Self {
         Self(Arc::new(Inner { tables: Tables::new(&merged), layouts: Layouts::new(&merged.types), merged }))
     }
@@ -81,6 +83,7 @@ impl Fom {
     /// # Errors
     /// Two definitions conflict, or the model would exceed one of the [`limits`](crate::limits). Nothing changes then.
     pub fn merge(&mut self, modules: &[Module]) -> Result<bool, FomError> {
+        // The usual case: each federate of a federation brings the same modules.
         if modules.iter().all(|module| self.modules().contains(module)) {
             return Ok(false);
         }
@@ -193,6 +196,7 @@ pub trait Handle: Copy {
     fn find(self, fom: &Fom) -> Option<&Self::Item>;
 }
 
+/// Ties each kind of handle to its table.
 macro_rules! tables {
     ($($handle:ident $item:ident $table:ident,)*) => {$(
         impl Handle for $handle {

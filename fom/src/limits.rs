@@ -1,4 +1,7 @@
 //! The limits on object models and values. Whatever exceeds one is refused with an error that quotes it.
+//!
+//! A federate hands its modules to the RTI, which parses and merges them. These limits bound the time and memory that
+//! one peer can cost there.
 
 /// The size of one module, in bytes.
 pub const MODULE_BYTES: usize = 16 << 20;

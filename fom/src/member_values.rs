@@ -1,4 +1,7 @@
 //! The values of a model's attributes and parameters: to bytes, from bytes, and from what a person types.
+//!
+//! A member without a data type, as all of a `.fed` file are, carries bytes whose meaning only its federates know. They
+//! pass unchanged.
 
 use crate::encoding::layout::{Shape, TypeId};
 use crate::encoding::wire::{Reader, Result, Writer};
@@ -33,6 +36,7 @@ impl Fom {
                 (Some(id), _) => self.layouts().encode(id, value, out),
                 (None, Some(bytes)) => out.raw(bytes),
                 (None, None) if *value == Value::Null => Ok(()),
+                // JSON has no bytes, so they may come as an array of numbers.
                 (None, None) => match Vec::<u8>::try_from(value.clone()) {
                     Ok(bytes) => out.raw(&bytes),
                     Err(_) => Err(value.is_not("bytes or a text, as the FOM gives it no data type")),
@@ -85,6 +89,7 @@ impl Fom {
             let quoted = json.as_ref().ok().filter(|value| value.as_str().is_some()).cloned();
             let as_text = || quoted.clone().unwrap_or_else(|| text.into());
             let Some(id) = id else { return Ok(hexadecimal(text).unwrap_or_else(as_text)) };
+            // What decides is the type itself, or for an array its element.
             let element = layouts.array(id).map(|(element, _)| element);
             let shape = &layouts.resolve(element.unwrap_or(id)).shape;
             let opaque = element.is_none() && matches!(shape, Shape::Basic(basic) if basic.kind == BasicKind::Opaque);
@@ -96,6 +101,7 @@ impl Fom {
                 _ if !text.starts_with('[') && (opaque || element.is_some_and(|element| layouts.is_octet(element))) => {
                     Ok(hexadecimal(text).unwrap_or_else(as_text))
                 }
+                // Before JSON, since an enumerator may be called `1` or `null`.
                 _ if matches!(shape, Shape::Enumeration(it) if !it.boolean && it.by_name.contains_key(text)) => {
                     Ok(text.into())
                 }
@@ -107,10 +113,12 @@ impl Fom {
                     .unwrap_or_else(as_text)),
             }
         })?;
+        // So the person hears of a misfit now, and not when the value is sent.
         self.encode(member, &value).map(|_| value)
     }
 }
 
+/// `0x` and whole pairs of digits.
 fn hexadecimal(text: &str) -> Option<Value> {
     let (pairs, []) = text.strip_prefix("0x")?.as_bytes().as_chunks::<2>() else { return None };
     let digit = |byte: u8| char::from(byte).to_digit(16);

@@ -1,4 +1,6 @@
 //! The choices that a module can state: order, transportation, resign action and the switches.
+//!
+//! The order of each enum's variants is a rule of merging: where modules may differ, it decides whose choice holds.
 
 use serde::{Deserialize, Serialize};
 
@@ -43,6 +45,7 @@ pub enum ResignAction {
 }
 
 impl ResignAction {
+    /// As the XML spells them.
     pub(crate) const NAMES: [(&str, Self); 6] = [
         ("UnconditionallyDivestAttributes", Self::UnconditionallyDivestAttributes),
         ("DeleteObjects", Self::DeleteObjects),
@@ -53,6 +56,7 @@ impl ResignAction {
     ];
 }
 
+/// One row for each switch gives its field and its name in the XML.
 macro_rules! switches {
     ($($field:ident $name:literal,)*) => {
         /// The initial settings that the modules ask for. A switch is on if any module turns it on.

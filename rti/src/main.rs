@@ -1,4 +1,4 @@
-//! The `rti` program.
+//! The `rti` program: its commands, and how it ends. A failure exits with 1, and a mistake in the arguments with 2.
 
 mod commands;
 
@@ -72,6 +72,7 @@ fn main() -> ExitCode {
     let Program { command, logs } = Program::parse();
     let spool = logs.install();
     let outcome = run(command);
+    // So that the error is the last line.
     spool.drain();
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let _ = writeln!(std::io::stderr(), "error: {error}");

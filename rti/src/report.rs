@@ -1,4 +1,7 @@
 //! A [`Status`] as JSON and as text, with every time in exact decimal seconds.
+//!
+//! A status counts ticks, and each federation has its own tick. A float could not hold every count, so the numbers are
+//! written as text and never pass through one.
 
 use std::fmt::Write;
 
@@ -38,6 +41,7 @@ impl Serialize for InSeconds<'_> {
         match (key, value, value.as_u64()) {
             ("tick", ..) => Seconds(tick, Time::from_ticks(1)).serialize(serializer),
             (_, _, Some(ticks)) if TIMES.contains(&key) => Seconds(tick, Time::from_ticks(ticks)).serialize(serializer),
+            // A pair on the wire, and named fields here.
             ("request", Value::Array(_), _) => {
                 let value = &json!({"service": value[0], "time": value[1]});
                 InSeconds { key, value, tick }.serialize(serializer)
@@ -69,6 +73,7 @@ pub fn status_text(status: &Status) -> String {
     status.federations.iter().map(federation_text).collect::<Vec<_>>().join("\n")
 }
 
+/// A federation's heading, what holds it up, and a table of its federates.
 fn federation_text(federation: &FederationStatus) -> String {
     let FederationStatus { name, state, tick, counters, .. } = federation;
     let (federates, objects, sent) = (federation.federates.len(), federation.object_count, counters.sent);
@@ -95,9 +100,11 @@ fn federation_text(federation: &FederationStatus) -> String {
             lines.push(format!("{line}  {}", row[5]));
         }
     }
+    // Names and reasons come from peers.
     lines.iter().map(|line| printable(line) + "\n").collect()
 }
 
+/// The cells of one federate. Its state says what it waits for, and on whom.
 fn row(federate: &FederateStatus, federation: &FederationStatus) -> [String; 6] {
     let tick = federation.tick;
     let time = |time: Option<Time>| time.map_or("-".into(), |time| tick.format_time(time));

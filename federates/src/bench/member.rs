@@ -10,11 +10,13 @@ use tidewarp_sdk::{Interval, Time};
 
 use super::Work;
 
+/// The lookahead, and the length of each advance.
 const STEP: Interval = Interval::from_secs(1);
 /// Interactions in one step of `stream`.
 pub(super) const BATCH: u64 = 1000;
 /// With its count in front, the payload has 64 bytes.
 const OCTETS: u32 = 60;
+/// Not counted: buffers grow, and the spinners find their pace.
 const WARM_UP: Duration = Duration::from_millis(100);
 
 /// What a federate has done.
@@ -32,10 +34,12 @@ struct Member {
     work: Work,
     first: bool,
     ping: InteractionClassHandle,
+    /// Encoded once, so that the RTI is measured and not the encoding.
     message: Message<ParameterHandle>,
     tally: Tally,
 }
 
+/// Joins as number `index` of `count`, and takes part until the first has counted for `length`.
 pub(super) fn run(builder: Builder, work: Work, index: u32, count: u32, length: Duration) -> Result<Tally> {
     let name = |index| format!("bench-{index}");
     let builder = builder.name(name(index)).expect((0..count).map(name)).on_loss(LossPolicy::Stop);
@@ -85,6 +89,7 @@ impl Member {
         let next = self.federate.query_logical_time() + STEP;
         let sends = match self.work {
             Work::Stream if self.first => BATCH,
+            // The first serves, and the other only answers.
             Work::PingPong => u64::from(self.first || self.tally.received > 0),
             _ => 0,
         };
@@ -100,6 +105,7 @@ impl Member {
         self.take_callbacks()
     }
 
+    /// Takes all up to the grant, and says whether no `Stop` was among it.
     fn take_callbacks(&mut self) -> Result<bool> {
         let mut go_on = true;
         while let Some(callback) = self.federate.next_before_grant()? {

@@ -1,15 +1,18 @@
 //! `federate bench`: measures the RTI through the public HLA services, with every federate in its own process.
+//!
+//! The conductor starts this same program once for each federate, with `--member`. Each prints its tally, and no figure
+//! is given unless every interaction that was sent has arrived.
 
 mod member;
 
-use std::error::Error;
-use std::io::{ErrorKind, Read, Write};
+use std::io::{Read, Write};
 use std::process::{Child, Command, ExitCode, Stdio};
 use std::time::Duration;
 
 use clap::ValueEnum;
 use tidewarp_sdk::hla::{ConnectOptions, Federate, Rti};
 
+use crate::tool::{Outcome, conclude};
 use member::{BATCH, Tally};
 
 /// How often the federates are checked for a failure.
@@ -56,19 +59,17 @@ fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
 
 /// Runs the benchmark and prints its result.
 pub fn run(args: Args) -> ExitCode {
-    let (outcome, code) = match (args.work, args.federates, args.member) {
-        (Work::PingPong, 1 | 3.., _) => (Err("ping-pong has two federates; leave out --federates".into()), 2),
-        (Work::Stream, 1, _) => (Err("stream needs a subscriber; use --federates 2 or more".into()), 2),
-        (.., Some(index)) => (args.take_part(index), 1),
-        (.., None) => (args.conduct(), 1),
+    let mistake = match (args.work, args.federates) {
+        (Work::PingPong, 1 | 3..) => "ping-pong has two federates; leave out --federates",
+        (Work::Stream, 1) => "stream needs a subscriber; use --federates 2 or more",
+        _ => {
+            let result = args.member.map_or_else(|| args.conduct(), |index| args.take_part(index));
+            return conclude(result.and_then(|result| Ok(writeln!(std::io::stdout(), "{result}")?)));
+        }
     };
-    let printed = outcome.and_then(|result| match writeln!(std::io::stdout(), "{result}") {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    });
-    let Err(error) = printed else { return ExitCode::SUCCESS };
-    let _ = writeln!(std::io::stderr(), "error: {error}");
-    ExitCode::from(code)
+    // The code with which clap refuses arguments.
+    let _ = writeln!(std::io::stderr(), "error: {mistake}");
+    ExitCode::from(2)
 }
 
 /// The federates' processes, which do not outlive it.
@@ -76,19 +77,20 @@ struct Members(Vec<Child>);
 
 impl Drop for Members {
     fn drop(&mut self) {
-        self.0.iter_mut().for_each(|child| _ = child.kill());
-        self.0.iter_mut().for_each(|child| _ = child.wait());
+        for child in &mut self.0 {
+            let _ = child.kill().and_then(|()| child.wait());
+        }
     }
 }
 
 impl Args {
-    fn take_part(&self, index: u32) -> Result<String, Box<dyn Error>> {
+    fn take_part(&self, index: u32) -> Outcome<String> {
         let builder = Federate::builder().connection(self.connection.clone());
         let builder = builder.federation(self.federation.clone().unwrap_or_default());
         Ok(serde_json::to_string(&member::run(builder, self.work, index, self.federates, self.seconds)?)?)
     }
 
-    fn conduct(&self) -> Result<String, Box<dyn Error>> {
+    fn conduct(&self) -> Outcome<String> {
         let rti = if self.connection.rti.is_some() { Rti::connect(&self.connection)? } else { Rti::embedded()? };
         let work = self.work.to_possible_value().expect("no work is hidden");
         let (work, federates) = (work.get_name(), self.federates);
@@ -107,7 +109,8 @@ impl Args {
         }
         let tallies = members.finish()?;
 
-        let (sent, received) = tallies.iter().fold((0, 0), |sum, each| (sum.0 + each.sent, sum.1 + each.received));
+        let sent: u64 = tallies.iter().map(|tally| tally.sent).sum();
+        let received: u64 = tallies.iter().map(|tally| tally.received).sum();
         let others = u64::from(federates - 1);
         if received != sent * others {
             return Err(format!("{sent} interactions were sent to {others} federates, but {received} arrived").into());
@@ -132,7 +135,7 @@ impl Args {
 
 impl Members {
     /// Waits until all have ended well, or one has not.
-    fn finish(&mut self) -> Result<Vec<Tally>, Box<dyn Error>> {
+    fn finish(&mut self) -> Outcome<Vec<Tally>> {
         let mut running = true;
         while std::mem::take(&mut running) {
             std::thread::sleep(WATCH);
@@ -144,6 +147,7 @@ impl Members {
                 }
             }
         }
+        // A tally is far smaller than a pipe, so nobody has waited for this.
         let read = |child: &mut Child| {
             let mut text = String::new();
             child.stdout.take().expect("it is piped").read_to_string(&mut text)?;

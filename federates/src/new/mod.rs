@@ -1,10 +1,14 @@
 //! `federate new`: writes a project with a first model.
+//!
+//! It never writes into a folder that holds anything. The project is a workspace of its own, so it builds inside
+//! another too.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use serde_json::json;
+
+use crate::tool::Outcome;
 
 /// A copy of the SDK's example, because a package holds only its own files.
 const MODEL: &str = include_str!("rally.rs.txt");
@@ -26,25 +30,17 @@ pub struct Args {
 }
 
 /// Writes the project, and tells how to run it.
-pub fn run(args: Args) -> ExitCode {
-    match write(&args) {
-        Ok(()) => {
-            let folder = args.folder.display();
-            let next = "cargo run --release -- --sync btw,conservative";
-            let _ = writeln!(io::stdout(), "Wrote {folder}. Run its model with:\n\n    cd {folder}\n    {next}");
-            ExitCode::SUCCESS
-        }
-        Err(message) => {
-            let _ = writeln!(io::stderr(), "error: {message}");
-            ExitCode::FAILURE
-        }
-    }
+pub fn run(args: &Args) -> Outcome {
+    write(args)?;
+    let (folder, next) = (args.folder.display(), "cargo run --release -- --sync btw,conservative");
+    Ok(writeln!(io::stdout(), "Wrote {folder}. Run its model with:\n\n    cd {folder}\n    {next}")?)
 }
 
 fn name(folder: &Path) -> &str {
     folder.file_name().and_then(|name| name.to_str()).unwrap_or_default()
 }
 
+/// Takes a folder only if cargo will take its name for a package's.
 fn folder(text: &str) -> Result<PathBuf, String> {
     let name = name(text.as_ref());
     let allowed = |character: char| character.is_ascii_alphanumeric() || "-_".contains(character);

@@ -1,6 +1,9 @@
 //! Prints a recording, decoded by its own FOM.
+//!
+//! It needs no RTI, and streams: memory does not grow with the file. A value that cannot be decoded is shown as its
+//! bytes, since one federate's bad encoding should not hide the rest.
 
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use serde::Serialize;
@@ -20,6 +23,7 @@ pub enum Format {
     Csv,
 }
 
+/// One event as JSON.
 #[derive(Serialize)]
 struct Line<'a> {
     /// Exact decimal seconds.
@@ -36,6 +40,7 @@ struct Line<'a> {
     elapsed: f64,
 }
 
+/// The columns that every CSV starts with.
 const COLUMNS: [&str; 6] = ["time", "kind", "class", "object", "sender", "order"];
 
 pub fn run(path: &Path, format: Format, filter: &Filter) -> Outcome {
@@ -46,12 +51,8 @@ pub fn run(path: &Path, format: Format, filter: &Filter) -> Outcome {
         columns = if let [class] = &filter.classes[..] { Some(members(&fom, class)) } else { None };
     }
     let (mut file, mut out) = (Reader::open(path)?, BufWriter::new(io::stdout().lock()));
-    let outcome = print(&mut file, &mut out, format, filter, columns.as_deref()).and_then(|()| Ok(out.flush()?));
-    // A reader that has gone, as `head` does, is no failure.
-    outcome.or_else(|error| match error.downcast_ref::<io::Error>().map(io::Error::kind) {
-        Some(ErrorKind::BrokenPipe) => Ok(()),
-        _ => Err(error),
-    })
+    print(&mut file, &mut out, format, filter, columns.as_deref())?;
+    Ok(out.flush()?)
 }
 
 /// The members of a class and of its subclasses.
@@ -60,6 +61,7 @@ fn members(fom: &Fom, name: &str) -> Vec<String> {
     let objects = fom.object_classes().iter().filter(|it| object.is_some_and(|top| fom.is_subclass(it.handle, top)));
     let interactions =
         fom.interaction_classes().iter().filter(|it| interaction.is_some_and(|top| fom.is_subclass(it.handle, top)));
+    // The first attribute of every class is the privilege to delete.
     let attributes = objects.flat_map(|class| &class.attributes[1..]).map(|handle| &fom[*handle].name);
     let parameters = interactions.flat_map(|class| &class.parameters).map(|handle| &fom[*handle].name);
     let mut seen = std::collections::HashSet::new();
@@ -75,11 +77,8 @@ fn print(
 ) -> Outcome {
     if format == Format::Csv {
         let rest = columns.map_or(vec!["member", "value"], |columns| columns.iter().map(String::as_str).collect());
-        writeln!(
-            out,
-            "{}",
-            COLUMNS.into_iter().chain(rest).map(|name| cell(&name.into())).collect::<Vec<_>>().join(",")
-        )?;
+        let head: Vec<_> = COLUMNS.into_iter().chain(rest).map(|name| cell(&name.into())).collect();
+        writeln!(out, "{}", head.join(","))?;
     }
     let mut warned = false;
     while let Some(event) = file.next_event()? {
@@ -87,44 +86,42 @@ fn print(
         if !filter.passes(&file.fom, &event, class) {
             continue;
         }
-        let decoded = file.values(&event).map(|(name, bytes)| {
+        let mut values = Vec::new();
+        for (name, bytes) in file.values(&event) {
             let value = decode(&file.fom, &event, class, name, bytes).unwrap_or_else(|error| {
                 if !std::mem::replace(&mut warned, true) {
                     warn(format_args!("a value that cannot be decoded is shown as its bytes; the first: {error}"));
                 }
                 bytes.into()
             });
-            (name.to_owned(), value)
-        });
-        let (values, time): (Vec<_>, _) = (decoded.collect(), event.time.map(|time| file.tick.format_time(time)));
+            values.push((name.to_owned(), value));
+        }
+        let time = event.time.map(|time| file.tick.format_time(time));
         let Event { kind, order, ref object, ref sender, ref tag, .. } = event;
         if format == Format::Jsonl {
             let time = time.map(|time| RawValue::from_string(time.replace("never", "\"never\""))).transpose()?;
             let (values, elapsed) = (Value::Record(values), event.elapsed as f64 / 1e6);
-            writeln!(
-                out,
-                "{}",
-                serde_json::to_string(&Line { time, kind, class, object, sender, order, values, tag, elapsed })?
-            )?;
+            let line = Line { time, kind, class, object, sender, order, values, tag, elapsed };
+            writeln!(out, "{}", serde_json::to_string(&line)?)?;
             continue;
         }
         let (kind, order) = (serde_json::to_value(kind)?.into(), serde_json::to_value(order)?.into());
         let head = [kind, class.into(), object.into(), sender.into(), order].map(|value: Value| cell(&value)).join(",");
-        let tails = match columns {
-            Some(columns) => {
-                let value = |column: &String| {
-                    values.iter().find(|it| it.0 == *column).map(|it| cell(&it.1)).unwrap_or_default()
-                };
-                vec![columns.iter().map(|column| format!(",{}", value(column))).collect()]
-            }
-            None if values.is_empty() => vec![",,".into()],
-            None => values.iter().map(|(name, value)| format!(",{},{}", cell(&name.into()), cell(value))).collect(),
-        };
-        tails
-            .iter()
-            .try_for_each(|tail: &String| writeln!(out, "{},{head}{tail}", time.as_deref().unwrap_or_default()))?;
+        for tail in tails(&values, columns) {
+            writeln!(out, "{},{head}{tail}", time.as_deref().unwrap_or_default())?;
+        }
     }
     Ok(())
+}
+
+/// What follows the common columns in each row of one event. An event without values still has its row.
+fn tails(values: &[(String, Value)], columns: Option<&[String]>) -> Vec<String> {
+    let value = |column: &String| values.iter().find(|it| it.0 == *column).map(|it| cell(&it.1)).unwrap_or_default();
+    match columns {
+        Some(columns) => vec![columns.iter().map(|column| format!(",{}", value(column))).collect()],
+        None if values.is_empty() => vec![",,".into()],
+        None => values.iter().map(|(name, value)| format!(",{},{}", cell(&name.into()), cell(value))).collect(),
+    }
 }
 
 fn decode(fom: &Fom, event: &Event, class: &str, member: &str, bytes: &[u8]) -> Outcome<Value> {
@@ -141,5 +138,6 @@ fn cell(value: &Value) -> String {
         Some(text) => text.into(),
         None => value.to_string(),
     };
+    // Where the comma is the decimal mark, a spreadsheet splits at semicolons.
     if text.contains([',', ';', '"', '\n', '\r']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }

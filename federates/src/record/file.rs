@@ -20,6 +20,7 @@ const VERSION: u32 = 1;
 /// Room for the largest message or model.
 const MAX_ENTRY: u32 = 128 << 20;
 
+/// One entry. Its variants and fields are the stored format, so a change needs a new [`VERSION`].
 #[derive(Serialize, Deserialize)]
 pub enum Entry {
     /// The first entry.
@@ -74,14 +75,17 @@ pub enum Kind {
     Remove,
 }
 
+/// One callback, as the recorder took it.
 #[derive(Serialize, Deserialize)]
 pub struct Event {
     pub kind: Kind,
     /// Microseconds of wall-clock time since the recording began.
     pub elapsed: u64,
     pub time: Option<Time>,
+    /// How it was delivered. One in receive order may have a time all the same.
     pub order: Order,
     pub sender: String,
+    /// A position in the latest [`Names`], as is the number of each value.
     pub class: u32,
     /// The object's name; empty for an interaction.
     pub object: String,
@@ -89,6 +93,7 @@ pub struct Event {
     pub tag: ByteBuf,
 }
 
+/// Appends entries. They reach the file on a flush, or when the buffer is full.
 pub struct Writer {
     out: BufWriter<File>,
     name: String,
@@ -96,6 +101,7 @@ pub struct Writer {
 }
 
 impl Writer {
+    /// Without `replace`, the check that there is no such file and its creation are one step.
     pub fn create(path: &Path, replace: bool) -> Outcome<Self> {
         let name = path.display().to_string();
         let opened = OpenOptions::new().write(true).create(true).truncate(true).create_new(!replace).open(path);
@@ -108,6 +114,7 @@ impl Writer {
         Ok(writer)
     }
 
+    /// Names the file in the error.
     fn attempt(&mut self, act: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Outcome {
         Ok(act(&mut self.out).map_err(|error| format!("cannot write to {}: {error}", self.name))?)
     }
@@ -126,6 +133,7 @@ impl Writer {
         self.attempt(Write::flush)
     }
 
+    /// Marks the recording as whole, and returns once it is on the disk.
     pub fn end(&mut self) -> Outcome {
         self.write(&Entry::End)?;
         self.flush()?;
@@ -134,6 +142,7 @@ impl Writer {
     }
 }
 
+/// Reads entries in order. Every event that it gives out has names for all its numbers.
 pub struct Reader {
     input: BufReader<File>,
     name: String,
@@ -152,24 +161,22 @@ impl Reader {
         let input = BufReader::new(File::open(path).map_err(|error| format!("cannot open {name}: {error}"))?);
         let (names, tick, fom) = Default::default();
         let mut reader = Self { input, name, offset: 0, names, tick, fom, quiet: false };
-        match reader.take(16)?.strip_prefix(MAGIC).and_then(|rest| rest.try_into().ok()).map(u32::from_be_bytes) {
-            Some(VERSION) => {}
-            Some(version) => {
-                let name = &reader.name;
-                return Err(
-                    format!("{name} is a recording of version {version}, and this program reads {VERSION}").into()
-                );
-            }
-            None => return Err(format!("{} is no recording; `federate record` makes one", reader.name).into()),
+        let version =
+            reader.take(16)?.strip_prefix(MAGIC).and_then(|rest| rest.try_into().ok()).map(u32::from_be_bytes);
+        let name = path.display();
+        let version = version.ok_or_else(|| format!("{name} is no recording; `federate record` makes one"))?;
+        if version != VERSION {
+            return Err(format!("{name} is a recording of version {version}, and this program reads {VERSION}").into());
         }
         let Some(Entry::Begin { tick, .. }) = reader.entry()? else {
-            return Err(format!("{} is empty: its recorder never joined", reader.name).into());
+            return Err(format!("{name} is empty: its recorder never joined").into());
         };
         Ok(Self { tick, ..reader })
     }
 
     /// As many of the next `count` bytes as there are.
     fn take(&mut self, count: u32) -> Outcome<Vec<u8>> {
+        // The count may come from a damaged file, so memory follows what is really there.
         let mut bytes = Vec::with_capacity(count.min(1 << 16) as usize);
         let read = self.input.by_ref().take(count.into()).read_to_end(&mut bytes);
         self.offset += read.map_err(|error| format!("cannot read {}: {error}", self.name))? as u64;
@@ -194,10 +201,12 @@ impl Reader {
         } else if length > 0 && crc32fast::hash(&body) == crc {
             return rmp_serde::from_slice(&body).map(Some).map_err(|_| self.damaged(at));
         }
+        // A bad entry is a cut only if it runs into zeros that last to the end. Anything else is damage, and is said.
         let only_zeros = self.input.by_ref().bytes().all(|byte| matches!(byte, Ok(0)));
         if only_zeros && body.last().is_none_or(|byte| *byte == 0) { Ok(None) } else { Err(self.damaged(at)) }
     }
 
+    /// The next event, or `None` at the end. Modules on the way are merged into [`fom`](Self::fom).
     pub fn next_event(&mut self) -> Outcome<Option<Event>> {
         loop {
             let at = self.offset;
@@ -216,10 +225,8 @@ impl Reader {
                 Some(Entry::End) => return Ok(None),
                 None if self.quiet => return Ok(None),
                 None => {
-                    warn(format_args!(
-                        "{} has no end, as its recorder was killed or still runs; it is good up to byte {at}",
-                        self.name
-                    ));
+                    let why = "as its recorder was killed or still runs";
+                    warn(format_args!("{} has no end, {why}; it is good up to byte {at}", self.name));
                     return Ok(None);
                 }
             }

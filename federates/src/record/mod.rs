@@ -1,11 +1,13 @@
 //! `federate record` and `federate play`: a federation's committed traffic to a file, and back.
+//!
+//! Both are plain federates on the public API. Values stay the bytes that were sent, and the file holds the FOM to
+//! decode them, so a recording can be read and played with nothing else at hand.
 
 mod export;
 mod file;
 mod player;
 mod recorder;
 
-use std::fmt::Display;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -16,9 +18,8 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use tidewarp_sdk::fom::Fom;
 use tidewarp_sdk::hla::{self, Builder, Callback, Federate};
 
+use crate::tool::{Outcome, warn};
 use file::{Event, Kind};
-
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 /// How long a signal may go unnoticed.
 const POLL: Duration = Duration::from_millis(100);
@@ -121,30 +122,29 @@ fn parse_pace(text: &str) -> Result<f64, &'static str> {
 ///
 /// # Errors
 /// The file cannot be written or read, or the federation cannot be joined or fails.
-pub fn record(args: RecordArgs) -> Result<(), Box<dyn std::error::Error>> {
+pub fn record(args: RecordArgs) -> Outcome {
     if let Some(format) = args.export {
         return export::run(&args.file, format, &args.filter);
     }
-    report(args.joining.json, "recorded", recorder::run(&args)?);
-    Ok(())
+    report(args.joining.json, "recorded", recorder::run(&args)?)
 }
 
 /// Runs `federate play`.
 ///
 /// # Errors
 /// The file cannot be read, the federation cannot be joined or fails, or a signal ends the replay early.
-pub fn play(args: PlayArgs) -> Result<(), Box<dyn std::error::Error>> {
-    report(args.joining.json, "played", player::run(&args)?);
-    Ok(())
+pub fn play(args: PlayArgs) -> Outcome {
+    report(args.joining.json, "played", player::run(&args)?)
 }
 
-fn report(json: bool, verb: &str, events: u64) {
+fn report(json: bool, verb: &str, events: u64) -> Outcome {
     let line = if json { format!("{{\"{verb}\":{events}}}") } else { format!("{verb} {events} events") };
-    let _ = writeln!(std::io::stdout(), "{line}");
+    Ok(writeln!(std::io::stdout(), "{line}")?)
 }
 
-fn warn(text: impl Display) {
-    let _ = writeln!(std::io::stderr(), "warning: {text}");
+/// Whether the federation was stopped in order, which ends a recording or a replay well.
+fn is_stop(error: &(dyn std::error::Error + 'static)) -> bool {
+    error.downcast_ref::<hla::Exception>().is_some_and(|it| it.kind == hla::ExceptionKind::FederationStopped)
 }
 
 /// Notes SIGINT and SIGTERM. A second one ends the process at once.
@@ -154,6 +154,7 @@ impl Interrupt {
     fn catch() -> Outcome<Self> {
         let flag = Arc::<AtomicBool>::default();
         for signal in [SIGINT, SIGTERM] {
+            // In this order, so that the first signal finds the flag still clear.
             signal_hook::flag::register_conditional_shutdown(signal, 1, flag.clone())?;
             signal_hook::flag::register(signal, flag.clone())?;
         }
@@ -178,6 +179,7 @@ impl Bystander {
             Callback::AnnounceSynchronizationPoint { label, .. } => {
                 federate.synchronization_point_achieved(label, true)?
             }
+            // A tool has no state that a restore could use.
             Callback::InitiateFederateSave { .. } => {
                 self.busy = true;
                 federate.federate_save_begun()?;

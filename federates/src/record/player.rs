@@ -4,18 +4,20 @@
 //! It is not constrained: only a hold, a pause or the federation's own pace makes it wait.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::mem::take;
 use std::time::{Duration, Instant};
 
 use tidewarp_sdk::hla::{Callback, ExceptionKind, Federate, Message, ObjectInstanceHandle, Order, ResignAction};
 use tidewarp_sdk::{Interval, Time};
 
 use super::file::{Event, Kind, Reader};
-use super::recorder::kind;
-use super::{Bystander, Interrupt, Outcome, POLL, PlayArgs, warn};
+use super::{Bystander, Interrupt, Outcome, POLL, PlayArgs, is_stop, warn};
 
 /// Without a pace, how many events are sent ahead of the player's time, which saves a round trip for each.
 const BATCH: u64 = 256;
 
+/// The object that has a name at the present place in the recording.
+#[derive(Default)]
 struct Object {
     class: String,
     /// Set once it is registered, which is just before it is first needed.
@@ -28,16 +30,11 @@ struct Object {
     successors: VecDeque<String>,
 }
 
-impl Object {
-    fn new(class: String, successors: VecDeque<String>) -> Self {
-        Self { class, handle: None, earlier: BTreeMap::new(), orders: HashMap::new(), successors }
-    }
-}
-
 struct Player {
     federate: Federate,
     interrupt: Interrupt,
     bystander: Bystander,
+    /// In order of name, so that a replay registers them in the same order every time.
     objects: BTreeMap<String, Object>,
     /// The published interaction classes, with the order that each was last given.
     interactions: HashMap<String, Order>,
@@ -46,6 +43,7 @@ struct Player {
 
 /// Returns the number of events played.
 pub fn run(args: &PlayArgs) -> Outcome<u64> {
+    // The file is read twice, since the player must join with the modules of the whole recording.
     let (fom, mut file) = (Reader::whole_model(&args.file)?, Reader::open(&args.file)?);
     args.filter.check(&fom)?;
     let time = |option, text: &Option<String>| {
@@ -60,7 +58,7 @@ pub fn run(args: &PlayArgs) -> Outcome<u64> {
     // What it has registered stays, as it did in the recording, and so do the updates that are still queued.
     player.federate.set_automatic_resign_directive(ResignAction::UnconditionallyDivestAttributes)?;
     match player.play(&mut file, args, from, end) {
-        Err(error) if kind(&*error) == Some(ExceptionKind::FederationStopped) => {}
+        Err(error) if is_stop(&*error) => {}
         Err(error) => return Err(error),
         Ok(()) => player.federate.resign_federation_execution(ResignAction::UnconditionallyDivestAttributes)?,
     }
@@ -68,6 +66,8 @@ pub fn run(args: &PlayArgs) -> Outcome<u64> {
 }
 
 impl Player {
+    /// Sends the events from `from` up to, but without, `end`. One with no timestamp counts as at the time of the one
+    /// before.
     fn play(&mut self, file: &mut Reader, args: &PlayArgs, from: Time, end: Option<Time>) -> Outcome {
         let tick = file.tick;
         let earliest = self.federate.query_logical_time();
@@ -88,12 +88,9 @@ impl Player {
                 self.skip(file, &event);
                 continue;
             } else if let Some(stamp) = stamp.filter(|stamp| *stamp < earliest) {
-                let (stamp, earliest) = (tick.format_time(stamp), tick.format_time(earliest));
-                return Err(format!(
-                    "the federation is at {earliest} already, past the event at {stamp}; pass --from {earliest}, or have \
-                     the federation wait for the player"
-                )
-                .into());
+                let (stamp, now) = (tick.format_time(stamp), tick.format_time(earliest));
+                let remedy = format!("pass --from {now}, or have the federation wait for the player");
+                return Err(format!("the federation is at {now} already, past the event at {stamp}; {remedy}").into());
             }
             if !std::mem::replace(&mut started, true) {
                 self.catch_up()?;
@@ -130,6 +127,8 @@ impl Player {
         Ok(())
     }
 
+    /// Advances to `time`. Once for each batch it asks even for the present time, so that callbacks and signals are
+    /// seen to.
     fn advance(&mut self, time: Time) -> Outcome {
         if self.events > 0 && time <= self.federate.query_logical_time() && !self.events.is_multiple_of(BATCH) {
             return Ok(());
@@ -140,31 +139,20 @@ impl Player {
 
     /// Keeps what an event from before the start leaves behind.
     fn skip(&mut self, file: &Reader, event: &Event) {
-        match event.kind {
-            Kind::Discover => match self.objects.get_mut(&event.object) {
-                Some(namesake) => namesake.successors.push_back(file.class(event).into()),
-                None => {
-                    _ = self
-                        .objects
-                        .insert(event.object.clone(), Object::new(file.class(event).into(), VecDeque::new()))
+        let name = &event.object;
+        match (event.kind, self.objects.get_mut(name)) {
+            (Kind::Discover, Some(namesake)) => namesake.successors.push_back(file.class(event).into()),
+            (Kind::Discover, None) => self.objects.entry(name.clone()).or_default().class = file.class(event).into(),
+            (Kind::Update, Some(object)) => {
+                object.earlier.extend(file.values(event).map(|(name, bytes)| (name.into(), bytes.into())));
+            }
+            (Kind::Remove, Some(object)) => match object.successors.pop_front() {
+                Some(class) => {
+                    *object = Object { class, successors: take(&mut object.successors), ..Object::default() }
                 }
+                None => _ = self.objects.remove(name),
             },
-            Kind::Update => {
-                let values = file.values(event).map(|(name, bytes)| (name.into(), bytes.into()));
-                self.objects
-                    .get_mut(&event.object)
-                    .into_iter()
-                    .zip([values])
-                    .for_each(|(it, values)| it.earlier.extend(values));
-            }
-            Kind::Remove => {
-                if let Some(Object { mut successors, .. }) = self.objects.remove(&event.object)
-                    && let Some(class) = successors.pop_front()
-                {
-                    self.objects.insert(event.object.clone(), Object::new(class, successors));
-                }
-            }
-            Kind::Interaction => {}
+            _ => {}
         }
     }
 
@@ -172,7 +160,7 @@ impl Player {
     fn catch_up(&mut self) -> Outcome {
         for name in self.objects.keys().cloned().collect::<Vec<_>>() {
             let handle = self.register(&name)?;
-            let earlier = self.objects.get_mut(&name).map(|it| std::mem::take(&mut it.earlier)).unwrap_or_default();
+            let earlier = self.objects.get_mut(&name).map(|it| take(&mut it.earlier)).unwrap_or_default();
             if !earlier.is_empty() {
                 let message =
                     earlier.iter().fold(Message::new(), |message, (name, bytes)| message.set_raw(name, bytes));
@@ -182,6 +170,7 @@ impl Player {
         Ok(())
     }
 
+    /// Registers an object under its recorded name if that can be had, and else under one that the RTI makes up.
     fn register(&mut self, name: &str) -> Outcome<ObjectInstanceHandle> {
         let class = self.objects[name].class.clone();
         self.federate.publish_object_class(&class)?;
@@ -222,6 +211,8 @@ impl Player {
         Ok(())
     }
 
+    /// Sends one event in the order in which it was delivered, whatever the FOM prefers. An update of an object that
+    /// the filter has left out is skipped.
     fn send(&mut self, file: &Reader, event: &Event, position: Time) -> Outcome {
         let (federate, class) = (&mut self.federate, file.class(event));
         match (event.kind, self.objects.get_mut(&event.object)) {
@@ -255,6 +246,7 @@ impl Player {
     }
 }
 
+/// The event's bytes, tag and time, with each value under its member's name.
 fn message<H>(file: &Reader, event: &Event) -> Message<H>
 where
     for<'a> &'a str: tidewarp_sdk::hla::Designator<H>,

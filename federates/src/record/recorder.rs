@@ -11,8 +11,9 @@ use tidewarp_sdk::Time;
 use tidewarp_sdk::hla::{self, Callback, ExceptionKind, Federate, ObjectInstanceHandle, Order, Reflection};
 
 use super::file::{Entry, Event, Kind, Names, Writer};
-use super::{Bystander, Filter, Interrupt, Outcome, POLL, RecordArgs, warn};
+use super::{Bystander, Filter, Interrupt, Outcome, POLL, RecordArgs, is_stop, warn};
 
+/// By this, recorders know each other, so that two of them do not keep each other waiting at the end.
 const FEDERATE_TYPE: &str = "recorder";
 const FEDERATES: &str = "HLAmanager.HLAfederate";
 const TYPE_ATTRIBUTE: &str = "HLAfederateType";
@@ -41,23 +42,22 @@ pub fn run(args: &RecordArgs) -> Outcome<u64> {
     let builder = args.joining.builder.clone().federate_type(FEDERATE_TYPE).expect(&args.joining.with);
     let federate = builder.join()?;
     // Only now, so that a run which cannot join replaces nothing.
+    // A pipe or a device exists already, and is written without --force.
     let file = Writer::create(&args.file, args.force || !args.file.is_file() && args.file.exists())?;
     let (interrupt, filter, start) = (Interrupt::catch()?, &args.filter, Instant::now());
     let mut recorder =
         Recorder { federate, file, filter, start, modules: None, events: 0, company: HashSet::new(), deserted: false };
     let outcome = recorder.record(&interrupt);
+    // Also after a failure: what came before it is a whole recording.
     recorder.file.end()?;
+    // Only now, and only a warning, since a federate that joins later may bring the class.
     if let Err(error) = filter.check(recorder.federate.fom()) {
         warn(error);
     }
     match outcome {
-        Err(error) if kind(&*error) != Some(ExceptionKind::FederationStopped) => Err(error),
+        Err(error) if !is_stop(&*error) => Err(error),
         _ => Ok(recorder.events),
     }
-}
-
-pub(super) fn kind(error: &(dyn std::error::Error + 'static)) -> Option<ExceptionKind> {
-    error.downcast_ref::<hla::Exception>().map(|exception| exception.kind)
 }
 
 /// For a call that may be overtaken by a save, or by its object's removal, and can be done without or made again.
@@ -83,6 +83,7 @@ impl Recorder<'_> {
         let (mut bystander, mut advancing, mut flushed) = (Bystander::default(), false, Instant::now());
         while !interrupt.came() {
             let mut callback = self.federate.poll_callback(Duration::ZERO)?;
+            // Whenever there is a lull, and every so often if there is none, so that a killed recorder loses little.
             if callback.is_none() || flushed.elapsed() > POLL {
                 self.file.flush()?;
                 flushed = Instant::now();
@@ -107,6 +108,7 @@ impl Recorder<'_> {
         Ok(())
     }
 
+    /// Writes the modules that the file lacks, before any event that may need them.
     fn note_modules(&mut self) -> Outcome {
         let fom = self.federate.fom();
         let known = self.modules.replace(fom.modules().len());
@@ -116,6 +118,7 @@ impl Recorder<'_> {
         self.file.write(&Entry::Model { modules: fom.modules()[known.unwrap_or(0)..].to_vec(), names: Names::of(fom) })
     }
 
+    /// Writes a callback as an event. Those about management objects only tell who is there.
     fn take(&mut self, callback: Callback) -> Outcome {
         let elapsed = self.start.elapsed().as_micros() as u64;
         let of_object = |kind, it: &Reflection| Event {

@@ -1,4 +1,6 @@
 //! From bytes to a [`Value`].
+//!
+//! Any bytes may come from a peer, so each gives a value or an error. The [`Reader`] bounds the work and the depth.
 
 use super::layout::{Enumeration, Field, Layouts, Shape, TypeId, Variant};
 use super::wire::{Reader, Result};
@@ -6,6 +8,7 @@ use crate::Value;
 use crate::module::declarations::{Basic, BasicKind};
 
 impl Layouts {
+    /// Reads one value of a type that [`Layouts::usable`] has passed.
     pub fn decode(&self, id: TypeId, input: &mut Reader) -> Result<Value> {
         let layout = self.resolve(id);
         match &layout.shape {
@@ -20,6 +23,7 @@ impl Layouts {
         }
     }
 
+    /// `length` is what earlier fields of the record say, if the array has a formula.
     fn decode_array(&self, id: TypeId, length: Option<i128>, input: &mut Reader) -> Result<Value> {
         let (element, array) = self.sized(id, length)?;
         match self.resolve(element).shape {
@@ -38,15 +42,14 @@ impl Layouts {
             };
             values.push((field.name.clone(), value.map_err(|error| error.inside(&field.name))?));
         }
-        // Only padding decodes to nothing.
+        // Only padding decodes to nothing. It is dropped last, since a length formula names fields by their position.
         values.retain(|(_, value)| *value != Value::Null);
         Ok(Value::Record(values))
     }
 
+    /// A discriminant that selects no alternative is no error: the record then holds it alone.
     fn decode_variant(&self, variant: &Variant, input: &mut Reader) -> Result<Value> {
-        let Shape::Enumeration(tags) = &self.resolve(variant.tag).shape else {
-            unreachable!("a usable variant has tags")
-        };
+        let tags = self.tags(variant);
         let tag = take_basic(tags.basic, input)?;
         let selected = tag.integer().and_then(|tag| variant.select(tag));
         let mut fields = vec![(variant.discriminant.clone(), named(tags, tag))];
@@ -61,6 +64,7 @@ impl Layouts {
     }
 }
 
+/// A number that the enumeration does not list stays a number, so that it can be shown and sent on.
 fn named(enumeration: &Enumeration, number: Value) -> Value {
     match number.integer().and_then(|number| enumeration.by_value.get(&number)) {
         _ if enumeration.boolean => Value::Bool(number != Value::Int(0)),
@@ -79,6 +83,7 @@ fn take_basic(basic: Basic, input: &mut Reader) -> Result<Value> {
         BasicKind::Opaque => input.slice(basic.bytes)?.into(),
         BasicKind::Unsigned => take_bits(basic, input)?.into(),
         BasicKind::Signed => {
+            // Up and down again, which spreads the sign.
             let unused = 64 - 8 * basic.bytes;
             Value::Int((take_bits(basic, input)? << unused) as i64 >> unused)
         }

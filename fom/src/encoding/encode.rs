@@ -1,4 +1,7 @@
 //! From a [`Value`] to bytes.
+//!
+//! Values come from people and from JSON, so each type takes several forms; [`Value`] has the table. Nothing is cut or
+//! wrapped to fit, and an error gathers the path to the faulty part on its way out.
 
 use super::layout::{Enumeration, Factor, Field, Layouts, Shape, TypeId, Variant};
 use super::wire::{Array, Result, Writer, sum_of_products};
@@ -7,13 +10,14 @@ use crate::module::declarations::{Basic, BasicKind};
 use crate::{CodecError, Value};
 
 impl Layouts {
+    /// Writes one value of a type that [`Layouts::usable`] has passed.
     pub fn encode(&self, id: TypeId, value: &Value, out: &mut Writer) -> Result<()> {
         let layout = self.resolve(id);
         match &layout.shape {
             Shape::Basic(basic) => put_basic(*basic, value, out),
             Shape::Character(bytes) => {
                 let only =
-                    value.as_str().and_then(|text| text.parse().ok()).or((*value == Value::Null).then_some('\0'));
+                    if *value == Value::Null { Some('\0') } else { value.as_str().and_then(|text| text.parse().ok()) };
                 out.character(*bytes, only.ok_or_else(|| value.is_not("one character"))?)
             }
             Shape::Enumeration(enumeration) => put_integer(enumeration.basic, number(enumeration, value)?, out),
@@ -52,11 +56,13 @@ impl Layouts {
                 out.array(array, bytes, |out, byte| self.encode(element, &(*byte).into(), out))
             }
             Value::Array(elements) => out.array(array, elements, |out, value| self.encode(element, value, out)),
+            // The zero of an array is its fewest elements, each zero.
             Value::Null => out.array(array, 0..array.min, |out, _| self.encode(element, value, out)),
             _ => Err(value.is_not(if text { "a text" } else { "an array" })),
         }
     }
 
+    /// Takes the fields by name, or all of them in order as an array. Padding is never given.
     fn encode_record(&self, fields: &[Field], value: &Value, out: &mut Writer) -> Result<()> {
         let is_padding = |field: &Field| matches!(self.resolve(field.id).shape, Shape::Padding(_));
         let names = || fields.iter().filter(|field| !is_padding(field)).map(|field| field.name.as_str());
@@ -67,6 +73,7 @@ impl Layouts {
             Value::Null => {}
             _ => return Err(value.is_not(&format!("a record of {}", listed()))),
         }
+        // `values` is for length formulas, and counts padding as they do. `position` counts only what can be given.
         let (mut values, mut position): (Vec<&Value>, _) = (Vec::with_capacity(fields.len()), 0);
         for field in fields {
             let given = match value {
@@ -75,6 +82,7 @@ impl Layouts {
                 // By position first, as a record may have two fields of one name.
                 Value::Record(given) => (given.get(position).filter(|it| it.0 == field.name).map(|it| &it.1))
                     .or_else(|| value.get(&field.name))
+                    // Some FOMs pad with plain fields, which nobody should have to fill in.
                     .or(field.name.to_lowercase().starts_with("padding").then_some(&Value::Null)),
                 _ => Some(value),
             };
@@ -92,14 +100,13 @@ impl Layouts {
         Ok(())
     }
 
+    /// Takes the discriminant and its alternative, or either alone where that leaves no doubt.
     fn encode_variant(&self, variant: &Variant, value: &Value, out: &mut Writer) -> Result<()> {
-        let Shape::Enumeration(tags) = &self.resolve(variant.tag).shape else {
-            unreachable!("a usable variant has tags")
-        };
-        let (key, given) = match value {
-            Value::Record(given) => (&variant.discriminant, &given[..]),
-            Value::Null => (&variant.discriminant, &[][..]),
-            _ => return Err(value.is_not(&format!("a record of `{}` and an alternative", variant.discriminant))),
+        let (tags, key) = (self.tags(variant), &variant.discriminant);
+        let given = match value {
+            Value::Record(given) => &given[..],
+            Value::Null => &[],
+            _ => return Err(value.is_not(&format!("a record of `{key}` and an alternative"))),
         };
         check_names(given, || variant.alternatives.iter().map(|it| it.0.as_str()).chain([key.as_str()]))?;
         // The discriminant is the first field of its name, since an alternative may have that name too.
@@ -112,6 +119,7 @@ impl Layouts {
         let tag = match (tag_at, data) {
             (Some(index), _) => number(tags, &given[index].1).map_err(|error| error.inside(key))?,
             (None, None) => number(tags, &Value::Null)?,
+            // The alternative stands for the discriminant only if just one value selects it.
             (None, Some((name, _))) => {
                 let mut tags = variant.by_value.iter().filter(|(_, index)| variant.alternatives[**index].0 == *name);
                 let only = tags.next().filter(|_| tags.next().is_none());
@@ -119,16 +127,13 @@ impl Layouts {
             }
         };
         put_integer(tags.basic, tag, out)?;
+        let refuse = |problem: &str, name: &str| Err(CodecError::new(format!("this `{key}` {problem} `{name}`")));
         let selected = match (variant.select(tag), data) {
             (None, None | Some((_, Value::Null))) => None,
             (Some((name, id)), Some((given, data))) if name == given => Some((name, id, data)),
             (Some((name, id)), None) if *value == Value::Null => Some((name, id, value)),
-            (Some((name, _)), _) => {
-                return Err(CodecError::new(format!("this `{key}` needs the alternative `{name}`")));
-            }
-            (None, Some((name, _))) => {
-                return Err(CodecError::new(format!("this `{key}` has no alternative `{name}`")));
-            }
+            (Some((name, _)), _) => return refuse("needs the alternative", name),
+            (None, Some((name, _))) => return refuse("has no alternative", name),
         };
         let write = |out: &mut Writer| {
             let Some((name, id, data)) = selected else { return Ok(()) };
@@ -139,6 +144,7 @@ impl Layouts {
     }
 }
 
+/// A field that the type lacks is refused, since its value would be lost in silence.
 fn check_names<'a, I: Iterator<Item = &'a str>>(given: &[(String, Value)], known: impl Fn() -> I) -> Result<()> {
     match given.iter().find(|(name, _)| !known().any(|known| known == name)) {
         Some((name, _)) => Err(CodecError::new(format!("there is no field `{name}`{}", did_you_mean(name, known())))),
@@ -174,9 +180,11 @@ fn put_basic(basic: Basic, value: &Value, out: &mut Writer) -> Result<()> {
             out.put(&bytes.ok_or_else(|| value.is_not(&format!("{} octets", basic.bytes)))?)
         }
         (BasicKind::Float, _) => {
+            // JSON has no such numbers, so they travel as these texts.
             let special =
                 value.as_str().filter(|text| ["NaN", "inf", "-inf"].contains(text)).and_then(|t| t.parse().ok());
             let number = value.as_f64().or(special).ok_or_else(|| value.is_not("a number"))?;
+            // Rounding is what a 32-bit float is chosen for, but turning into infinity is not.
             if basic.bytes == 4 && number.is_finite() && !(number as f32).is_finite() {
                 return Err(value.is_not("a number that fits a 32-bit float"));
             }
@@ -189,11 +197,8 @@ fn put_basic(basic: Basic, value: &Value, out: &mut Writer) -> Result<()> {
 fn put_integer(basic: Basic, number: i128, out: &mut Writer) -> Result<()> {
     let range = basic.range();
     if !range.contains(&number) {
-        return Err(CodecError::new(format!(
-            "{number} is outside the type's range of {} to {}",
-            range.start,
-            range.end - 1
-        )));
+        let (least, most) = (range.start, range.end - 1);
+        return Err(CodecError::new(format!("{number} is outside the type's range of {least} to {most}")));
     }
     put_bits(basic, number as u64, out)
 }

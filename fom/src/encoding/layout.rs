@@ -1,4 +1,8 @@
 //! Data types with their references resolved and their octet boundaries worked out: what encoding needs.
+//!
+//! A type that cannot be encoded does not keep the model from loading: real FOMs have such types, and a federation may
+//! never use them. It is marked as flawed, with every type that holds it, and [`Layouts::usable`] refuses it. So the
+//! walks over a usable type meet no flaw, and no reference that leads nowhere.
 
 use std::cell::Cell;
 use std::collections::{HashMap, HashSet};
@@ -9,12 +13,13 @@ use crate::model::data_types::DataTypes;
 use crate::module::declarations::{self as decl, ArrayEncoding, Basic, BasicKind, Definition, Name};
 use crate::{CodecError, limits};
 
-/// A length formula can name only this many of a record's first fields.
+/// A length formula can name only this many of a record's first fields, which bounds the search for each name.
 const LENGTH_FIELDS: usize = 64;
 
 /// A position in [`Layouts`], the same as in [`DataTypes`].
 pub type TypeId = usize;
 
+/// The layout of every data type of one model.
 pub struct Layouts {
     list: Vec<Layout>,
     by_name: HashMap<String, TypeId>,
@@ -23,11 +28,13 @@ pub struct Layouts {
 pub struct Layout {
     pub name: String,
     pub shape: Shape,
+    /// The greatest octet boundary of its parts, on which it starts.
     pub boundary: usize,
     /// The type, this one or one of its parts, that is [`Shape::Flawed`].
     pub flawed_by: Option<TypeId>,
 }
 
+/// How a type is built. Its parts are numbers and not boxes, since a type may hold itself by way of an array.
 #[derive(Clone)]
 pub enum Shape {
     Basic(Basic),
@@ -42,18 +49,29 @@ pub enum Shape {
         min: usize,
         max: usize,
     },
+    /// RPR's padding array: zeros up to this boundary, and no value.
     Padding(usize),
     Record(Vec<Field>),
     Variant(Variant),
-    /// Why it cannot be encoded, and whether that is because a part of it is undefined.
-    Flawed(String, bool),
+    Flawed(Flaw),
+}
+
+/// Why a type cannot be encoded.
+#[derive(Clone)]
+pub enum Flaw {
+    /// Its own definition makes no sense.
+    Own(String),
+    /// It names a type that no module defines. The warning for that is given where the name stands.
+    Undefined(String),
 }
 
 #[derive(Clone)]
 pub struct Enumeration {
     pub basic: Basic,
+    /// Each name with its values, of which there is at least one. The first is the one that is written.
     pub enumerators: Vec<(String, Vec<i128>)>,
     pub by_name: HashMap<String, i128>,
+    /// The position of the enumerator that names a value.
     pub by_value: HashMap<i128, usize>,
     /// Whether it has just false = 0 and true = 1.
     pub boolean: bool,
@@ -76,10 +94,15 @@ pub enum Factor {
 
 #[derive(Clone)]
 pub struct Variant {
+    /// The name of the field that selects the alternative.
     pub discriminant: String,
+    /// The discriminant's type, which is an enumeration.
     pub tag: TypeId,
+    /// Whether a length precedes the alternative, so that a reader can pass over one that it does not know.
     pub extendable: bool,
+    /// Each name, with its type if it has data.
     pub alternatives: Vec<(String, Option<TypeId>)>,
+    /// The position of the alternative that a value of the discriminant selects.
     pub by_value: HashMap<i128, usize>,
     /// The alternative for `HLAother`.
     pub other: Option<usize>,
@@ -111,11 +134,12 @@ impl Variant {
 impl Layout {
     /// What is wrong with the type's own definition.
     pub fn own_flaw(&self) -> Option<&str> {
-        if let Shape::Flawed(why, false) = &self.shape { Some(why) } else { None }
+        if let Shape::Flawed(Flaw::Own(why)) = &self.shape { Some(why) } else { None }
     }
 }
 
 impl Shape {
+    /// The types that it is built from.
     pub fn parts(&self) -> Vec<TypeId> {
         match self {
             Self::Alias(id) | Self::Array { element: id, .. } => vec![*id],
@@ -130,7 +154,9 @@ impl Shape {
         match self {
             Self::Basic(basic) | Self::Enumeration(Enumeration { basic, .. }) => boundary_of(basic.bytes),
             Self::Character(bytes) => *bytes,
+            // The count is a 32-bit integer.
             Self::Array { length: Length::Counted | Length::Bits, .. } => 4,
+            // It cannot depend on the alternatives, since a later module may add a wider one.
             Self::Variant(Variant { extendable: true, .. }) => 8,
             _ => 1,
         }
@@ -143,7 +169,7 @@ impl Layouts {
         let resolver = Resolver { types, declared, revisited: Cell::new(0) };
         let mut list: Vec<Layout> = Vec::new();
         for (id, declared) in resolver.declared.iter().enumerate() {
-            let shape = resolver.shape(id).unwrap_or_else(|(why, undefined)| Shape::Flawed(why, undefined));
+            let shape = resolver.shape(id).unwrap_or_else(Shape::Flawed);
             let flawed_by = matches!(shape, Shape::Flawed(..)).then_some(id);
             list.push(Layout { name: declared.name.text.clone(), boundary: shape.own_boundary(), flawed_by, shape });
         }
@@ -180,7 +206,7 @@ impl Layouts {
             CodecError::new(format!("no module defines the data type `{name}`{hint}"))
         })?;
         match self.list[id].flawed_by.map(|culprit| &self.list[culprit]) {
-            Some(Layout { name, shape: Shape::Flawed(why, _), .. }) => {
+            Some(Layout { name, shape: Shape::Flawed(Flaw::Own(why) | Flaw::Undefined(why)), .. }) => {
                 Err(CodecError::new(format!("the data type `{name}` cannot be encoded: {why}")))
             }
             _ => Ok(id),
@@ -206,15 +232,19 @@ impl Layouts {
         matches!(self.resolve(id).shape, Shape::Basic(Basic { kind: BasicKind::Unsigned, bytes: 1, .. }))
     }
 
+    /// The enumeration of a usable variant record's discriminant.
+    pub fn tags(&self, variant: &Variant) -> &Enumeration {
+        let Shape::Enumeration(tags) = &self.list[variant.tag].shape else { unreachable!("a usable variant has tags") };
+        tags
+    }
+
     /// The boundary on which a variant's alternative starts: the greatest of them all.
     pub fn alternative_boundary(&self, variant: &Variant) -> usize {
         variant.alternatives.iter().filter_map(|it| Some(self.list[it.1?].boundary)).max().unwrap_or(1)
     }
 }
 
-/// The fields of [`Shape::Flawed`].
-type Flaw = (String, bool);
-
+/// Turns one declaration at a time into a shape. It looks only at declarations, so the order does not matter.
 struct Resolver<'a> {
     types: &'a DataTypes,
     declared: Vec<&'a decl::DataType>,
@@ -224,9 +254,11 @@ struct Resolver<'a> {
 
 impl Resolver<'_> {
     fn id(&self, name: &Name) -> Result<TypeId, Flaw> {
-        self.types.get(&name.text).ok_or_else(|| (format!("no module defines the data type `{}`", name.text), true))
+        let undefined = || Flaw::Undefined(format!("no module defines the data type `{}`", name.text));
+        self.types.get(&name.text).ok_or_else(undefined)
     }
 
+    /// The size of a character type. The standard declares both as octets, so only the name tells that they are text.
     fn character(&self, id: TypeId) -> Option<usize> {
         ["HLAASCIIchar", "HLAunicodeChar"].iter().position(|name| *name == self.declared[id].name.text).map(|i| i + 1)
     }
@@ -240,40 +272,25 @@ impl Resolver<'_> {
                 _ => return Ok(id),
             }
         }
-        Err((format!("`{}` is represented by itself", name.text), false))
+        Err(Flaw::Own(format!("`{}` is represented by itself", name.text)))
     }
 
+    /// The basic type behind a name that must stand for whole numbers.
     fn integer(&self, name: &Name) -> Result<Basic, Flaw> {
         match &self.declared[self.target(name)?].definition {
             Definition::Basic(basic) if matches!(basic.kind, BasicKind::Signed | BasicKind::Unsigned) => Ok(*basic),
             Definition::Simple(character) => self.integer(character),
-            _ => Err((format!("`{}` is not an integer type", name.text), false)),
+            _ => Err(Flaw::Own(format!("`{}` is not an integer type", name.text))),
         }
     }
 
     fn shape(&self, id: TypeId) -> Result<Shape, Flaw> {
         Ok(match &self.declared[id].definition {
-            Definition::Unusable(why) => return Err((why.clone(), false)),
+            Definition::Unusable(why) => return Err(Flaw::Own(why.clone())),
             Definition::Basic(basic) => Shape::Basic(*basic),
             Definition::Simple(name) => self.character(id).map_or(Shape::Alias(self.target(name)?), Shape::Character),
             Definition::Enumerated { representation, enumerators } => {
-                let by_name: HashMap<_, _> =
-                    enumerators.iter().map(|(name, values)| (name.clone(), values[0])).collect();
-                // Reversed, so that the first of two enumerators with one value names it.
-                let numbered = enumerators.iter().enumerate().rev();
-                let by_value = numbered.flat_map(|(index, it)| it.1.iter().map(move |value| (*value, index))).collect();
-                let truth = |(name, values): &(String, Vec<i128>)| {
-                    matches!(
-                        (name.to_lowercase().trim_start_matches("hla"), &values[..]),
-                        ("false", [0]) | ("true", [1])
-                    )
-                };
-                let boolean = enumerators.len() == 2 && enumerators.iter().all(truth);
-                let (basic, enumerators) = (self.integer(representation)?, enumerators.clone());
-                if let Some((name, _)) = enumerators.iter().find(|it| it.1.iter().any(|n| !basic.range().contains(n))) {
-                    return Err((format!("the value of `{name}` does not fit `{}`", representation.text), false));
-                }
-                Shape::Enumeration(Enumeration { basic, enumerators, by_name, by_value, boolean })
+                Shape::Enumeration(self.enumeration(representation, enumerators)?)
             }
             Definition::Array { element, encoding, min, max } => {
                 let length = match encoding {
@@ -284,7 +301,9 @@ impl Resolver<'_> {
                     ArrayEncoding::Lengthless => Length::Rest,
                     ArrayEncoding::Unpadded => Length::Packed,
                     ArrayEncoding::Bits if self.integer(element)?.bytes == 1 => Length::Bits,
-                    ArrayEncoding::Bits => return Err((format!("its element `{}` is no octet", element.text), false)),
+                    ArrayEncoding::Bits => {
+                        return Err(Flaw::Own(format!("its element `{}` is no octet", element.text)));
+                    }
                     ArrayEncoding::NullTerminated => self.integer(element).map(|_| Length::Terminated)?,
                 };
                 Shape::Array { element: self.id(element)?, length, min: *min, max: *max }
@@ -302,35 +321,56 @@ impl Resolver<'_> {
         })
     }
 
+    fn enumeration(&self, representation: &Name, given: &[(String, Vec<i128>)]) -> Result<Enumeration, Flaw> {
+        let basic = self.integer(representation)?;
+        let (mut by_name, mut by_value) = (HashMap::new(), HashMap::new());
+        for (index, (name, values)) in given.iter().enumerate() {
+            by_name.insert(name.clone(), values[0]);
+            for value in values {
+                if !basic.range().contains(value) {
+                    return Err(Flaw::Own(format!("the value of `{name}` does not fit `{}`", representation.text)));
+                }
+                // The first of two enumerators with one value names it.
+                by_value.entry(*value).or_insert(index);
+            }
+        }
+        // By content, since `HLAboolean` is only one of several such types.
+        let truth = |(name, values): &(String, Vec<i128>)| {
+            matches!((name.to_lowercase().trim_start_matches("hla"), &values[..]), ("false", [0]) | ("true", [1]))
+        };
+        let boolean = given.len() == 2 && given.iter().all(truth);
+        Ok(Enumeration { basic, enumerators: given.to_vec(), by_name, by_value, boolean })
+    }
+
+    /// Only earlier fields may count, since a reader must know the length when it comes to the array.
     fn formula(&self, formula: &str, earlier: &[decl::Field]) -> Result<Vec<Vec<Factor>>, Flaw> {
         let factor = |word: &str| {
             let named = earlier.iter().take(LENGTH_FIELDS).position(|it| it.name == word.trim());
             let field = named.filter(|index| self.integer(&earlier[*index].data_type).is_ok());
             (word.trim().parse().ok().map(Factor::Number).or(field.map(Factor::Field))).ok_or_else(|| {
-                (format!("in the length `{formula}`, `{word}` is no number or earlier integer field"), false)
+                Flaw::Own(format!("in the length `{formula}`, `{word}` is no number or earlier integer field"))
             })
         };
         formula.split('+').map(|term| term.split('*').map(factor).collect()).collect()
     }
 
+    /// Works out which alternative each value of the discriminant selects. None may select two.
     fn variant(&self, name: &str, tag: &Name, extendable: bool, given: &[decl::Alternative]) -> Result<Variant, Flaw> {
         let tag_id = self.target(tag)?;
         let Definition::Enumerated { enumerators, .. } = &self.declared[tag_id].definition else {
-            return Err((format!("its discriminant's type `{}` is not an enumeration", tag.text), false));
+            return Err(Flaw::Own(format!("its discriminant's type `{}` is not an enumeration", tag.text)));
         };
         self.revisited.update(|count| count + enumerators.iter().map(|it| it.1.len()).sum::<usize>());
         if self.revisited.get() > limits::ENUMERATORS {
-            return Err((
-                format!("the variant records have more than {} enumerators in all", limits::ENUMERATORS),
-                false,
-            ));
+            let most = limits::ENUMERATORS;
+            return Err(Flaw::Own(format!("the variant records have more than {most} enumerators in all")));
         }
         let positions: HashMap<_, _> =
             enumerators.iter().enumerate().map(|(index, it)| (it.0.as_str(), index)).collect();
         let position = |name: &str| {
             positions.get(name.trim()).copied().ok_or_else(|| {
                 let hint = did_you_mean(name, positions.keys().copied());
-                (format!("`{}` has no enumerator `{name}`{hint}", tag.text), false)
+                Flaw::Own(format!("`{}` has no enumerator `{name}`{hint}", tag.text))
             })
         };
         let (mut alternatives, mut by_value, mut other) = (Vec::new(), HashMap::new(), None);
@@ -351,7 +391,7 @@ impl Resolver<'_> {
                     if !named.insert(at)
                         || values.iter().any(|value| by_value.insert(*value, index).is_some_and(|old| old != index))
                     {
-                        return Err((format!("its alternatives name `{name}` twice"), false));
+                        return Err(Flaw::Own(format!("its alternatives name `{name}` twice")));
                     }
                 }
             }

@@ -3,6 +3,8 @@
 //! A composite starts on the greatest boundary of its parts, so padding relative to the start of the whole value is
 //! the same as padding relative to the start of each composite, which is how IEEE 1516.2 states it. No padding
 //! follows the last part. An element of a [packed](Length::Packed) array starts anywhere, so it counts as a whole value.
+//!
+//! Code that was generated earlier calls these items, so they keep their signatures although they are hidden.
 
 use crate::{CodecError, limits};
 
@@ -60,6 +62,7 @@ impl Array {
 
 /// Works out a length formula: a sum of products.
 pub fn sum_of_products<T: AsRef<[i128]>>(terms: &[T]) -> i128 {
+    // The factors come from a peer. A saturated length is refused as too long, where a wrapped one might pass.
     let product = |term: &T| term.as_ref().iter().fold(1, |product: i128, factor| product.saturating_mul(*factor));
     terms.iter().map(product).fold(0, i128::saturating_add)
 }
@@ -80,6 +83,7 @@ pub struct Writer {
     start: usize,
     /// Where in `bytes` boundaries are counted from.
     origin: usize,
+    /// Bounded, since a type may hold itself and each level takes stack.
     depth: usize,
     composites: usize,
 }
@@ -144,6 +148,7 @@ impl Writer {
         outcome
     }
 
+    /// Checks an array's count, and writes what tells it around the elements that `write` gives.
     fn framed(&mut self, array: Array, count: usize, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let Array { length, boundary, min, max } = array;
         if count < min || count > max {
@@ -164,6 +169,7 @@ impl Writer {
             let start = writer.bytes.len();
             write(writer)?;
             if length == Length::Terminated {
+                // A reader would stop there, and take the rest for the next field.
                 if writer.bytes[start..].chunks(boundary).any(|element| element.iter().all(|byte| *byte == 0)) {
                     return Err(CodecError::new("a null-terminated array cannot hold a null"));
                 }
@@ -202,6 +208,7 @@ impl Writer {
     /// Writes a text as octets, filled up with NULs if the array's length is fixed.
     pub fn filled(&mut self, array: Array, mut octets: Vec<u8>) -> Result<()> {
         if let Length::Known(count) = array.length {
+            // The count comes from a FOM. Just past the limit is enough to have the value refused.
             let size = count.saturating_mul(array.boundary).min(limits::VALUE_BYTES + 8);
             octets.resize(size.max(octets.len()), 0);
         }
@@ -229,6 +236,7 @@ impl Writer {
 
     /// Writes what follows the discriminant of an extendable variant record: the length, and the alternative.
     pub fn extension(&mut self, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        // The length is known only afterwards. It does not count the padding before the alternative.
         self.put(&[0; 4])?;
         let length_at = self.bytes.len() - 4;
         self.align(8);
@@ -259,6 +267,7 @@ impl<'a> Reader<'a> {
         let mut reader = Self { bytes, position: 0, origin: 0, widest: 8, depth: 0, budget: 1024 + 8 * bytes.len() };
         let value = read(&mut reader)?;
         let rest = reader.rest();
+        // Anything more is the surest sign that sender and receiver disagree on the type.
         if rest.iter().any(|byte| *byte != 0) || bytes.len() > reader.position.next_multiple_of(reader.widest) {
             let (used, all) = (reader.position, bytes.len());
             return Err(CodecError::new(format!("the value ends after {used} of its {all} bytes; is the type right?")));
@@ -267,6 +276,7 @@ impl<'a> Reader<'a> {
     }
 
     fn rest(&self) -> &'a [u8] {
+        // Aligning may have passed the end.
         self.bytes.get(self.position..).unwrap_or_default()
     }
 
@@ -334,6 +344,7 @@ impl<'a> Reader<'a> {
                 }
             };
             let left = reader.rest().len();
+            // An element takes a byte at least, unless its type is empty, for which the margin is.
             if let Some(count) = count.filter(|count| *count > left + 1024) {
                 return Err(CodecError::new(format!("the array claims {count} elements, but {left} bytes are left")));
             }
@@ -348,12 +359,14 @@ impl<'a> Reader<'a> {
     /// Reads an array, each element by `read`.
     pub fn array<T>(&mut self, array: Array, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         self.framed(array, |reader, count| {
+            // The count is only a claim so far.
             let mut elements = Vec::with_capacity(count.unwrap_or(0).min(256));
             let origin = reader.origin;
             loop {
                 if array.length == Length::Packed {
                     reader.origin = reader.position;
                 }
+                // Without a count, it ends where only padding is left.
                 if count.map_or(reader.aligned(array.boundary) >= reader.bytes.len(), |count| elements.len() == count) {
                     break;
                 }
@@ -391,6 +404,7 @@ impl<'a> Reader<'a> {
             _ => return Err(CodecError::new("the string ends in half a character")),
         };
         if matches!(array.length, Length::Known(_)) {
+            // The NULs with which a fixed length was filled are no part of the text.
             text.truncate(text.trim_end_matches('\0').len());
         }
         Ok(text)
@@ -410,6 +424,7 @@ impl<'a> Reader<'a> {
         let (whole, start) = (self.bytes, self.position);
         self.raw(length)?;
         let end = self.position;
+        // The alternative sees no byte past its length, so that an array which runs to the end stops there.
         (self.bytes, self.position) = (&whole[..end.min(whole.len())], start);
         let outcome = read(self);
         (self.bytes, self.position) = (whole, end);

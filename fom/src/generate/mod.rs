@@ -1,4 +1,7 @@
 //! Writes typed Rust for a model.
+//!
+//! The same model always gives the same text, so it can be kept under version control. `types` and `composites` write
+//! the data types with their codecs, `names` makes identifiers, and this file the classes.
 
 /// Appends a formatted line to a `String`.
 macro_rules! emit {
@@ -86,6 +89,7 @@ impl Generator {
 
     /// The code for a model, to be saved as a module's file or used with `include!`.
     pub fn source(&self, fom: &Fom) -> String {
+        // The first class of each kind is the root.
         let objects = fom.object_classes().iter().skip(1).filter(|class| !class.management).map(|class| {
             let attributes = class.attributes.iter().filter(|handle| **handle != AttributeHandle::PRIVILEGE_TO_DELETE);
             let members =
@@ -110,9 +114,12 @@ impl Generator {
             ("The interaction classes.", "pub mod interactions", "Interaction", &interactions),
         ] {
             let mut body = format!("use super::{{codec, types}};\nuse {path} as fom;\n");
+            // A struct takes the last part of its class's name, unless another class ends in the same.
             let leaf = |class: &Class| class.name.rsplit('.').next().unwrap_or_default().to_owned();
             let (mut scope, mut leaves) = (Scope::default(), HashMap::new());
-            classes.iter().for_each(|class| *leaves.entry(leaf(class)).or_insert(0) += 1);
+            for class in classes {
+                *leaves.entry(leaf(class)).or_insert(0) += 1;
+            }
             for class in classes {
                 let short = leaf(class);
                 let name = scope.upper_camel(if leaves[&short] == 1 { &short } else { class.name });
@@ -128,6 +135,7 @@ impl Generator {
     }
 }
 
+/// Appends a module with this body, indented.
 fn module(out: &mut String, about: &str, header: &str, body: &str) {
     emit!(out, "\n/// {about}\n{ALLOW}\n{header} {{");
     for line in body.trim().lines() {
@@ -136,6 +144,7 @@ fn module(out: &mut String, about: &str, header: &str, body: &str) {
     emit!(out, "}}");
 }
 
+/// Appends a class's struct. Every field is optional, since an update or an interaction may carry any of the members.
 fn write_class(out: &mut String, types: &Types, class: &Class, name: &str, marker: &str) {
     let (mut scope, mut writes, mut reads) = (Scope::default(), String::new(), String::new());
     emit!(

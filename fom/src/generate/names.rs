@@ -1,4 +1,7 @@
 //! Rust identifiers for a FOM's names.
+//!
+//! A FOM's names may hold any character and differ only in case or punctuation. Every one still gets a valid identifier
+//! of its own, so any model that loads gives code that compiles.
 
 use std::collections::HashSet;
 
@@ -18,6 +21,7 @@ impl Scope {
         let mut out = String::new();
         for word in name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()) {
             let digit = |c: char| c.is_ascii_digit();
+            // Else `1_23` and `12_3` would read alike.
             if out.ends_with(digit) && word.starts_with(digit) {
                 out.push('_');
             }
@@ -33,6 +37,7 @@ impl Scope {
         for word in name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()) {
             let (bytes, mut start) = (word.as_bytes(), 0);
             for index in 1..bytes.len() {
+                // In `RTIObject`, the `O` starts a word because a small letter follows it.
                 let ends_acronym = bytes.get(index + 1).is_some_and(u8::is_ascii_lowercase);
                 if bytes[index].is_ascii_uppercase() && (!bytes[index - 1].is_ascii_uppercase() || ends_acronym) {
                     words.push(&word[start..index]);
@@ -44,6 +49,8 @@ impl Scope {
         self.claim(words.join("_").to_ascii_lowercase(), 'n')
     }
 
+    /// Makes `name` a free identifier: `prefix` before a digit, `_` after a keyword, a number after a name that is
+    /// taken.
     fn claim(&mut self, mut name: String, prefix: char) -> String {
         if !name.starts_with(|c: char| c.is_ascii_alphabetic()) {
             name.insert(0, prefix);

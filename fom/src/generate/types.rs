@@ -9,6 +9,7 @@ use crate::{Fom, limits};
 /// The longest array for which Rust derives `Default`. Longer ones become a `Vec`.
 const LONGEST_INLINE: usize = 32;
 
+/// The data types of one model, with the names that they have in the code.
 pub struct Types<'a> {
     pub layouts: &'a Layouts,
     fom: &'a Fom,
@@ -30,6 +31,7 @@ impl<'a> Types<'a> {
         let own = (0..all.len()).filter(|id| !fom.data_types().is_standard(*id));
         let mut wanted: Vec<TypeId> = own.chain(used.filter_map(|name| layouts.usable(name).ok())).collect();
         let mut needed = vec![false; all.len()];
+        // A type that is generated needs its parts.
         while let Some(id) = wanted.pop() {
             if possible[id] && !std::mem::replace(&mut needed[id], true) {
                 wanted.extend(all[id].shape.parts());
@@ -39,6 +41,7 @@ impl<'a> Types<'a> {
         Self { layouts, fom, names: names.collect() }
     }
 
+    /// The type of that name, if there is code for it.
     pub fn find(&self, name: &str) -> Option<TypeId> {
         self.fom.data_types().get(name).filter(|id| self.names[*id].is_some())
     }
@@ -50,6 +53,7 @@ impl<'a> Types<'a> {
 
     /// The Rust type, where `prefix` is the path to the generated types.
     pub fn rust(&self, id: TypeId, prefix: &str) -> String {
+        // A built-in type is written as `f64` or `String`. A module's own keeps its name, as an alias if need be.
         let plain = self.plain(id, prefix).filter(|_| self.fom.data_types().is_standard(id));
         plain.unwrap_or_else(|| format!("{prefix}{}", self.codec(id)))
     }
@@ -79,6 +83,7 @@ impl<'a> Types<'a> {
         matches!(self.layouts.resolve(id).shape, Shape::Character(_))
     }
 
+    /// Appends each type's definition, and its pair of functions.
     pub fn define(&self, definitions: &mut String, functions: &mut String) {
         for (id, (name, known)) in self.names.iter().zip(self.fom.data_types().iter()).enumerate() {
             let Some(name) = name else { continue };
@@ -137,6 +142,7 @@ impl<'a> Types<'a> {
 fn expressible(layouts: &Layouts) -> Vec<bool> {
     let all: Vec<_> = layouts.iter().map(|layout| (layout, layout.shape.parts())).collect();
     let mut finite = vec![false; all.len()];
+    // Each round admits at least one more level of nesting. A type that lies in itself is never admitted.
     for _ in 0..limits::VALUE_NESTING {
         for (id, (layout, parts)) in all.iter().enumerate() {
             let on_heap = matches!(layout.shape, Shape::Array { length: Length::Counted | Length::Rest, .. });
@@ -145,13 +151,15 @@ fn expressible(layouts: &Layouts) -> Vec<bool> {
                 layout.flawed_by.is_none() && parts.iter().all(|part| finite[*part] || on_heap && named(*part));
         }
     }
+    // A record behind a `Vec` was taken on trust. If it has failed, so do those that hold it.
     while let Some(id) = (0..all.len()).find(|id| finite[*id] && all[*id].1.iter().any(|part| !finite[*part])) {
         finite[id] = false;
     }
     finite
 }
 
-fn primitive(basic: Basic) -> String {
+/// The Rust type of a basic type.
+pub fn primitive(basic: Basic) -> String {
     match basic.kind {
         BasicKind::Signed => format!("i{}", basic.bytes * 8),
         BasicKind::Unsigned => format!("u{}", basic.bytes * 8),
@@ -171,6 +179,7 @@ fn basic_codec(basic: Basic, value: &str) -> Codec {
     Codec { write: format!("w.put(&{value}.to_{end}_bytes())"), read }
 }
 
+/// Defines an enum with one more variant, for the values that real federations use and their FOM does not list.
 fn define_enumeration(out: &mut String, name: &str, enumeration: &Enumeration) -> Codec {
     let number = primitive(enumeration.basic);
     let Codec { write, read } = basic_codec(enumeration.basic, &format!("{number}::from(*v)"));
@@ -216,9 +225,4 @@ impl From<{name}> for {number} {{
 }}"
     );
     Codec { write, read: format!("{read}.map(From::from)") }
-}
-
-/// The Rust type of an enumeration's numbers.
-pub fn number_type(enumeration: &Enumeration) -> String {
-    primitive(enumeration.basic)
 }

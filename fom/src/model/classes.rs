@@ -1,4 +1,8 @@
 //! Merges one tree of classes, of objects or of interactions, by dotted name.
+//!
+//! A class has the members that any module gives it. Classes and members are only ever appended, so their positions
+//! serve as handles. Where modules differ, the rule is one that the order of merging does not change, or it is a
+//! conflict.
 
 use std::collections::{BTreeSet, HashMap};
 use std::fmt::Debug;
@@ -17,8 +21,10 @@ pub struct Context<'a> {
     pub remarks: &'a mut Vec<(Place, String)>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+/// Which of the two trees it is. They follow the same rules, under other words.
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Kind {
+    #[default]
     Object,
     Interaction,
 }
@@ -48,7 +54,8 @@ impl Kind {
     }
 }
 
-#[derive(Clone)]
+/// The classes of one kind. The root is the first, and the only one that `by_name` lacks.
+#[derive(Clone, Default)]
 pub struct Tree {
     pub kind: Kind,
     /// A class comes after its parent.
@@ -78,13 +85,16 @@ pub struct Class {
 #[derive(Clone)]
 pub struct Member {
     pub name: String,
+    /// The class that declares it.
     pub class: usize,
+    /// By name, with the place to blame if no module defines it.
     pub data_type: Option<(String, Place)>,
     pub delivery: Delivery,
     pub semantics: String,
     place: Place,
 }
 
+/// How an attribute or an interaction travels. Dimensions add up over the modules.
 #[derive(Clone, Default)]
 pub struct Delivery {
     pub order: Setting<Order>,
@@ -94,22 +104,30 @@ pub struct Delivery {
 
 /// A property that modules may leave out. One given in passing, by a scaffolding class, yields to a firm one.
 #[derive(Clone, Default)]
-pub struct Setting<T>(Option<(bool, T, Place)>);
+pub struct Setting<T>(Option<Stated<T>>);
+
+#[derive(Clone)]
+struct Stated<T> {
+    value: T,
+    firm: bool,
+    place: Place,
+}
 
 impl<T: Copy + Ord + Debug + Default> Setting<T> {
     pub fn get(&self) -> T {
-        self.0.as_ref().map(|known| known.1).unwrap_or_default()
+        self.0.as_ref().map(|known| known.value).unwrap_or_default()
     }
 
     fn set(&mut self, cx: &Context, given: Option<(T, usize)>, firm: bool, what: &str) -> Result<(), FomError> {
         let Some((value, at)) = given else { return Ok(()) };
         let here = cx.module.place(at);
         match &self.0 {
-            Some((true, known, there)) if firm && *known != value => {
-                return Err(here.contradicts(format!("{what} is {value:?}"), there, format!("it is {known:?}")));
+            Some(Stated { value: known, firm: true, place }) if firm && *known != value => {
+                return Err(here.contradicts(format!("{what} is {value:?}"), place, format!("it is {known:?}")));
             }
-            Some((was_firm, known, _)) if (*was_firm, *known) >= (firm, value) => {}
-            _ => self.0 = Some((firm, value, here)),
+            // Of two that are given in passing the greater holds, which is timestamp order and reliable transport.
+            Some(known) if (known.firm, known.value) >= (firm, value) => {}
+            _ => self.0 = Some(Stated { value, firm, place: here }),
         }
         Ok(())
     }
@@ -127,26 +145,22 @@ impl Delivery {
 impl Tree {
     pub fn new(kind: Kind) -> Self {
         let root = Class { name: kind.root().into(), ..Class::default() };
-        Self {
-            kind,
-            classes: vec![root],
-            members: Vec::new(),
-            by_name: HashMap::new(),
-            standard: (0, 0),
-            handed_down: 0,
-        }
+        Self { kind, classes: vec![root], ..Self::default() }
     }
 
+    /// Takes all that it has so far for built in.
     pub fn mark_standard(&mut self) {
         self.standard = (self.classes.len(), self.members.len());
     }
 
+    /// Merges a module's top-level classes: the root, or its subclasses if the module leaves the root out.
     pub fn add(&mut self, cx: &mut Context, top: &[decl::Class]) -> Result<(), FomError> {
         for class in top {
             let index = if self.kind.is_root(&class.name.text) { 0 } else { self.child(cx, 0, &class.name)? };
             self.fill(cx, index, class)?;
         }
-        // For each class its members and its dimensions, with the inherited ones.
+        // For each class its members and its dimensions, with the inherited ones. The tables will hold their product,
+        // which a small module can make huge.
         let mut sizes: Vec<(usize, usize)> = Vec::with_capacity(self.classes.len());
         for class in &self.classes {
             let (members, dimensions) = class.parent.map_or((0, 1), |parent| sizes[parent]);
@@ -163,6 +177,7 @@ impl Tree {
         Err(crate::Diagnostic::about(cx.module.name(), message).into())
     }
 
+    /// Finds or makes the subclass of this name.
     fn child(&mut self, cx: &Context, parent: usize, name: &decl::Name) -> Result<usize, FomError> {
         let refuse = |message: String| Err(cx.module.place(name.at).says(message).into());
         if name.text.contains('.') {
@@ -177,6 +192,8 @@ impl Tree {
         if index == limits::CLASSES {
             return refuse(format!("a model may have at most {} classes of each kind", limits::CLASSES));
         }
+        // HLA 1.3 calls its management classes `Manager` and `RTIprivate`. In XML those names may be a user's own, so
+        // there they are only left out of the counts.
         let fed = cx.module.format() == Format::Hla13;
         let named = |word: &&str| *word == dotted || fed && word.eq_ignore_ascii_case(&dotted);
         let uncounted = above.uncounted || ["HLAmanager", "Manager", "RTIprivate"].iter().any(named);
@@ -187,9 +204,11 @@ impl Tree {
         Ok(index)
     }
 
+    /// Merges what a module says of one class, and of all below it.
     fn fill(&mut self, cx: &mut Context, index: usize, given: &decl::Class) -> Result<(), FomError> {
         let class = &mut self.classes[index];
         if index >= self.standard.0 {
+            // A module must repeat the path to its own classes, and its tool fills in some order for those on the way.
             let scaffolding = given.members.is_empty() && !given.children.is_empty();
             let what = format!("`{}`", class.name);
             class.delivery.add(cx, &given.delivery, !scaffolding && !class.management, &what)?;
@@ -210,10 +229,12 @@ impl Tree {
         self.lineage(class).find_map(|class| self.classes[class].own.get(name).copied())
     }
 
+    /// The class, and then each of its superclasses up to the root.
     pub fn lineage(&self, class: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(class), |class| self.classes[*class].parent)
     }
 
+    /// Merges one attribute or parameter. If the class inherits that name, this repeats it and changes nothing.
     fn member(&mut self, cx: &mut Context, class: usize, given: &decl::Member) -> Result<(), FomError> {
         let name = if class == 0 { self.kind.root_member(&given.name.text) } else { &given.name.text };
         let here = cx.module.place(given.name.at);
@@ -267,6 +288,7 @@ impl Tree {
 
     /// Refuses a merge after which a handle of `before`, which federates may hold, would mean something else.
     pub fn check_keeps(&self, before: &Self) -> Result<(), FomError> {
+        // Only `declare` can do that, where it folds the members of several subclasses into one.
         let type_of = |member: &Member| member.data_type.as_ref().map(|known| known.0.clone());
         for (&index, class) in before.classes.iter().flat_map(|class| class.own.values().zip(std::iter::repeat(class)))
         {
@@ -283,6 +305,7 @@ impl Tree {
         Ok(())
     }
 
+    /// The modules' own classes, and the members that those declare.
     pub fn counts(&self) -> (usize, usize) {
         let counted = || self.classes.iter().skip(1).filter(|class| !class.uncounted);
         (counted().count(), counted().map(|class| class.own.len()).sum())

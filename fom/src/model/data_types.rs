@@ -1,15 +1,20 @@
 //! Merges data types by name. Types refer to each other by name too, so the order of the modules does not matter.
+//!
+//! Modules repeat each other's types as a matter of course. An equal copy is ignored, one that only adds is merged, and
+//! any other is a conflict, since two federates would then disagree on the bytes.
 
 use std::collections::HashMap;
 
+use indexmap::IndexMap;
+
 use crate::module::Place;
-use crate::module::declarations::{Alternative, DataType, Definition, Name};
+use crate::module::declarations::{Alternative, DataType, Definition, Field, Name};
 use crate::{FomError, Module, limits};
 
 #[derive(Clone, Default)]
 pub(crate) struct DataTypes {
-    list: Vec<KnownType>,
-    by_name: HashMap<String, usize>,
+    /// In the order in which they first appear.
+    list: IndexMap<String, KnownType>,
     /// How many are built in. A module's copy of one of those changes nothing.
     standard: usize,
     /// See [`limits::ENUMERATORS`].
@@ -31,6 +36,7 @@ impl KnownType {
 }
 
 impl DataTypes {
+    /// Takes all that it has so far for built in.
     pub fn mark_standard(&mut self) {
         self.standard = self.list.len();
     }
@@ -40,16 +46,16 @@ impl DataTypes {
     }
 
     pub fn get(&self, name: &str) -> Option<usize> {
-        self.by_name.get(name).copied()
+        self.list.get_index_of(name)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &KnownType> {
-        self.list.iter()
+        self.list.values()
     }
 
     /// Each data type that another one names, with that other one and the place.
     pub fn uses(&self) -> impl Iterator<Item = (&str, String, Place)> {
-        self.list.iter().flat_map(|user| {
+        self.iter().flat_map(|user| {
             let what = || format!("the data type `{}`", user.declared.name.text);
             user.uses.iter().map(move |(name, place)| (name.as_str(), what(), place.clone()))
         })
@@ -59,8 +65,7 @@ impl DataTypes {
         let uses = parts(&given.definition).into_iter().map(|name| (name.text.clone(), module.place(name.at)));
         let fresh = KnownType { declared: given.clone(), module: module.clone(), uses: uses.collect() };
         let Some(index) = self.get(&given.name.text) else {
-            self.by_name.insert(given.name.text.clone(), self.list.len());
-            self.list.push(fresh);
+            self.list.insert(given.name.text.clone(), fresh);
             return Ok(());
         };
         let known = &mut self.list[index];
@@ -70,6 +75,8 @@ impl DataTypes {
             (_, Definition::Unusable(_)) => {}
             (Definition::Unusable(_), _) => *known = fresh,
             (old, new) => {
+                // `extend` indexes all that the type has, so many small additions to a large one would cost their
+                // product.
                 self.revisited += match old {
                     Definition::Enumerated { enumerators, .. } => enumerators.len(),
                     Definition::Variant { alternatives, .. } => {
@@ -93,6 +100,7 @@ impl DataTypes {
     }
 }
 
+/// The types that a definition names.
 fn parts(definition: &Definition) -> Vec<&Name> {
     match definition {
         Definition::Basic(_) | Definition::Unusable(_) => Vec::new(),
@@ -119,6 +127,7 @@ fn extend(old: &mut Definition, new: &Definition) -> Result<(), (String, String)
             let mut added = Vec::new();
             for enumerator in more {
                 let says = |(name, values): &(String, Vec<i128>)| format!("has `{name}` = {}", values[0]);
+                // A known name with another value is a conflict, and so is a known value under another name.
                 match by_name.get(&enumerator.0).or(by_value.get(&enumerator.1[0])) {
                     Some(known) if *known != enumerator => return Err((says(enumerator), says(known))),
                     Some(_) => {}
@@ -151,9 +160,7 @@ fn extend(old: &mut Definition, new: &Definition) -> Result<(), (String, String)
         }
         (Record(fields), Record(other)) => {
             let differs = fields.iter().zip(other).position(|(a, b)| a.name != b.name || a.data_type != b.data_type);
-            let says = |field: &crate::module::declarations::Field| {
-                format!("has the field `{}` of the type `{}`", field.name, field.data_type.text)
-            };
+            let says = |field: &Field| format!("has the field `{}` of the type `{}`", field.name, field.data_type.text);
             match differs {
                 Some(index) => Err((says(&other[index]), says(&fields[index]))),
                 None if fields.len() != other.len() => Err((describe(new), describe(old))),
@@ -170,6 +177,7 @@ fn extend(old: &mut Definition, new: &Definition) -> Result<(), (String, String)
     }
 }
 
+/// What a definition says, for the two halves of a conflict.
 fn describe(definition: &Definition) -> String {
     match definition {
         Definition::Basic(basic) => {

@@ -4,6 +4,7 @@ use super::classes::Tree;
 use super::items::Dimension;
 use crate::error::{NameError, did_you_mean};
 
+/// A `.fed` file's dimensions are called `Space.Dimension`, so an end may do here too.
 pub fn dimension(dimensions: &[Dimension], name: &str) -> Result<u32, NameError> {
     let names = || dimensions.iter().map(|dimension| dimension.name.as_str());
     let exact = names().position(|known| known == name);
@@ -15,6 +16,7 @@ fn missing<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> 
     NameError(format!("the FOM has no {what} `{name}`{}", did_you_mean(name, known)))
 }
 
+/// The one name whose last parts are `name`. Whole parts only: `Craft` does not find `Platform.AirCraft`.
 fn by_ending<'a>(
     what: &str,
     name: &str,
@@ -29,6 +31,7 @@ fn by_ending<'a>(
     }
 }
 
+/// Other RTIs write names with the root in front, so that is allowed.
 pub fn class(tree: &Tree, name: &str) -> Result<u32, NameError> {
     if tree.kind.is_root(name) {
         return Ok(0);
@@ -48,6 +51,7 @@ pub fn class(tree: &Tree, name: &str) -> Result<u32, NameError> {
     Err(missing(tree.kind.class(), name, tree.classes.iter().map(|class| class.name.as_str())))
 }
 
+/// A member that the class declares or inherits. The privilege to delete is found in every edition's spelling.
 pub fn member(tree: &Tree, class: usize, name: &str) -> Result<u32, NameError> {
     let kind = tree.kind;
     let owner = tree.classes.get(class).ok_or_else(|| NameError(format!("the FOM has no {} {class}", kind.class())))?;

@@ -10,6 +10,7 @@ use crate::limits;
 use crate::module::{Module, Place};
 use crate::settings::Switches;
 
+/// All that the modules have declared, with the places, so that a later conflict can show both sides.
 #[derive(Clone)]
 pub struct Merged {
     pub modules: Vec<Module>,
@@ -19,10 +20,12 @@ pub struct Merged {
     pub types: DataTypes,
     pub switches: Switches,
     pub update_rates: HashMap<String, (f64, Place)>,
+    /// Warnings that no later module can mend. The others are worked out when they are asked for.
     remarks: Vec<(Place, String)>,
 }
 
 impl Merged {
+    /// The model of the built-in module alone, which is not listed among the modules.
     pub fn standard(module: &Module) -> Result<Self, FomError> {
         let mut merged = Self {
             modules: Vec::new(),
@@ -41,6 +44,7 @@ impl Merged {
         Ok(merged)
     }
 
+    /// This model with more modules. It works on a copy, so that a failed merge changes nothing.
     pub fn with(&self, modules: &[Module]) -> Result<Self, FomError> {
         let mut next = self.clone();
         for module in modules {
@@ -66,10 +70,7 @@ impl Merged {
         let remarks = declared.warnings.iter().take(limits::WARNINGS);
         self.remarks.extend(remarks.map(|warning| (module.place(warning.0), warning.1.clone())));
         for dimension in &declared.dimensions {
-            self.dimensions.declare(module, &dimension.name, dimension.upper_bound)?;
-            if let Some(range) = &dimension.default_range {
-                self.remarks.extend(self.dimensions.declare_default(module, &dimension.name, range)?);
-            }
+            self.remarks.extend(self.dimensions.declare(module, dimension)?);
         }
         for data_type in &declared.types {
             self.types.add(module, data_type)?;
@@ -86,7 +87,7 @@ impl Merged {
             }
         }
         // Real modules disagree on switches as a matter of course, so the rule is one that no order of merging changes.
-        for (name, ..) in declared.switches.iter().filter(|(_, on, _)| *on) {
+        for name in &declared.switches_on {
             self.switches.turn_on(name);
         }
         if let Some((action, at)) = declared.resign_action {
@@ -114,11 +115,12 @@ impl Merged {
             let (name, why) = (&known.declared.name.text, flaw?);
             Some(known.place().says(format!("the data type `{name}` cannot be encoded: {why}")))
         });
-        let declared = || self.dimensions.list.iter().filter(|known| known.declared).map(|known| known.name.as_str());
-        let dimensions = self.dimensions.list.iter().filter(|known| !known.declared).map(|known| {
-            let (name, hint) = (&known.name, did_you_mean(&known.name, declared()));
+        let all = || self.dimensions.by_name.iter();
+        let dimensions = all().filter(|(_, known)| !known.declared).map(|(name, known)| {
+            let hint = did_you_mean(name, all().filter(|(_, known)| known.declared).map(|(name, _)| name.as_str()));
             known.place.says(format!("no module defines the dimension `{name}`, so it has no upper bound{hint}"))
         });
+        // Lazily, since each diagnostic counts the lines of its module up to its place.
         encodings.chain(remarks).chain(undefined).chain(unusable).chain(dimensions).take(limits::WARNINGS).collect()
     }
 }

@@ -1,4 +1,6 @@
 //! The merged model as flat tables, indexed by handle, with inheritance worked out.
+//!
+//! They are made once for each merge, so that the RTI and the SDK never walk a tree while messages flow.
 
 use std::collections::BTreeSet;
 
@@ -14,15 +16,23 @@ pub struct Tables {
     pub dimensions: Vec<Dimension>,
 }
 
-/// For each class, its members and dimensions with the inherited ones.
-fn inherited(tree: &Tree) -> Vec<(Vec<usize>, BTreeSet<DimensionHandle>)> {
-    let mut all: Vec<(Vec<usize>, BTreeSet<DimensionHandle>)> = Vec::with_capacity(tree.classes.len());
+/// What a class has together with its superclasses.
+#[derive(Clone, Default)]
+struct Inherited {
+    /// In ascending order.
+    members: Vec<usize>,
+    dimensions: BTreeSet<DimensionHandle>,
+}
+
+/// One pass does it, since a class comes after its parent.
+fn inherited(tree: &Tree) -> Vec<Inherited> {
+    let mut all: Vec<Inherited> = Vec::with_capacity(tree.classes.len());
     for class in &tree.classes {
-        let (mut members, mut dimensions) = class.parent.map(|parent| all[parent].clone()).unwrap_or_default();
-        members.extend(class.own.values());
-        members.sort_unstable();
-        dimensions.extend(&class.delivery.dimensions);
-        all.push((members, dimensions));
+        let mut has = class.parent.map(|parent| all[parent].clone()).unwrap_or_default();
+        has.members.extend(class.own.values());
+        has.members.sort_unstable();
+        has.dimensions.extend(&class.delivery.dimensions);
+        all.push(has);
     }
     all
 }
@@ -35,9 +45,10 @@ impl Tables {
     pub fn new(merged: &Merged) -> Self {
         let (objects, interactions) = (&merged.objects, &merged.interactions);
         let object_members = inherited(objects);
-        // 1516-2025 gives dimensions to an object class, not to its attributes.
+        // 1516-2025 gives dimensions to an object class, not to its attributes. An attribute has one handle in all
+        // subclasses, so it gets the dimensions of every class above and below the one that declares it.
         let mut available: Vec<_> = objects.members.iter().map(|member| member.delivery.dimensions.clone()).collect();
-        for (class, (members, dimensions)) in objects.classes.iter().zip(&object_members) {
+        for (class, Inherited { members, dimensions }) in objects.classes.iter().zip(&object_members) {
             for &member in class.own.values() {
                 available[member].extend(dimensions);
             }
@@ -51,7 +62,7 @@ impl Tables {
                 name: class.name.clone(),
                 parent: class.parent.map(|parent| ObjectClassHandle(parent as u32)),
                 children: handles(&class.children, ObjectClassHandle),
-                attributes: handles(&all.0, AttributeHandle),
+                attributes: handles(&all.members, AttributeHandle),
                 management: class.management,
                 semantics: class.semantics.clone(),
             });
@@ -66,7 +77,7 @@ impl Tables {
             semantics: member.semantics.clone(),
         });
         let classes = (0..).zip(&interactions.classes).zip(inherited(interactions));
-        let interaction_classes = classes.map(|((index, class), (members, dimensions))| InteractionClass {
+        let interaction_classes = classes.map(|((index, class), Inherited { members, dimensions })| InteractionClass {
             handle: InteractionClassHandle(index),
             name: class.name.clone(),
             parent: class.parent.map(|parent| InteractionClassHandle(parent as u32)),
@@ -85,9 +96,9 @@ impl Tables {
             data_type: member.data_type.as_ref().map(|known| known.0.clone()),
             semantics: member.semantics.clone(),
         });
-        let dimensions = (0..).zip(&merged.dimensions.list).map(|(index, known)| Dimension {
+        let dimensions = (0..).zip(&merged.dimensions.by_name).map(|(index, (name, known))| Dimension {
             handle: DimensionHandle(index),
-            name: known.name.clone(),
+            name: name.clone(),
             upper_bound: known.upper_bound,
             default_range: known.default_range.clone(),
         });

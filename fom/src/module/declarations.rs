@@ -1,4 +1,6 @@
 //! What a module declares, in one shape for all formats. `at` is a byte offset into the module's text.
+//!
+//! Nothing here refers to another module, or is resolved: a module is read once, and may be merged into many models.
 
 use std::fmt;
 
@@ -33,6 +35,7 @@ impl fmt::Display for Format {
 /// A mistake at a byte offset of the module being read.
 pub struct Mistake(pub usize, pub String);
 
+/// All that the RTI uses of one module.
 #[derive(Default)]
 pub struct Declarations {
     /// The top-level classes: the root, or its subclasses if the module leaves the root out.
@@ -40,9 +43,11 @@ pub struct Declarations {
     pub interactions: Vec<Class>,
     pub dimensions: Vec<Dimension>,
     pub types: Vec<DataType>,
-    pub switches: Vec<(&'static str, bool, usize)>,
+    /// A switch that is turned off says no more than one that is left out.
+    pub switches_on: Vec<&'static str>,
     pub resign_action: Option<(ResignAction, usize)>,
     pub update_rates: Vec<(Name, f64)>,
+    /// What was skipped or guessed.
     pub warnings: Vec<Mistake>,
 }
 
@@ -54,6 +59,7 @@ pub struct Name {
 }
 
 impl Name {
+    /// Names end up in logs, messages and generated code, so each is one short line.
     pub fn new(text: &str, at: usize) -> Result<Self, Mistake> {
         if text.len() > limits::NAME_BYTES {
             return Err(Mistake(at, format!("a name may have at most {} bytes", limits::NAME_BYTES)));
@@ -65,7 +71,7 @@ impl Name {
     }
 }
 
-/// How an attribute or an interaction travels.
+/// How an attribute or an interaction travels. What the module leaves out is left to the others.
 #[derive(Default)]
 pub struct Delivery {
     pub order: Option<(Order, usize)>,
@@ -73,6 +79,7 @@ pub struct Delivery {
     pub dimensions: Vec<Name>,
 }
 
+/// A class under its own name, without those of its superclasses.
 pub struct Class {
     pub name: Name,
     pub semantics: String,
@@ -81,6 +88,7 @@ pub struct Class {
     pub children: Vec<Class>,
 }
 
+/// An attribute or a parameter.
 pub struct Member {
     pub name: Name,
     pub semantics: String,
@@ -108,9 +116,11 @@ impl PartialEq for Name {
     }
 }
 
+/// A row of one of the data type tables of IEEE 1516.2.
 #[derive(Clone, PartialEq)]
 pub enum Definition {
     Basic(Basic),
+    /// Another name for a type.
     Simple(Name),
     Enumerated {
         representation: Name,
@@ -145,6 +155,7 @@ pub enum BasicKind {
     Signed,
     Unsigned,
     Float,
+    /// Of a size that no number has. Its octets pass as they are.
     Opaque,
 }
 
@@ -152,6 +163,7 @@ pub enum BasicKind {
 pub enum ArrayEncoding {
     Fixed,
     Variable,
+    /// Its length follows from other fields, or it runs to the end of the value.
     Lengthless,
     /// Lengthless, with no padding between the elements.
     Unpadded,
@@ -182,6 +194,7 @@ pub fn keyword(text: &str) -> String {
     text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// An unknown order is a mistake and never guessed, since it decides when a message is delivered.
 pub fn order(text: &str, at: usize) -> Result<(Order, usize), Mistake> {
     match keyword(text).trim_start_matches("hla") {
         "receive" | "receiveorder" | "ro" => Ok((Order::Receive, at)),
@@ -193,6 +206,7 @@ pub fn order(text: &str, at: usize) -> Result<(Order, usize), Mistake> {
     }
 }
 
+/// One of the standard's two. A module may define more.
 pub fn transportation(text: &str) -> Option<Transportation> {
     match keyword(text).trim_start_matches("hla") {
         "reliable" => Some(Transportation::Reliable),

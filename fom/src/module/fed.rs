@@ -1,9 +1,14 @@
 //! Reads HLA 1.3 `.fed` files: nested clauses in parentheses.
+//!
+//! The text becomes a tree of clauses first, and is then read by its keywords, in any case. RTIs have added clauses of
+//! their own, so unknown ones are skipped. But a parenthesis out of place would drop whole classes, so a known clause
+//! in the wrong place is an error.
 
 use super::declarations::{self as decl, Class, Declarations, Delivery, Dimension, Member, Mistake, Name};
 use crate::error::did_you_mean;
 use crate::limits;
 
+/// `(keyword word ... (clause) ...)`.
 #[derive(Default)]
 struct Clause<'a> {
     at: usize,
@@ -28,13 +33,16 @@ impl<'a> Clause<'a> {
     }
 }
 
+/// Word processors turn straight quotes into the other two.
 const QUOTES: [char; 3] = ['"', '\u{201C}', '\u{201D}'];
 
+/// The whole text as one clause. It keeps its own stack, and bounds the depth for those who walk the tree by recursion.
 fn clauses(text: &str) -> Result<Clause<'_>, Mistake> {
     let (mut current, mut open) = (Clause::default(), Vec::new());
     let (mut rest, mut count) = (text.trim_start(), 0);
     while let Some(first) = rest.chars().next() {
         let at = text.len() - rest.len();
+        // Each arm takes one token, and gives its length. A comment runs to the end of its line.
         let length = match first {
             ';' => rest.find(['\n', '\r']).unwrap_or(rest.len()),
             '(' if open.len() == limits::NESTING => {
@@ -88,6 +96,7 @@ fn omt_header(text: &str) -> Option<usize> {
     ["DIF", "ObjectModel"].iter().any(|word| keyword.eq_ignore_ascii_case(word)).then_some(text.len() - rest.len())
 }
 
+/// Reads a whole file.
 pub fn parse(text: &str) -> Result<Declarations, Mistake> {
     if let Some(at) = omt_header(text) {
         let message = "this is an HLA 1.3 OMT file (.omt), which Tidewarp does not read; give the model's .fed file, \
@@ -104,6 +113,8 @@ pub fn parse(text: &str) -> Result<Declarations, Mistake> {
     }
     let mut reader = Reader::default();
     reader.check(fed, &["spaces", "objects", "interactions"])?;
+    // Spaces come first, since classes name them. Each of their dimensions is named after its space, as IEEE 1516 has
+    // no spaces.
     for space in fed.all("spaces").flat_map(|spaces| spaces.all("space")) {
         let (name, mut dimensions) = (space.name()?, Vec::new());
         for dimension in space.all("dimension") {
@@ -117,22 +128,17 @@ pub fn parse(text: &str) -> Result<Declarations, Mistake> {
         }
         reader.spaces.push((name.text, dimensions));
     }
-    for (section, member) in [("objects", "attribute"), ("interactions", "parameter")] {
-        for section in fed.all(section) {
-            reader.check(section, &["class"])?;
-            for class in section.all("class") {
-                let class = reader.class(class, member)?;
-                if member == "attribute" { reader.out.objects.push(class) } else { reader.out.interactions.push(class) }
-            }
-        }
-    }
+    reader.out.objects = reader.classes(fed, "objects", "attribute")?;
+    reader.out.interactions = reader.classes(fed, "interactions", "parameter")?;
     Ok(reader.out)
 }
 
 #[derive(Default)]
 struct Reader {
     out: Declarations,
+    /// Each routing space with its dimensions.
     spaces: Vec<(String, Vec<Name>)>,
+    /// One word copies a whole space, so the length of the text does not bound this.
     dimensions_used: usize,
 }
 
@@ -156,6 +162,18 @@ impl Reader {
         Ok(())
     }
 
+    /// The top-level classes of one kind, whose members have the keyword `member`.
+    fn classes(&mut self, fed: &Clause, section: &str, member: &str) -> Result<Vec<Class>, Mistake> {
+        let mut classes = Vec::new();
+        for section in fed.all(section) {
+            self.check(section, &["class"])?;
+            for class in section.all("class") {
+                classes.push(self.class(class, member)?);
+            }
+        }
+        Ok(classes)
+    }
+
     fn class(&mut self, clause: &Clause, member: &str) -> Result<Class, Mistake> {
         self.check(clause, &["class", member])?;
         let (mut members, mut children) = (Vec::new(), Vec::new());
@@ -167,19 +185,15 @@ impl Reader {
         for child in clause.all("class") {
             children.push(self.class(child, member)?);
         }
-        Ok(Class {
-            name: clause.name()?,
-            semantics: String::new(),
-            delivery: self.delivery(clause)?,
-            members,
-            children,
-        })
+        let (name, delivery) = (clause.name()?, self.delivery(clause)?);
+        Ok(Class { name, semantics: String::new(), delivery, members, children })
     }
 
     /// After the name come transportation, order and routing space; each may be missing.
     fn delivery(&mut self, clause: &Clause) -> Result<Delivery, Mistake> {
         let mut delivery = Delivery::default();
         for &(word, at) in clause.words.iter().skip(2) {
+            // Some files write `FED_RELIABLE` and `FED_TIMESTAMP`.
             let bare = word.get(..4).filter(|head| head.eq_ignore_ascii_case("FED_")).map_or(word, |_| &word[4..]);
             if let Some(transportation) = decl::transportation(bare) {
                 delivery.transportation = Some((transportation, at));
@@ -195,6 +209,7 @@ impl Reader {
                 let spaces = self.spaces.iter().map(|space| space.0.as_str());
                 let hint = did_you_mean(word, spaces.chain(["reliable", "best_effort", "timestamp", "receive"]));
                 let mistake = Mistake(at, format!("`{word}` is no transportation, order or routing space{hint}"));
+                // The misspelt word may be the order, which must not fall back on the default.
                 if delivery.order.is_none() && !hint.is_empty() {
                     return Err(mistake);
                 }

@@ -1,4 +1,6 @@
 //! One FOM module: its text, and what it declares.
+//!
+//! The text is kept, since it is what travels to the RTI and into saves and recordings, and what a diagnostic quotes.
 
 pub(crate) mod declarations;
 mod fed;
@@ -54,10 +56,12 @@ impl Module {
             let message = format!("a module may have at most {} MiB; split it up", limits::MODULE_BYTES >> 20);
             if size > limits::MODULE_BYTES { Err(Diagnostic::about(&name, message)) } else { Ok(()) }
         };
+        // Before decoding and after it, since UTF-8 may take more bytes than the file did.
         bounded(source.as_ref().len())?;
         let (text, encoding_warning) = text::decode(&name, source.as_ref())?;
         bounded(text.len())?;
         let start = text.len() - text.trim_start().len();
+        // By content and not by the name, which a module given as text need not have.
         let parsed = match text[start..].chars().next() {
             Some('<') => xml::parse(&text),
             Some('(' | ';') => fed::parse(&text).map(|declarations| (Format::Hla13, declarations)),
@@ -97,7 +101,7 @@ impl Module {
     }
 }
 
-/// Where something was declared.
+/// Where something was declared. Its line is worked out only if it is shown.
 #[derive(Clone, Debug)]
 pub(crate) struct Place {
     module: Module,
@@ -132,6 +136,7 @@ impl fmt::Debug for Module {
     }
 }
 
+/// A module on the wire and on disk.
 #[derive(Serialize, Deserialize)]
 struct Stored<T> {
     name: T,

@@ -1,4 +1,7 @@
 //! Reads the XML of IEEE 1516.2, in its editions of 2000, 2010 and 2025.
+//!
+//! One reader serves all three, since files mix them: each property is sought as a child element and as an attribute.
+//! No schema is enforced, and the tables that an RTI has no use for are skipped.
 
 use std::collections::HashMap;
 
@@ -16,20 +19,15 @@ pub fn parse(text: &str) -> Result<(Format, Declarations), Mistake> {
         return Err(Mistake(root.at, format!("this is no FOM: expected <objectModel>, found <{}>", root.tag)));
     }
     let mut reader = Reader::default();
+    // First, since classes name them.
     for kind in root.within("transportations", "transportation") {
         let lossy = ["no", "false"].contains(&keyword(kind.string("reliable")).as_str());
         let meaning = if lossy { Transportation::BestEffort } else { Transportation::Reliable };
         reader.transportations.insert(kind.string("name").into(), meaning);
     }
     reader.check(&root, &["objects", "interactions", "dimensions", "dataTypes", "switches"]);
-    for (section, tag, member) in
-        [("objects", "objectClass", "attribute"), ("interactions", "interactionClass", "parameter")]
-    {
-        root.all(section).for_each(|section| reader.check(section, &[tag]));
-        let classes = root.within(section, tag).chain(root.all(tag));
-        let classes = classes.map(|class| reader.class(class, member)).collect::<Result<_, _>>()?;
-        if member == "attribute" { reader.out.objects = classes } else { reader.out.interactions = classes }
-    }
+    reader.out.objects = reader.classes(&root, "objects", "objectClass", "attribute")?;
+    reader.out.interactions = reader.classes(&root, "interactions", "interactionClass", "parameter")?;
     let mut out = reader.out;
     for dimension in root.within("dimensions", "dimension") {
         let upper_bound = dimension.get("upperBound").map(|(bound, at)| {
@@ -37,11 +35,8 @@ pub fn parse(text: &str) -> Result<(Format, Declarations), Mistake> {
             bound.ok_or_else(|| Mistake(at, "a dimension's upper bound is a whole number, such as 100".into()))
         });
         let default_range = default_range(dimension, &mut out.warnings);
-        out.dimensions.push(Dimension {
-            name: dimension.name()?,
-            upper_bound: upper_bound.transpose()?,
-            default_range,
-        });
+        let (name, upper_bound) = (dimension.name()?, upper_bound.transpose()?);
+        out.dimensions.push(Dimension { name, upper_bound, default_range });
     }
     for rate in root.within("updateRates", "updateRate") {
         if let Some((hertz, at)) = rate.get("rate") {
@@ -50,7 +45,9 @@ pub fn parse(text: &str) -> Result<(Format, Declarations), Mistake> {
             out.update_rates.push((rate.name()?, hertz.ok_or_else(mistake)?));
         }
     }
-    root.all("switches").try_for_each(|element| switches(element, &mut out))?;
+    for element in root.all("switches") {
+        switches(element, &mut out)?;
+    }
     out.types = xml_types::read(&root)?;
     Ok((format(&root), out))
 }
@@ -80,6 +77,7 @@ fn format(root: &Element) -> Format {
     let marked = |key: &str, part: &str| root.attributes.iter().any(|a| a.0.ends_with(key) && a.1.contains(part));
     let says =
         |edition: &str| marked("", &format!("1516-{edition}")) || marked("schemaLocation", &format!("-{edition}"));
+    // Elements that only the edition of 2025 has.
     let newest = ["directedInteraction", "referenceDataTypes", "inputDataTypes", "valueRequired"];
     let named_by_child = any(root, &|element| element.tag == "name");
     if !named_by_child && (marked("DTDversion", "") || any(root, &|e| e.attributes.iter().any(|a| a.0 == "name"))) {
@@ -93,11 +91,12 @@ fn format(root: &Element) -> Format {
 
 fn switches(element: &Element, out: &mut Declarations) -> Result<(), Mistake> {
     for name in Switches::NAMES {
+        // Since 2010 a switch is an element with `isEnabled`. In 2000 it was an attribute of the table.
         let setting = element.all(name).find_map(|switch| switch.get("isEnabled"));
         let Some((value, at)) = setting.or_else(|| element.get(name)) else { continue };
         match keyword(value).as_str() {
-            "true" | "1" | "enabled" | "yes" => out.switches.push((name, true, at)),
-            "false" | "0" | "disabled" | "no" => out.switches.push((name, false, at)),
+            "true" | "1" | "enabled" | "yes" => out.switches_on.push(name),
+            "false" | "0" | "disabled" | "no" => {}
             _ => return Err(Mistake(at, format!("the switch {name} is true or false, not `{value}`"))),
         }
     }
@@ -116,6 +115,7 @@ fn switches(element: &Element, out: &mut Declarations) -> Result<(), Mistake> {
 #[derive(Default)]
 struct Reader {
     out: Declarations,
+    /// The module's own transportations, each as the standard one that is as reliable.
     transportations: HashMap<String, Transportation>,
 }
 
@@ -126,6 +126,7 @@ impl Reader {
             if expected.iter().any(|tag| tag.eq_ignore_ascii_case(child.tag)) {
                 continue;
             }
+            // One slip at most, since many elements that are skipped on purpose have similar names.
             let near =
                 |tag: &&&str| tag.len().abs_diff(child.tag.len()) <= 1 && strsim::osa_distance(tag, child.tag) <= 1;
             if let Some(meant) = expected.iter().find(near) {
@@ -133,6 +134,14 @@ impl Reader {
                 self.out.warnings.push(Mistake(child.at, message));
             }
         }
+    }
+
+    /// The top-level classes of one kind, in their `section` or straight in the model.
+    fn classes(&mut self, root: &Element, section: &str, tag: &str, member: &str) -> Result<Vec<Class>, Mistake> {
+        for section in root.all(section) {
+            self.check(section, &[tag]);
+        }
+        root.within(section, tag).chain(root.all(tag)).map(|class| self.class(class, member)).collect()
     }
 
     fn class(&mut self, element: &Element, member: &str) -> Result<Class, Mistake> {
@@ -165,6 +174,7 @@ impl Reader {
             }
             Some((known?, at))
         });
+        // Since 2010 each dimension is an element. In 2000 they were one list of names.
         let listed = element.within("dimensions", "dimension").filter_map(Element::text);
         let inline = element
             .values("dimensions")

@@ -1,4 +1,7 @@
 //! A bounded XML tree with offsets. Namespaces are ignored, entities are never expanded, and no DTD is fetched.
+//!
+//! So a module from a peer can neither blow up in memory nor reach for a file. It is built on a bare tokenizer because
+//! real FOMs are often not well formed in small ways, which a strict parser would refuse.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -8,10 +11,12 @@ use xmlparser::{ElementEnd, Token, Tokenizer};
 use super::declarations::{Mistake, Name};
 use crate::limits;
 
+/// An element, which borrows from the text wherever nothing had to be unescaped.
 #[derive(Default)]
 pub struct Element<'a> {
     pub tag: &'a str,
     pub at: usize,
+    /// Each name, its value, and where the value stands.
     pub attributes: Vec<(&'a str, Cow<'a, str>, usize)>,
     pub children: Vec<Element<'a>>,
     text: Cow<'a, str>,
@@ -19,6 +24,7 @@ pub struct Element<'a> {
 }
 
 impl<'a> Element<'a> {
+    /// The children with this tag, in any case.
     pub fn all<'s>(&'s self, tag: &'s str) -> impl Iterator<Item = &'s Element<'a>> {
         self.children.iter().filter(move |child| child.tag.eq_ignore_ascii_case(tag))
     }
@@ -28,6 +34,7 @@ impl<'a> Element<'a> {
         self.all(section).flat_map(move |section| section.all(tag))
     }
 
+    /// Its own text and where that stands, unless it is blank.
     pub fn text(&self) -> Option<(&str, usize)> {
         Some((self.text.trim(), self.text_at)).filter(|(text, _)| !text.is_empty())
     }
@@ -44,20 +51,24 @@ impl<'a> Element<'a> {
         self.values(key).next().filter(|(value, _)| !["NA", "N/A"].iter().any(|na| value.eq_ignore_ascii_case(na)))
     }
 
+    /// A property, or the empty text.
     pub fn string<'s>(&'s self, key: &'s str) -> &'s str {
         self.get(key).map_or("", |(value, _)| value)
     }
 
+    /// A property that names something else.
     pub fn reference(&self, key: &str) -> Result<Option<Name>, Mistake> {
         self.get(key).map(|(text, at)| Name::new(text, at)).transpose()
     }
 
+    /// Its own name, for which "NA" is as good as any.
     pub fn name(&self) -> Result<Name, Mistake> {
         let missing = || Mistake(self.at, format!("this <{}> has no name; give it a <name>", self.tag));
         let (text, at) = self.values("name").next().ok_or_else(missing)?;
         Name::new(text, at)
     }
 
+    /// Text comes in pieces where comments or CDATA part it. Its place is that of the first visible character.
     fn append(&mut self, text: Cow<'a, str>, at: usize) {
         if !self.text.is_empty() {
             self.text.to_mut().push_str(&text);
@@ -73,6 +84,7 @@ pub fn parse(text: &str) -> Result<Element<'_>, Mistake> {
     // The declaration has served in decoding, and editors leave it malformed or after blank lines.
     let declared = text.trim_start().get(..5).is_some_and(|head| head.eq_ignore_ascii_case("<?xml"));
     let base = if declared { text.find("?>").map_or(0, |end| end + 2) } else { 0 };
+    // `current` starts as a holder for the root, and `open` has the elements around it.
     let (mut current, mut open) = (Element::default(), Vec::new());
     let (mut entities, mut count) = (HashSet::new(), 0);
     for token in Tokenizer::from(&text[base..]) {
@@ -116,6 +128,7 @@ pub fn parse(text: &str) -> Result<Element<'_>, Mistake> {
     current.children.pop().ok_or_else(|| Mistake(base, "this is no FOM: there is no <objectModel>".into()))
 }
 
+/// The tokenizer's error in a user's words, at the offset of its cause.
 fn malformed(text: &str, base: usize, error: &xmlparser::Error) -> Mistake {
     use xmlparser::{Error as E, StreamError as S};
     let (what, cause) = match error {
@@ -137,6 +150,7 @@ fn malformed(text: &str, base: usize, error: &xmlparser::Error) -> Mistake {
         Some(other) => (other.to_string(), error.pos()),
         None => ("this does not belong here".into(), error.pos()),
     };
+    // The tokenizer counts rows and characters from 1, and from `base`.
     let line: usize = text[base..].split_inclusive('\n').take(position.row as usize - 1).map(str::len).sum();
     let column: usize = text[base + line..].chars().take(position.col as usize - 1).map(char::len_utf8).sum();
     Mistake(base + line + column, format!("malformed {what}: {why}"))

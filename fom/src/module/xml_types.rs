@@ -11,6 +11,7 @@ use crate::error::did_you_mean;
 /// RPR's length formulas, by the label of the note that holds each.
 type Lengths<'a> = HashMap<&'a str, &'a str>;
 
+/// All data types of a module. Only one without a name is a mistake, as nothing could then say which it is.
 pub fn read(root: &Element) -> Result<Vec<DataType>, Mistake> {
     let lengths: Lengths = (root.within("notes", "note"))
         .filter_map(|note| Some((note.get("label").or(note.get("name"))?.0, formula(note)?)))
@@ -34,11 +35,13 @@ pub fn read(root: &Element) -> Result<Vec<DataType>, Mistake> {
     Ok(types)
 }
 
+/// The OMT has no place for the length of a lengthless array, so the RPR FOM writes it into the prose of a note.
 fn formula<'a>(element: &'a Element) -> Option<&'a str> {
     let formula = element.string("semantics").split_once("RPRlengthlessArrayLength=")?.1.split(['\n', '\r']).next()?;
     Some(formula).filter(|formula| formula.len() <= crate::limits::NAME_BYTES)
 }
 
+/// A whole number, decimal or hexadecimal.
 pub fn integer(text: &str) -> Option<i128> {
     match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
         Some(hex) => u64::from_str_radix(hex, 16).ok().map(i128::from),
@@ -56,6 +59,7 @@ fn basic(element: &Element) -> Result<Definition, Mistake> {
     let bits: usize = bits.ok_or_else(|| Mistake(element.at, "its size is not a number of bits".into()))?;
     let prose = ["name", "interpretation", "encoding"].map(|key| element.string(key)).join(" ").to_lowercase();
     let says = |words: &[&str]| words.iter().any(|word| prose.contains(word));
+    // In this order, since "unsigned" holds "signed", and an unsigned type may call itself an integer.
     let kind = match bits {
         32 | 64 if says(&["float", "754", "-precision"]) => BasicKind::Float,
         8 | 16 | 32 | 64 if says(&["unsigned", "[0,", "uint"]) => BasicKind::Unsigned,
@@ -71,6 +75,7 @@ fn enumerated(element: &Element) -> Result<Definition, Mistake> {
     let mut enumerators = Vec::new();
     for enumerator in element.all("enumerator") {
         let name = enumerator.name()?.text;
+        // `values` is the name of 2000.
         let values = enumerator.values("value").chain(enumerator.values("values"));
         let values = values.flat_map(|(list, _)| list.split([',', ' '])).filter(|value| !value.is_empty());
         let values = values.map(integer).collect::<Option<Vec<_>>>().filter(|values| !values.is_empty());
@@ -83,6 +88,7 @@ fn enumerated(element: &Element) -> Result<Definition, Mistake> {
 
 /// The least and greatest number of elements. Several fixed dimensions, as in `3,3`, are laid out as one.
 fn cardinality(text: &str) -> Option<(usize, usize)> {
+    // The count on the wire is an `HLAinteger32BE`.
     const MOST: usize = i32::MAX as usize;
     if text.is_empty() || text.eq_ignore_ascii_case("dynamic") {
         return Some((0, MOST));
@@ -126,6 +132,7 @@ fn array(element: &Element) -> Result<Definition, Mistake> {
     let written = element.string("cardinality");
     let mistake = |what| Mistake(element.at, format!("its cardinality `{written}` is not {what}"));
     let (min, max) = cardinality(written).ok_or_else(|| mistake("a number, a range or Dynamic"))?;
+    // Where no encoding is named, the cardinality implies one.
     let usual = if min == max { ArrayEncoding::Fixed } else { ArrayEncoding::Variable };
     let encoding = encoding(element, &known)?.unwrap_or(usual);
     if encoding == ArrayEncoding::Fixed && min != max {
@@ -134,6 +141,7 @@ fn array(element: &Element) -> Result<Definition, Mistake> {
     Ok(Definition::Array { element: required(element, "dataType")?, encoding, min, max })
 }
 
+/// A field's length formula stands in a note that it refers to, or in its own semantics.
 fn record(element: &Element, lengths: &Lengths) -> Result<Definition, Mistake> {
     encoding(element, &[("HLAfixedRecord", ())])?;
     let mut fields = Vec::new();
@@ -152,6 +160,7 @@ fn variant(element: &Element) -> Result<Definition, Mistake> {
     for alternative in element.all("alternative") {
         let enumerators = alternative.values("enumerator").flat_map(|(list, _)| list.split(','));
         let enumerators: Vec<String> = enumerators.map(|name| name.trim().to_owned()).collect();
+        // An alternative without data often has no name, and then takes its first enumerator's.
         let name = alternative.reference("name")?.map(|name| name.text).or_else(|| enumerators.first().cloned());
         let data_type = alternative.reference("dataType")?;
         alternatives.push(Alternative { enumerators, name: name.unwrap_or_default(), data_type });

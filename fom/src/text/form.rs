@@ -36,6 +36,7 @@ impl Form {
     /// By the first four bytes: a byte-order mark, or the zeros that ASCII has in UTF-16.
     pub(super) fn of(head: &[u8]) -> Self {
         match head {
+            // Before UTF-16, whose mark this one starts with.
             [0xFF, 0xFE, 0, 0, ..] => Self::Utf32Le,
             [0, 0, 0xFE, 0xFF, ..] => Self::Utf32Be,
             [0xFF, 0xFE, ..] | [1..=0xFF, 0, 1..=0xFF, 0, ..] => Self::Utf16Le,
@@ -62,6 +63,7 @@ impl Form {
         (b"\r\n".contains(&low) && high.iter().all(|byte| *byte == 0)).then_some(low)
     }
 
+    /// The text without its mark, and a warning if the encoding was guessed.
     pub(super) fn decode(self, file: &str, bytes: &[u8]) -> Result<(String, Option<Diagnostic>), Diagnostic> {
         let (text, warning) = match self {
             Self::Narrow => narrow(file, bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes))?,
@@ -94,12 +96,14 @@ fn narrow(file: &str, bytes: &[u8]) -> Result<(String, Option<Diagnostic>), Diag
     Ok((text, Some(warning)))
 }
 
+/// The encoding that an XML declaration names. The declaration itself is ASCII in every code page.
 fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
     let declaration = head.trim_start().strip_prefix("<?xml")?.split("?>").next()?;
     Encoding::for_label(declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.as_bytes())
 }
 
+/// Where the encoding is known, a bad byte is an error: a replacement character would change a name in silence.
 fn strictly(file: &str, encoding: &'static Encoding, bytes: &[u8]) -> Result<String, Diagnostic> {
     match encoding.decode_without_bom_handling(bytes) {
         (text, false) => Ok(text.into_owned()),
@@ -110,6 +114,7 @@ fn strictly(file: &str, encoding: &'static Encoding, bytes: &[u8]) -> Result<Str
     }
 }
 
+/// `encoding_rs` has no UTF-32, which PowerShell can write.
 fn utf32(file: &str, bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, Diagnostic> {
     let (units, rest) = bytes.as_chunks::<4>();
     let text: Option<String> = units.iter().map(|bytes| char::from_u32(unit(*bytes))).collect();

@@ -44,12 +44,14 @@ impl<R: BufRead> Lines<R> {
         let (head, rest) = self.input.get_mut();
         let head = head.get_mut();
         rest.by_ref().take(2).read_to_end(head)?;
+        // Only a wide form needs four bytes to be told, and its first line has as many.
         if head.contains(&0) || matches!(head[..], [0xFF, 0xFE] | [0xFE, 0xFF]) {
             rest.by_ref().take(2).read_to_end(head)?;
         }
         Ok(*self.form.insert(Form::of(head)))
     }
 
+    /// Reads up to the next line end. A line past the limit is read to its end but not kept.
     fn raw_line(&mut self, form: Form) -> io::Result<RawLine> {
         let (mut line, width) = (RawLine::default(), form.width());
         loop {
@@ -84,6 +86,7 @@ impl<R: BufRead> Lines<R> {
         let form = self.form()?;
         let mut line = self.raw_line(form)?;
         let is_empty = |line: &RawLine| line.bytes.is_empty() && !line.too_long;
+        // Skipped now and not after the CR, where looking for it could have waited for the next line.
         if self.after_return && is_empty(&line) && line.end == Some(b'\n') {
             line = self.raw_line(form)?;
         }

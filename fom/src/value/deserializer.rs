@@ -28,6 +28,7 @@ impl<'de> Deserializer<'de> for Source {
         match self.0 {
             Value::Null => visitor.visit_unit(),
             Value::Bool(truth) => visitor.visit_bool(truth),
+            // As JSON gives it. Some types, such as an enum's index, take only unsigned numbers.
             Value::Int(number @ 0..) => visitor.visit_u64(number as u64),
             Value::Int(number) => visitor.visit_i64(number),
             Value::UInt(number) => visitor.visit_u64(number),
@@ -53,6 +54,7 @@ impl<'de> Deserializer<'de> for Source {
         visitor.visit_newtype_struct(self)
     }
 
+    /// As in JSON: a variant is its name, or a record of one field with its content.
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value> {
         match self.0 {
             Value::Text(variant) => visitor.visit_enum(StringDeserializer::new(variant)),

@@ -103,6 +103,7 @@ impl Value {
         if let Self::Array(elements) = self { Some(elements) } else { None }
     }
 
+    /// The number if it is whole, in a type that holds both `i64` and `u64`.
     pub(crate) fn integer(&self) -> Option<i128> {
         match *self {
             Self::Int(value) => Some(value.into()),
@@ -165,6 +166,7 @@ impl Serialize for Value {
             Self::Int(value) => serializer.serialize_i64(*value),
             Self::UInt(value) => serializer.serialize_u64(*value),
             Self::Float(value) if value.is_finite() => serializer.serialize_f64(*value),
+            // JSON would turn these into `null`, which encodes as zero.
             Self::Float(value) => serializer.collect_str(value),
             Self::Text(text) => serializer.serialize_str(text),
             Self::Bytes(bytes) => serializer.collect_seq(bytes),
@@ -180,6 +182,7 @@ impl<'de> Deserialize<'de> for Value {
     }
 }
 
+/// Each row is some source types, and how one of them becomes a value.
 macro_rules! from {
     ($($($source:ty),+ => |$value:pat_param| $make:expr;)*) => {$($(
         impl From<$source> for Value {
@@ -219,6 +222,7 @@ impl<T: Into<Value>, const N: usize> From<[T; N]> for Value {
     }
 }
 
+/// Each row is some target types, and how one of them is taken from a value if it fits.
 macro_rules! try_from {
     ($($($target:ty),+ => |$value:ident| $take:expr;)*) => {$($(
         impl TryFrom<&Value> for $target {

@@ -2,6 +2,9 @@
 //!
 //! The result is the value that its JSON would stand for, so a type means the same in a command, a log and a FOM. The
 //! errors are serde_json's for that reason too.
+//!
+//! `serde_json::to_value` would not do: it widens an `f32` bit by bit, so that 0.1 would reach a 64-bit member as
+//! 0.10000000149.
 
 use serde::Serialize;
 use serde::ser::{self, Error as _};
@@ -146,6 +149,7 @@ fn array(elements: Elements) -> Result<Value> {
 
 fn record(fields: Fields) -> Result<Value> {
     match &fields.parts[..] {
+        // A `RawValue` shows itself as a struct of one field, which holds its text.
         [(name, Value::Text(json))] if is_json_token(name) => serde_json::from_str(json),
         _ => Ok(fields.close(Value::Record)),
     }
@@ -161,6 +165,7 @@ impl ser::SerializeMap for Fields {
             Value::Null | Value::Array(_) | Value::Record(_) => return Err(Error::custom("key must be a string")),
             plain => plain.to_string(),
         };
+        // The value follows in a call of its own.
         self.parts.push((name, Value::Null));
         Ok(())
     }
@@ -172,6 +177,7 @@ impl ser::SerializeMap for Fields {
     }
 
     fn end(self) -> Result<Value> {
+        // A flattened struct comes as a map, and may repeat a name.
         Ok(Value::Record(unique(self.parts).collect()))
     }
 }

@@ -1,4 +1,4 @@
-//! `rti certs`.
+//! `rti certs`: has the files made, and tells which of them goes where.
 
 use tidewarp_rti::server::Certs;
 
@@ -22,6 +22,7 @@ impl MakeCerts {
         }
         let files = if written.is_empty() { "nothing: all was there".into() } else { written.join(", ") };
         let (dir, host) = (self.certs.dir.display(), hosts.first().map_or("localhost", String::as_str));
+        // In an endpoint, an IPv6 address stands in brackets.
         let host = if host.contains(':') { format!("[{host}]") } else { host.to_owned() };
         let hosts = hosts.join(", ");
         print(&format!(

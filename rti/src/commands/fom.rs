@@ -1,4 +1,6 @@
 //! `rti fom`: check object models, show them, and write Rust for them.
+//!
+//! Results go to standard output and warnings to standard error, so that JSON and generated code can be piped.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -6,7 +8,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 use serde_json::json;
-use tidewarp_fom::{DimensionHandle, Fom, Generator, Order, Transportation};
+use tidewarp_fom::{Diagnostic, DimensionHandle, Fom, Generator, Order, Transportation};
 
 use super::{Outcome, print};
 
@@ -60,13 +62,30 @@ pub struct Files {
     files: Vec<PathBuf>,
 }
 
+impl Files {
+    /// Merges the modules, and shows their warnings.
+    fn load(&self) -> Outcome<Fom> {
+        let fom = Fom::load(&self.files)?;
+        warn(&fom.warnings());
+        Ok(fom)
+    }
+
+    /// Writes generated code, unless that would destroy one of the modules under whatever path.
+    fn write_beside(&self, path: &PathBuf, source: &str) -> Outcome {
+        let real = |path: &PathBuf| path.canonicalize().ok();
+        if self.files.iter().any(|module| real(module).is_some() && real(module) == real(path)) {
+            return Err(format!("{} is one of the modules; choose another --output", path.display()).into());
+        }
+        Ok(std::fs::write(path, source).map_err(|error| format!("cannot write {}: {error}", path.display()))?)
+    }
+}
+
 impl FomCommand {
     pub fn run(self) -> Outcome {
         match self {
             Self::Check { files, strict, json } => check(&files.files, strict, json),
             Self::Show { files, object, interaction, data_type, json } => {
-                let fom = Fom::load(&files.files)?;
-                warn(&fom.warnings());
+                let fom = files.load()?;
                 match (object, interaction, data_type) {
                     (Some(name), ..) => show_object(&fom, &name, json),
                     (_, Some(name), _) => show_interaction(&fom, &name, json),
@@ -75,22 +94,14 @@ impl FomCommand {
                 }
             }
             Self::Generate { files, output, crate_path } => {
-                let fom = Fom::load(&files.files)?;
-                warn(&fom.warnings());
-                let source = Generator::new().crate_path(crate_path).source(&fom);
-                let Some(path) = output else { return print(&source) };
-                let real = |path: &PathBuf| path.canonicalize().ok();
-                if files.files.iter().any(|module| real(module).is_some() && real(module) == real(&path)) {
-                    return Err(format!("{} is one of the modules; choose another --output", path.display()).into());
-                }
-                Ok(std::fs::write(&path, source)
-                    .map_err(|error| format!("cannot write {}: {error}", path.display()))?)
+                let source = Generator::new().crate_path(crate_path).source(&files.load()?);
+                output.map_or_else(|| print(&source), |path| files.write_beside(&path, &source))
             }
         }
     }
 }
 
-fn warn(warnings: &[tidewarp_fom::Diagnostic]) {
+fn warn(warnings: &[Diagnostic]) {
     for warning in warnings {
         let _ = writeln!(std::io::stderr(), "warning: {warning}");
     }
@@ -129,9 +140,11 @@ fn check(files: &[PathBuf], strict: bool, json: bool) -> Outcome {
     if strict && !warnings.is_empty() { Err("there are warnings, and --strict allows none".into()) } else { Ok(()) }
 }
 
+/// The classes of both kinds, without the roots and the management classes.
 fn show_trees(fom: &Fom, json: bool) -> Outcome {
     fn sorted<'a>(classes: impl Iterator<Item = (&'a str, bool)>) -> Vec<&'a str> {
         let mut names: Vec<_> = classes.skip(1).filter(|(_, management)| !management).map(|(name, _)| name).collect();
+        // Part by part, so that each class is followed by its subclasses.
         names.sort_by(|a, b| a.split('.').cmp(b.split('.')));
         names
     }
@@ -148,6 +161,7 @@ fn show_trees(fom: &Fom, json: bool) -> Outcome {
     print(&format!("HLAobjectRoot\n{objects}HLAinteractionRoot\n{interactions}"))
 }
 
+/// An attribute, or a parameter with the delivery of its interaction.
 #[derive(Serialize)]
 struct Member<'a> {
     name: &'a str,
@@ -191,7 +205,7 @@ fn show_interaction(fom: &Fom, name: &str, json: bool) -> Outcome {
 }
 
 fn show_members(class: &str, mut members: Vec<Member>, json: bool) -> Outcome {
-    // Superclasses first, whichever module added what.
+    // Superclasses first, whichever module added what: a class's dotted name is longer than its parent's.
     members.sort_by_key(|member| member.declared_in.len());
     if json {
         let names: Vec<_> = members.iter().map(|member| member.name).collect();
@@ -213,6 +227,7 @@ fn show_members(class: &str, mut members: Vec<Member>, json: bool) -> Outcome {
 }
 
 fn show_type(fom: &Fom, name: &str, json: bool) -> Outcome {
+    // `Null` encodes as the zero of any type, so the way back gives a value with every field.
     let bytes = fom.encode_as(name, &tidewarp_fom::Value::Null)?;
     let value = fom.decode_as(name, &bytes)?.to_json();
     print(&if json { format!("{}\n", json!({"type": name, "value": value})) } else { format!("{value:#}\n") })

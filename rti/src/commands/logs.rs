@@ -1,4 +1,6 @@
 //! Where the program's logs go: to standard error, as text or as JSON lines.
+//!
+//! The RTI logs from the one thread that serves all federations, so a line is only ever queued, never waited for.
 
 use std::io::{self, IsTerminal, Write, stderr};
 use std::sync::Arc;
@@ -47,6 +49,7 @@ impl Logs {
 /// Writes lines on a thread of its own, so that a full pipe or a paused terminal cannot stop the RTI.
 pub struct Spool {
     lines: SyncSender<Vec<u8>>,
+    /// Lines that are queued or being written.
     waiting: AtomicUsize,
     dropped: AtomicUsize,
 }
@@ -59,6 +62,7 @@ impl Spool {
         std::thread::spawn(move || {
             for line in queue {
                 let _ = stderr().write_all(&line);
+                // Only once the queue is empty, so that this warning finds room.
                 if own.waiting.fetch_sub(1, SeqCst) == 1
                     && let dropped @ 1.. = own.dropped.swap(0, SeqCst)
                 {
@@ -69,6 +73,7 @@ impl Spool {
         spool
     }
 
+    /// Waits until all is written, but not for a reader that has stopped.
     pub fn drain(&self) {
         let start = Instant::now();
         while self.waiting.load(SeqCst) > 0 && start.elapsed() < LINGER {
@@ -79,6 +84,7 @@ impl Spool {
 
 impl Write for &Spool {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        // Counted first, lest the writer count it off before.
         self.waiting.fetch_add(1, SeqCst);
         if self.lines.try_send(line.to_vec()).is_err() {
             self.waiting.fetch_sub(1, SeqCst);

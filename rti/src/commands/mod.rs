@@ -1,4 +1,6 @@
 //! The commands of the `rti` program, and what they share.
+//!
+//! Each prints its result as text, or with `--json` as one line whose fields are promised.
 
 pub mod certs;
 pub mod fom;
@@ -57,6 +59,7 @@ pub struct Target {
 }
 
 impl Target {
+    /// Connects, and settles which federation is meant. It never picks one of several.
     fn connect(&self) -> Outcome<(Operator, String)> {
         let mut operator = self.remote.connect()?;
         if let Some(name) = &self.federation {

@@ -1,4 +1,6 @@
 //! `rti serve`: the daemon.
+//!
+//! The server and the dashboard have threads of their own. This one only waits for a signal, or for the server to fail.
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tidewarp_rti::server::{Server, ServerOptions};

@@ -1,4 +1,6 @@
 //! `rti pause`, `resume`, `step`, `pace` and `stop`.
+//!
+//! Each is one call. It returns once the RTI has set the cap, and does not wait for the federates to reach it.
 
 use serde::Serialize;
 use tidewarp_protocol::{Pace, Steering, Tick};
@@ -41,6 +43,7 @@ pub enum Steer {
     },
 }
 
+/// `None` is `off`. A type of its own, since clap takes a bare `Option` for an argument that may be left out.
 #[derive(Debug, Clone, Copy)]
 pub struct Rate(Option<f64>);
 

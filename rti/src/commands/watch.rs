@@ -1,4 +1,4 @@
-//! `rti status` and `rti why`.
+//! `rti status` and `rti why`. Neither joins the federation, so asking changes nothing in it.
 
 use tidewarp_rti::report;
 

@@ -1,4 +1,7 @@
 //! Keeps other web pages away from the dashboard, and anything foreign out of it.
+//!
+//! An RTI on loopback asks for no token, and any page that its user visits can make the browser send requests there. So
+//! a request must name a host that no stranger can point here, and come from no other origin.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -9,6 +12,8 @@ use axum::http::{HeaderValue, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
+/// On every answer: no code or data from elsewhere, no framing, and no copy in a cache. Federates choose the names that
+/// the page shows.
 const HEADERS: [(&str, &str); 6] = [
     (
         "content-security-policy",
@@ -24,10 +29,12 @@ const HEADERS: [(&str, &str); 6] = [
 
 pub struct Guard {
     pub tls: bool,
+    /// The names of `--dashboard-host`.
     pub hosts: Vec<String>,
 }
 
 impl Guard {
+    /// Programs such as `curl` send neither `Origin` nor `Sec-Fetch-Site`, and pass.
     fn admit(&self, request: &Request) -> Result<(), &'static str> {
         let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
         let host = header("host").unwrap_or_default();
@@ -49,6 +56,7 @@ impl Guard {
     }
 }
 
+/// Runs around every route.
 pub async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
     let mut response = match guard.admit(&request) {
         Ok(()) => next.run(request).await,

@@ -1,4 +1,6 @@
 //! A status, and the life of the RTI's certificates, in Prometheus' text format.
+//!
+//! Each metric is one row of a table. All samples of a metric must stand together, so the tables are the outer loop.
 
 use std::fmt::Write;
 use std::time::SystemTime;
@@ -7,12 +9,14 @@ use tidewarp_protocol::Time;
 use tidewarp_protocol::status::{Counters, FederateStatus, FederationStatus, Status};
 use tidewarp_transport::expiry::{Purpose, Standing, Term};
 
+/// A name, its help, and how to get its value. A name that ends in `_total` is a counter.
 type Metric<T> = (&'static str, &'static str, T);
 type OfCounters = fn(&Counters) -> u64;
 type OfFederation = fn(&FederationStatus) -> u64;
 /// The second argument turns ticks into seconds.
 type OfFederate = fn(&FederateStatus, &dyn Fn(u64) -> String) -> Option<String>;
 
+/// Kept for each federation and for each federate.
 const COUNTERS: [Metric<OfCounters>; 6] = [
     ("messages_sent_total", "Messages sent.", |it| it.sent),
     ("sent_bytes_total", "Bytes of values sent.", |it| it.sent_bytes),
@@ -30,6 +34,7 @@ const FEDERATION: [Metric<OfFederation>; 5] = [
     ("lost_federates_total", "Federates lost.", |it| it.counters.lost),
 ];
 
+/// A federate to which one does not apply has no sample of it.
 const FEDERATE: [Metric<OfFederate>; 12] = [
     ("time_seconds", "Granted time; for a part, GVT.", |it, seconds| Some(seconds(it.time.ticks()))),
     ("lbts_seconds", "Lower bound on incoming timestamps.", |it, seconds| Some(seconds(it.lbts?.ticks()))),
@@ -55,6 +60,7 @@ const FEDERATE: [Metric<OfFederate>; 12] = [
     ("antimessages_total", "A part's antimessages.", |it, _| Some(it.part.as_ref()?.activity.antimessages.to_string())),
 ];
 
+/// The three characters that the format escapes in a label's value.
 fn escaped(label: &str) -> String {
     label.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
 }
@@ -108,14 +114,14 @@ pub fn text(status: &Status) -> String {
     }
 
     let mut of_federates = |name: &str, help, value: &dyn Fn(&FederationStatus, &FederateStatus) -> Option<String>| {
-        let all = status
-            .federations
-            .iter()
-            .flat_map(|federation| federation.federates.iter().map(move |it| (federation, it)));
-        let samples = all.filter_map(|(federation, it)| {
-            let labels = format!("{{federation=\"{}\",federate=\"{}\"}}", escaped(&federation.name), escaped(&it.name));
-            Some((labels, value(federation, it)?))
-        });
+        let mut samples = Vec::new();
+        for federation in &status.federations {
+            for it in &federation.federates {
+                let labels =
+                    format!("{{federation=\"{}\",federate=\"{}\"}}", escaped(&federation.name), escaped(&it.name));
+                samples.extend(value(federation, it).map(|value| (labels, value)));
+            }
+        }
         family(&mut out, &format!("federate_{name}"), help, samples);
     };
     for (name, help, value) in FEDERATE {

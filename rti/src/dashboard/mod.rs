@@ -1,4 +1,7 @@
 //! The RTI's web side: the dashboard, Prometheus metrics and a health route, on a thread of their own.
+//!
+//! So no browser can slow a federation: the server's thread only answers a brief request for each route. Connections
+//! are accepted here and not by `axum::serve`, which bounds neither their number nor their life.
 
 mod guard;
 mod metrics;
@@ -46,6 +49,7 @@ pub struct DashboardOptions {
 #[derive(Debug)]
 pub struct Dashboard {
     url: String,
+    /// Dropping the sender ends the thread.
     running: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
 }
 
@@ -80,6 +84,7 @@ impl DashboardOptions {
                 ServerError::Options(format!("cannot serve the dashboard on {address}: {error}; change --dashboard"))
             })?,
             None => {
+                // A second RTI on this host must still start, so a port that is taken gives way to a free one.
                 let usual = if server.endpoint().port() == Endpoint::default().port() { DEFAULT_PORT } else { 0 };
                 TcpListener::bind(&[usual, 0].map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)))[..])?
             }
@@ -118,6 +123,7 @@ impl DashboardOptions {
     }
 }
 
+/// Takes a place before each connection, so that the others wait in the kernel and cost no file.
 async fn accept(listener: tokio::net::TcpListener, tls: Option<TlsAcceptor>, app: axum::Router) {
     let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(place) = places.clone().acquire_owned().await {
@@ -141,6 +147,7 @@ async fn accept(listener: tokio::net::TcpListener, tls: Option<TlsAcceptor>, app
     }
 }
 
+/// Serves one connection. At the end of its life, the request under way may still finish.
 async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, app: axum::Router) {
     let mut http = hyper::server::conn::http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(PATIENCE).max_buf_size(32 << 10);

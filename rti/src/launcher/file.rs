@@ -1,4 +1,7 @@
 //! The federation file: what it may say, and its mistakes, each shown at its line.
+//!
+//! All that can be checked is checked before anything starts: the FOM merges, and every program and folder exists. On a
+//! cluster, a mistake found later costs a wait in the queue.
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
@@ -14,6 +17,7 @@ use toml::Spanned;
 
 use super::options::Outcome;
 
+/// Of the file's format. A file that names none has this one.
 const VERSION: u32 = 1;
 const MAX_BYTES: usize = 4 << 20;
 const MAX_NAME: usize = 256;
@@ -26,12 +30,14 @@ pub struct Plan {
     pub folder: PathBuf,
     pub fom: Fom,
     pub options: FederationOptions,
+    /// For how long time may be held before the run fails.
     pub join_timeout: Option<Duration>,
     pub federates: Vec<Federate>,
     /// Further options for `sbatch`.
     pub sbatch: Vec<String>,
 }
 
+/// One process to start.
 #[derive(Debug)]
 pub struct Federate {
     pub name: String,
@@ -40,11 +46,13 @@ pub struct Federate {
     pub program: PathBuf,
     pub arguments: Vec<String>,
     pub directory: PathBuf,
+    /// The file's variables, with its own laid over them.
     pub env: BTreeMap<String, String>,
 }
 
 type Env = BTreeMap<Spanned<String>, String>;
 
+/// The file as it is written. An unknown key is refused, since a misspelt one would be ignored in silence.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
@@ -67,6 +75,7 @@ struct File {
     federate: Vec<Entry>,
 }
 
+/// One `[[federate]]`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
@@ -75,6 +84,7 @@ struct Entry {
     directory: Option<Spanned<String>>,
     #[serde(default)]
     env: Env,
+    /// Whether time is held until it has joined, which is so by default.
     hold: Option<bool>,
 }
 
@@ -84,6 +94,7 @@ struct Versioned {
     version: Option<Spanned<i64>>,
 }
 
+/// The file's text, into which the spans point.
 struct Source {
     name: String,
     text: String,
@@ -91,6 +102,7 @@ struct Source {
 }
 
 impl Plan {
+    /// Reads and checks a file. Its paths are relative to its folder, so it runs the same from anywhere.
     pub fn read(path: &Path) -> Outcome<Self> {
         let name = path.display().to_string();
         let unreadable = |error| format!("cannot read the federation file {name}: {error}");
@@ -101,6 +113,7 @@ impl Plan {
 }
 
 impl Source {
+    /// A message that shows the line of `place`.
     fn at<T>(&self, place: &Spanned<T>, message: impl Into<String>) -> String {
         Diagnostic::at(&self.name, &self.text, place.span().start, message).to_string()
     }
@@ -176,6 +189,7 @@ impl Source {
         if path.exists() { path } else { self.folder.join(written.replace('\\', "/")) }
     }
 
+    /// Resolves a path to `what`, which must be there.
     fn existing(&self, written: &Spanned<String>, what: &str) -> Result<PathBuf, String> {
         let path = self.path(written.get_ref());
         if path.exists() {
@@ -217,6 +231,7 @@ impl Source {
         })
     }
 
+    /// Finds a program as a shell would: by its path if it has a separator, else on the `PATH` that the federate gets.
     fn program(&self, written: &str, env: &BTreeMap<String, String>) -> Result<PathBuf, String> {
         let runnable =
             |path: &PathBuf| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
@@ -257,6 +272,7 @@ fn similar<'a>(path: &Path, folders: impl IntoIterator<Item = &'a Path>) -> Stri
 
 /// The TOML parser's message, with the remedy for the usual mistakes.
 fn explain(message: &str, line: &str) -> String {
+    // The parser quotes the unknown word first, and then those that it expected.
     let mut quoted = message.split('`').skip(1).step_by(2);
     let hint = if message.starts_with("unknown") {
         let name = quoted.next().unwrap_or_default();

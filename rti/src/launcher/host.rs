@@ -1,9 +1,11 @@
 //! The RTI of one run, with its dashboard and, beyond loopback, its credentials.
+//!
+//! A run on a cluster is protected without being asked: it makes its own CA and tokens, which last as long as it does.
 
 use std::net::IpAddr;
 
 use tempfile::TempDir;
-use tidewarp_transport::{ConnectOptions, Endpoint};
+use tidewarp_transport::ConnectOptions;
 
 use super::file::Plan;
 use super::options::{Outcome, Run};
@@ -13,9 +15,9 @@ use crate::server::{Access, Certs, Right, Server, ServerOptions};
 
 /// The fields drop in order: the server's clients, the server, its credentials.
 pub struct Host {
+    /// The launcher's own session, with every right in its federation.
     pub operator: Operator,
-    /// Where federates reach it.
-    pub endpoint: Endpoint,
+    /// How federates reach it.
     pub federates: ConnectOptions,
     _dashboard: Option<Dashboard>,
     _server: Server,
@@ -27,12 +29,14 @@ impl Host {
         let mut options = ServerOptions::default();
         options.listen = match &run.listen {
             Some(listen) => listen.clone(),
+            // The federates run on other nodes.
             None if run.slurm => "0.0.0.0:0".parse()?,
             None => options.listen,
         };
         options.save_dir = run.save_dir.clone().unwrap_or_else(|| plan.folder.join(&options.save_dir));
         (options.liveness, options.explain_after) = (run.liveness.unwrap_or(options.liveness), run.explain_after);
 
+        // `name` is what federates dial, and so what the certificate must hold.
         let listens_on = options.listen.host().to_owned();
         let address = listens_on.parse::<IpAddr>().ok();
         let everywhere = address.is_some_and(|address| address.is_unspecified());
@@ -54,6 +58,7 @@ impl Host {
             (options.certs, credentials) = (Some(certs.dir), Some(folder));
         }
         if let Some(folder) = &options.certs {
+            // The launcher's token is never written to a file.
             let access = Access::read(&folder.join("access.toml"))?;
             options.access =
                 Some(access.with_token(&token, Some(&plan.name), &[Right::Join, Right::Watch, Right::Control]));
@@ -73,8 +78,7 @@ impl Host {
         let own = at(if everywhere { "localhost" } else { &listens_on })?;
         let operator = Operator::connect(&if options.certs.is_some() { own.with_token(token) } else { own })?;
 
-        let endpoint = federates.endpoint();
-        tracing::info!("the RTI for {} listens on {endpoint}", plan.name);
+        tracing::info!("the RTI for {} listens on {}", plan.name, federates.endpoint());
         if let Some(folder) = &options.certs {
             tracing::info!(
                 "to watch or steer it, pass --ca {0}/ca.pem --token-file {0}/control.token",
@@ -84,7 +88,7 @@ impl Host {
         if let Some(dashboard) = &dashboard {
             tracing::info!("the dashboard is at {}", dashboard.url());
         }
-        Ok(Self { operator, endpoint, federates, _dashboard: dashboard, _server: server, _credentials: credentials })
+        Ok(Self { operator, federates, _dashboard: dashboard, _server: server, _credentials: credentials })
     }
 }
 

@@ -1,4 +1,7 @@
 //! `rti run`: starts an RTI and every federate of a federation file, watches them, and stops them together.
+//!
+//! The launcher creates the federation itself, with the file's FOM and the names to wait for. So the result does not
+//! depend on which process comes up first.
 
 mod file;
 mod host;
@@ -23,8 +26,10 @@ pub use options::Run;
 use processes::Processes;
 pub use processes::watchdog;
 
-/// How long federates get to end by themselves once the RTI has told them why, and then after SIGTERM.
-const GRACE: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(4)];
+/// How long federates get to end by themselves, once the RTI has told them why.
+const AFTER_ABORT: Duration = Duration::from_secs(1);
+/// How long they get after SIGTERM, before SIGKILL.
+const AFTER_TERM: Duration = Duration::from_secs(4);
 
 impl Run {
     /// Runs the federation to its end, and hands its result to `print`.
@@ -40,6 +45,7 @@ impl Run {
             return print(&report::checked(&plan, self.json));
         }
         let signals = signals()?;
+        // Outside a job, `--slurm` submits this same command, which then comes here inside one.
         let nodes = match (self.slurm, slurm::nodes(plan.federates.len())) {
             (true, None) => return slurm::submit(&plan, &self, &signals, print),
             (slurm, nodes) => nodes.filter(|_| slurm),
@@ -53,19 +59,19 @@ impl Run {
             .and_then(|()| supervise::until_the_end(&plan, &mut host.operator, &mut processes, &signals));
         if let Err(reason) = &outcome {
             let _ = host.operator.steer(&plan.name, Steering::Abort { reason: reason.clone() });
-            processes.wait(GRACE[0]);
+            processes.wait(AFTER_ABORT);
             // A process that is stopped takes no SIGTERM until it goes on.
             processes.signal(Signal::TERM);
             processes.signal(Signal::CONT);
-            processes.wait(GRACE[1]);
+            processes.wait(AFTER_TERM);
         }
-        let outputs = processes.finish();
-        let ended = report::Ended { plan: &plan, processes: &processes.list, outputs, took: start.elapsed() };
+        processes.finish();
+        let seconds = start.elapsed().as_secs_f64();
         if self.json {
-            print(&ended.json(&host.endpoint, outcome.as_ref().err()))?;
+            print(&report::ended(&plan, &processes.list, &host.federates.endpoint(), seconds, outcome.as_ref().err()))?;
         }
         outcome?;
-        tracing::info!("{}", ended.summary());
+        tracing::info!("{} is done after {seconds:.1} s: every federate exited with 0", plan.name);
         Ok(())
     }
 }
@@ -81,14 +87,15 @@ fn spawn_all(
     let width = plan.federates.iter().map(|federate| federate.name.chars().count()).max().unwrap_or(0);
     for (index, federate) in plan.federates.iter().enumerate() {
         let mut command = command(plan, federate, host, nodes.map(|nodes| nodes[index]));
-        if let Err(error) = processes.spawn(&mut command, &format!("{:width$} | ", federate.name), to_stdout) {
+        if let Err(error) = processes.spawn(&mut command, &federate.name, width, to_stdout) {
             return Err(format!("cannot start {} for {}: {error}", command.get_program().display(), federate.name));
         }
     }
     Ok(())
 }
 
-/// `node` counts among those of the Slurm job.
+/// The command for one federate, which learns all about the run from its environment. `node` counts among those of the
+/// Slurm job.
 fn command(plan: &Plan, federate: &Federate, host: &Host, node: Option<usize>) -> Command {
     let mut command = node.map_or_else(|| Command::new(&federate.program), |node| slurm::step(federate, node));
     command.args(&federate.arguments).current_dir(&federate.directory);

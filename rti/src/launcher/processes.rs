@@ -33,19 +33,19 @@ impl std::fmt::Display for Exit {
     }
 }
 
+/// One federate's process.
 pub struct Process {
-    child: Child,
+    /// Its name in the file.
+    pub name: String,
+    pub child: Child,
     pub exit: Option<Exit>,
-    /// They relay standard output and standard error, and return the end of each.
+    /// The end of its standard output, once the run has [finished](Processes::finish).
+    pub output: Vec<u8>,
+    /// They relay standard output and standard error, in that order, and return the end of each.
     relays: Vec<JoinHandle<Vec<u8>>>,
 }
 
-impl Process {
-    pub fn id(&self) -> u32 {
-        self.child.id()
-    }
-}
-
+/// The processes of a run, in the order of the file. Dropping them kills what is left.
 pub struct Processes {
     pub list: Vec<Process>,
     /// Kills the groups should this process be killed itself; see [`watchdog`].
@@ -62,30 +62,33 @@ impl Processes {
         Ok(Self { list: Vec::new(), watchdog: Some(command.spawn()?) })
     }
 
-    /// Starts a command, and shows each line of its output after `prefix`: standard output on ours if `results`.
-    pub fn spawn(&mut self, command: &mut Command, prefix: &str, results: bool) -> io::Result<()> {
+    /// Starts a command, and shows each line of its output after `name`, padded to `width`. Its standard output goes to
+    /// ours if `results`.
+    pub fn spawn(&mut self, command: &mut Command, name: &str, width: usize, results: bool) -> io::Result<()> {
         let mut child =
             command.process_group(0).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         if let Some(input) = self.watchdog.as_mut().and_then(|watchdog| watchdog.stdin.as_mut()) {
             let _ = writeln!(input, "{}", child.id());
         }
         let (stdout, stderr) = child.stdout.take().zip(child.stderr.take()).expect("both are piped");
-        let relays = [relay(stdout, prefix.into(), results), relay(stderr, prefix.into(), false)];
-        self.list.push(Process { child, exit: None, relays: Vec::new() });
-        let last = self.list.len() - 1;
-        self.list[last].relays = relays.into_iter().collect::<io::Result<_>>()?;
+        let prefix = format!("{name:width$} | ");
+        // Listed first, so that it is killed even if a thread cannot be started.
+        let process = Process { name: name.into(), child, exit: None, output: Vec::new(), relays: Vec::new() };
+        let process = self.list.push_mut(process);
+        process.relays = vec![relay(stdout, prefix.clone(), results)?, relay(stderr, prefix, false)?];
         Ok(())
     }
 
-    /// The positions of those that have ended since the last call.
-    pub fn poll(&mut self) -> Vec<usize> {
-        let mut ended = Vec::new();
-        for (index, process) in self.list.iter_mut().enumerate().filter(|(_, process)| process.exit.is_none()) {
+    /// Notes which have ended, and tells whether any has since the last call.
+    pub fn poll(&mut self) -> bool {
+        let mut ended = false;
+        for process in self.list.iter_mut().filter(|process| process.exit.is_none()) {
+            // NOWAIT leaves it unreaped.
             let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
             if let Ok(Some(status)) = sys::waitid(WaitId::Pid(Pid::from_child(&process.child)), options) {
                 let signal = Exit::Signal(status.terminating_signal().unwrap_or(0));
                 process.exit = Some(status.exit_status().map_or(signal, Exit::Code));
-                ended.push(index);
+                ended = true;
             }
         }
         ended
@@ -95,6 +98,7 @@ impl Processes {
         self.list.iter().all(|process| process.exit.is_some())
     }
 
+    /// Waits until all have ended, but no longer than `limit`.
     pub fn wait(&mut self, limit: Duration) {
         let start = Instant::now();
         self.poll();
@@ -104,14 +108,15 @@ impl Processes {
         }
     }
 
+    /// Signals every group. Once the watchdog is gone they have been reaped, and their numbers may be a stranger's.
     pub fn signal(&self, signal: Signal) {
         for process in self.list.iter().filter(|_| self.watchdog.is_some()) {
             let _ = sys::kill_process_group(Pid::from_child(&process.child), signal);
         }
     }
 
-    /// Kills what is left, and returns the end of each one's standard output once all of it has been shown.
-    pub fn finish(&mut self) -> Vec<Vec<u8>> {
+    /// Kills what is left, and waits until all output has been shown. A second call does nothing more.
+    pub fn finish(&mut self) {
         self.signal(Signal::KILL);
         self.wait(Duration::from_secs(5));
         if let Some(mut watchdog) = self.watchdog.take() {
@@ -121,11 +126,12 @@ impl Processes {
             let _ = process.child.try_wait();
         }
         kill_adopted();
-        let join = |process: &mut Process| {
-            let ends: Vec<_> = process.relays.drain(..).map(|relay| relay.join().unwrap_or_default()).collect();
-            ends.into_iter().next().unwrap_or_default()
-        };
-        self.list.iter_mut().map(join).collect()
+        // Only now does no stray descendant keep a pipe open.
+        for process in &mut self.list {
+            for relay in process.relays.drain(..).rev() {
+                process.output = relay.join().unwrap_or_default();
+            }
+        }
     }
 }
 
@@ -155,6 +161,7 @@ fn kill_adopted() {
     }
 }
 
+/// Shows a stream line by line, each in one write so that federates' lines do not mix, and returns its end.
 fn relay(source: impl Read + Send + 'static, prefix: String, to_stdout: bool) -> io::Result<JoinHandle<Vec<u8>>> {
     thread::Builder::new().spawn(move || {
         let (mut source, mut kept) = (BufReader::new(source), Vec::new());
@@ -186,6 +193,7 @@ fn relay(source: impl Read + Send + 'static, prefix: String, to_stdout: bool) ->
 /// only if the launcher dies before it could end the watchdog.
 pub fn watchdog() -> super::Outcome {
     let lines = io::stdin().lines().map_while(Result::ok);
+    // To `kill`, the group 1 would be every process.
     let groups: Vec<i32> = lines.filter_map(|line| line.parse().ok()).filter(|group| *group > 1).collect();
     for group in groups.into_iter().filter_map(Pid::from_raw) {
         let _ = sys::kill_process_group(group, Signal::KILL);

@@ -1,7 +1,5 @@
 //! What `rti run` says at the end.
 
-use std::time::Duration;
-
 use serde::Serialize;
 use serde_json::json;
 use serde_json::value::RawValue;
@@ -10,6 +8,7 @@ use tidewarp_transport::Endpoint;
 use super::file::Plan;
 use super::processes::{Exit, Process};
 
+/// The result of `--check`.
 pub fn checked(plan: &Plan, json: bool) -> String {
     let names: Vec<_> = plan.federates.iter().map(|federate| federate.name.as_str()).collect();
     if json {
@@ -17,14 +16,6 @@ pub fn checked(plan: &Plan, json: bool) -> String {
         return format!("{}\n", json!({ "name": plan.name, "ok": true, "federates": federates }));
     }
     format!("{} is ready to run: {}\n", plan.name, names.join(", "))
-}
-
-pub struct Ended<'a> {
-    pub plan: &'a Plan,
-    pub processes: &'a [Process],
-    /// The end of each one's standard output.
-    pub outputs: Vec<Vec<u8>>,
-    pub took: Duration,
 }
 
 #[derive(Serialize)]
@@ -54,23 +45,17 @@ fn result(output: &[u8]) -> Option<&RawValue> {
     whole.or_else(|| serde_json::from_slice(last_line).ok())
 }
 
-impl Ended<'_> {
-    pub fn json(&self, endpoint: &Endpoint, failure: Option<&String>) -> String {
-        let each = self.plan.federates.iter().zip(self.processes).zip(&self.outputs);
-        let federates = each.map(|((federate, process), output)| FederateReport {
-            name: &federate.name,
-            pid: process.id(),
-            exit_code: process.exit.and_then(|exit| if let Exit::Code(code) = exit { Some(code) } else { None }),
-            signal: process.exit.and_then(|exit| if let Exit::Signal(signal) = exit { Some(signal) } else { None }),
-            result: result(output),
-        });
-        let (name, seconds) = (&self.plan.name, self.took.as_secs_f64());
-        let report = Report { name, ok: failure.is_none(), failure, endpoint, seconds, federates: federates.collect() };
-        // A line break in JSON lies between values, never inside one.
-        serde_json::to_string(&report).expect("a report is plain data").replace(['\n', '\r'], "") + "\n"
-    }
-
-    pub fn summary(&self) -> String {
-        format!("{} is done after {:.1} s: every federate exited with 0", self.plan.name, self.took.as_secs_f64())
-    }
+/// The result of `--json`, on one line.
+pub fn ended(plan: &Plan, all: &[Process], endpoint: &Endpoint, seconds: f64, failure: Option<&String>) -> String {
+    let federates = all.iter().map(|process| FederateReport {
+        name: &process.name,
+        pid: process.child.id(),
+        exit_code: if let Some(Exit::Code(code)) = process.exit { Some(code) } else { None },
+        signal: if let Some(Exit::Signal(signal)) = process.exit { Some(signal) } else { None },
+        result: result(&process.output),
+    });
+    let (name, federates) = (&plan.name, federates.collect());
+    let report = Report { name, ok: failure.is_none(), failure, endpoint, seconds, federates };
+    // A line break in JSON lies between values, never inside one.
+    serde_json::to_string(&report).expect("a report is plain data").replace(['\n', '\r'], "") + "\n"
 }

@@ -84,12 +84,14 @@ fn quoted(word: &OsStr) -> Vec<u8> {
 
 /// Submits the job and, unless told not to, shows its output until it ends.
 pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&str) -> Outcome) -> Outcome {
+    // `exec`, so that Slurm's signals reach the launcher and not a shell.
     let words = std::iter::once(std::env::current_exe()?.into_os_string()).chain(std::env::args_os().skip(1));
     let script = [b"#!/bin/sh\nexec".to_vec(), words.flat_map(|word| quoted(&word)).collect(), b"\n".to_vec()].concat();
     // Job numbers come round again, and an old job's output must not pass for this one's.
     let entries = std::fs::read_dir(".").into_iter().flatten().flatten().map(|entry| entry.file_name());
     let ours = entries.filter(|name| name.as_bytes().starts_with(b"tidewarp-")).map(PathBuf::from);
     let earlier: HashMap<_, _> = ours.map(|path| (path.clone(), modified(&path))).collect();
+    // Of two equal options the later holds, so the file can override those before its own, and not those after.
     let mut command = Command::new("sbatch");
     command.arg(format!("--job-name={}", plan.name)).arg(format!("--ntasks={}", plan.federates.len()));
     // A run that has lost a node must fail, not start again unasked.
@@ -97,6 +99,7 @@ pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&
     command
         .args(["--parsable", "--output=tidewarp-%j.out", "--error=tidewarp-%j.log"])
         .args((!run.detach).then_some("--wait"));
+    // In a group of its own, so that Ctrl-C reaches only us, and we cancel the job.
     let spawned = command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
     let mut sbatch =
         Sbatch(spawned.map_err(|error| format!("cannot start sbatch: {error}; run this where Slurm is installed"))?);
@@ -117,6 +120,7 @@ pub fn submit(plan: &Plan, run: &Run, signals: &Receiver<&str>, print: impl Fn(&
     let tail = |path: PathBuf| Tail { stale: earlier.get(&path).copied().flatten(), path, file: None };
     let (mut out, mut log, mut interrupted) = (tail(out), tail(log), None);
     loop {
+        // Asked first, so that the output is shown to its end once the job is seen to be over.
         let status = sbatch.0.try_wait()?;
         log.show(&mut io::stderr());
         out.show(&mut io::stdout());
@@ -156,6 +160,7 @@ fn modified(path: &Path) -> Option<SystemTime> {
 }
 
 impl Tail {
+    /// Passes on what has been added since the last call.
     fn show(&mut self, to: &mut impl Write) {
         if self.file.is_none() && modified(&self.path) != self.stale {
             self.file = File::open(&self.path).ok();

@@ -1,4 +1,7 @@
 //! Watches a running federation: for its end, for a reason to stop it, and to show its progress.
+//!
+//! A process's exit is seen at once, and the RTI is asked less often. Where both tell of a failure, the exit is
+//! preferred, since it names the process and how it ended.
 
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
@@ -23,28 +26,20 @@ pub fn until_the_end(
 ) -> Result<(), String> {
     let start = Instant::now();
     let (mut asked, mut shown) = (start, start);
+    // `failing`: the RTI has reported a failure once already.
     let (mut failing, mut last_line) = (false, String::new());
     loop {
         if let Ok(signal) = signals.recv_timeout(POLL) {
             return Err(format!("interrupted by {signal}"));
         }
         let ended = processes.poll();
-        let mut failed: Vec<_> =
-            ended.iter().filter_map(|index| Some((*index, processes.list[*index].exit?))).collect();
-        failed.retain(|(_, exit)| *exit != Exit::Code(0));
-        // Of those seen to fail together, one that was killed is the likelier cause.
-        failed.sort_by_key(|(_, exit)| matches!(exit, Exit::Code(_)));
-        if !failed.is_empty() {
-            let said = failed
-                .iter()
-                .take(5)
-                .map(|(index, exit)| format!("the federate {} {exit}", plan.federates[*index].name));
-            return Err(said.collect::<Vec<_>>().join("; "));
+        if let Some(failures) = failures(processes) {
+            return Err(failures);
         }
         if processes.all_ended() {
             return Ok(());
         }
-        if ended.is_empty() && asked.elapsed() < STATUS_EVERY {
+        if !ended && asked.elapsed() < STATUS_EVERY {
             continue;
         }
         asked = Instant::now();
@@ -57,6 +52,7 @@ pub fn until_the_end(
             }
             continue;
         }
+        // One that has exited with 0 and never joined would hold time for ever.
         let gone = plan.federates.iter().zip(&processes.list).filter(|(_, process)| process.exit.is_some());
         for federate in gone.filter_map(|(it, _)| it.expected_as.clone()).filter(|it| federation.missing.contains(it)) {
             // This fails only if a federate has just destroyed the federation.
@@ -64,11 +60,8 @@ pub fn until_the_end(
         }
         let held = !federation.missing.is_empty();
         if let Some(limit) = plan.join_timeout.filter(|limit| held && start.elapsed() > *limit) {
-            return Err(format!(
-                "the join_timeout of {} s is over: {}",
-                limit.as_secs_f64(),
-                progress(plan, &federation, processes)
-            ));
+            let (seconds, state) = (limit.as_secs_f64(), progress(plan, &federation, processes));
+            return Err(format!("the join_timeout of {seconds} s is over: {state}"));
         }
         if shown.elapsed() >= PROGRESS_EVERY {
             let line = progress(plan, &federation, processes);
@@ -80,6 +73,17 @@ pub fn until_the_end(
     }
 }
 
+/// Names the first few that have ended badly, if any has.
+fn failures(processes: &Processes) -> Option<String> {
+    let mut failed: Vec<_> = processes.list.iter().filter_map(|it| Some((&it.name, it.exit?))).collect();
+    failed.retain(|(_, exit)| *exit != Exit::Code(0));
+    // Of those seen to fail together, one that was killed is the likelier cause.
+    failed.sort_by_key(|(_, exit)| matches!(exit, Exit::Code(_)));
+    let said: Vec<_> = failed.iter().take(5).map(|(name, exit)| format!("the federate {name} {exit}")).collect();
+    (!said.is_empty()).then(|| said.join("; "))
+}
+
+/// One line on where the run stands: before all have joined, after all have left, or in between.
 fn progress(plan: &Plan, federation: &FederationStatus, processes: &Processes) -> String {
     let (federates, tick) = (&federation.federates, federation.tick);
     let timed = federates.iter().filter(|it| it.constrained || it.lookahead.is_some());
@@ -88,8 +92,8 @@ fn progress(plan: &Plan, federation: &FederationStatus, processes: &Processes) -
         let hint = stranger.map(|it| format!("; {} has joined, which is no name in the file", it.name));
         format!("time is held for {}{}", federation.missing.join(", "), hint.unwrap_or_default())
     } else if federates.is_empty() {
-        let running = plan.federates.iter().zip(&processes.list).filter(|(_, process)| process.exit.is_none());
-        format!("waiting for {} to exit", running.map(|(it, _)| it.name.as_str()).collect::<Vec<_>>().join(", "))
+        let running = processes.list.iter().filter(|process| process.exit.is_none());
+        format!("waiting for {} to exit", running.map(|it| it.name.as_str()).collect::<Vec<_>>().join(", "))
     } else {
         let time = timed.map(|it| it.time).min().map(|time| format!(" at time {}", tick.format_time(time)));
         let committed: u64 = federates.iter().filter_map(|it| Some(it.part.as_ref()?.activity.committed)).sum();

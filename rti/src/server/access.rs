@@ -1,4 +1,7 @@
 //! Who may do what: grants of rights to tokens and client certificates.
+//!
+//! Grants only add: a peer has the rights of all that it matches, and with none it is not let in. They are fixed when
+//! its link opens. The file names where tokens are and holds none, so it can be shared.
 
 use std::path::{Path, PathBuf};
 
@@ -14,6 +17,8 @@ use crate::federation::{Permit, Rights};
 
 /// A token in an access file must be too long to guess.
 const MIN_TOKEN: usize = 16;
+/// Of the file's format. A file that names none has this one.
+const VERSION: u32 = 1;
 const MAX_FILE: usize = 16 << 20;
 
 /// One thing that may be done to a federation. No right includes another.
@@ -53,16 +58,12 @@ pub struct Access {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(default = "first_version")]
-    version: u32,
+    version: Option<u32>,
     #[serde(default)]
     grant: Vec<toml::Spanned<Entry>>,
 }
 
-fn first_version() -> u32 {
-    1
-}
-
+/// One `[[grant]]`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
@@ -108,8 +109,8 @@ impl Access {
             ServerError::Options(format!("{name}:{line}: {problem}{hint}"))
         };
         let file: File = toml::from_str(&text).map_err(|e| fail(e.span().unwrap_or_default().start, e.message()))?;
-        if file.version != first_version() {
-            return Err(fail(0, &format!("version {} needs a newer RTI; this one reads version 1", file.version)));
+        if let Some(version) = file.version.filter(|version| *version != VERSION) {
+            return Err(fail(0, &format!("version {version} needs a newer RTI; this one reads version {VERSION}")));
         } else if file.grant.is_empty() {
             return Err(fail(0, "there is no [[grant]], so nobody could connect; `rti certs` writes an example"));
         }
@@ -126,6 +127,7 @@ impl Access {
         self.grants.iter().any(|grant| matches!(grant.holder, Holder::Everyone))
     }
 
+    /// Whether some grant could never be used without a CA for clients.
     pub(super) fn names_certificates(&self) -> bool {
         self.grants.iter().any(|grant| matches!(grant.holder, Holder::Certificate(_)))
     }
@@ -137,6 +139,7 @@ impl Access {
         let holds = |grant: &&Grant| match &grant.holder {
             Holder::Everyone => true,
             Holder::Token(secret) => token == Some(secret),
+            // By the subject's alternative names, with the rules for a host's.
             Holder::Certificate(name) => {
                 certificate.as_ref().is_some_and(|shown| rustls::client::verify_server_name(shown, name).is_ok())
             }
@@ -157,6 +160,7 @@ pub(super) fn read_text(path: &Path) -> Result<String, String> {
 }
 
 impl Entry {
+    /// `folder` is that of the access file, to which a token file's path is relative.
     fn grant(self, folder: &Path) -> Result<Grant, String> {
         let holder = match (self.token_file, self.token_env, self.certificate) {
             (Some(file), None, None) => Holder::Token(read_token(&folder.join(file))?),

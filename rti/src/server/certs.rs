@@ -1,4 +1,6 @@
 //! Makes a CA, certificates, tokens and an access file in one folder.
+//!
+//! It can be run again at any time. The CA and the tokens are never replaced, so what was handed out keeps working.
 
 use std::fs::{self, DirBuilder, OpenOptions};
 use std::io::Write;
@@ -7,8 +9,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use rcgen::{
-    BasicConstraints, CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
-    KeyUsagePurpose,
+    BasicConstraints, CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose as Usage, IsCa, Issuer,
+    KeyPair, KeyUsagePurpose,
 };
 use rustls::pki_types::ServerName;
 use tidewarp_transport::expiry::{Purpose, Standing, Term};
@@ -18,8 +20,10 @@ use super::access::{self, Access};
 use super::error::ServerError;
 
 const DAY: Duration = Duration::from_secs(86_400);
+/// Twenty years, twice the longest life of a certificate, since a new CA must be handed to every federate.
 const CA_DAYS: u16 = 7300;
 const LOOPBACK: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
+/// The modes of certificates, and of keys and tokens.
 const PUBLIC: u32 = 0o644;
 const PRIVATE: u32 = 0o600;
 
@@ -68,6 +72,7 @@ impl Certs {
         chain.first().and_then(|certificate| x509::names(certificate)).unwrap_or_default()
     }
 
+    /// Checks the names before it writes anything.
     fn fill(&self, folder: &mut Folder<'_>) -> Result<(), String> {
         if let Some(name) = self.hosts.iter().chain(&self.clients).find(|n| ServerName::try_from(n.as_str()).is_err()) {
             return Err(format!(
@@ -92,11 +97,17 @@ impl Certs {
                     names.push(name);
                 }
             }
-            folder.issue(&ca, "rti", names, ExtendedKeyUsagePurpose::ServerAuth, self.days)?;
+            folder.issue(&ca, "rti", names, Usage::ServerAuth, self.days)?;
         }
         if let Some(term) = Term::read(&self.dir.join("ca.pem"), Purpose::Ca) {
             term.log(now);
         }
+        self.grant(folder, &ca)
+    }
+
+    /// Makes the tokens of a new folder and the clients' certificates, and appends their grants to the access file.
+    /// What a person has written there stays as it is.
+    fn grant(&self, folder: &mut Folder<'_>, ca: &Ca) -> Result<(), String> {
         let federation = toml::Value::from(self.federation.as_str());
         let grant =
             |holder: String, rights| format!("\n[[grant]]\n{holder}\nfederation = {federation}\nrights = {rights}\n");
@@ -120,7 +131,7 @@ impl Certs {
             return Err("the folder has its tokens already; add a grant for the federation to its access.toml".into());
         }
         for name in &self.clients {
-            folder.issue(&ca, name, vec![name.clone()], ExtendedKeyUsagePurpose::ClientAuth, self.days)?;
+            folder.issue(ca, name, vec![name.clone()], Usage::ClientAuth, self.days)?;
             let entry = grant(format!("certificate = \"{name}\""), r#"["join"]"#);
             if !access.contains(&entry) {
                 access += &entry;
@@ -133,6 +144,9 @@ impl Certs {
     }
 }
 
+type Ca = Issuer<'static, KeyPair>;
+
+/// The folder, and what has been written to it.
 struct Folder<'a> {
     dir: &'a Path,
     written: Vec<PathBuf>,
@@ -155,8 +169,11 @@ impl Folder<'_> {
         Ok(())
     }
 
-    fn ca(&mut self) -> Result<Issuer<'static, KeyPair>, String> {
+    /// The folder's CA, which is made if there is none. Its subject and usage are always the same, so only its key need
+    /// be read.
+    fn ca(&mut self) -> Result<Ca, String> {
         let mut params = params("Tidewarp CA", Vec::new(), CA_DAYS)?;
+        // It may sign certificates, but no further CA.
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
         if self.has("ca.pem") {
@@ -173,16 +190,11 @@ impl Folder<'_> {
         Ok(Issuer::new(params, key))
     }
 
-    fn issue(
-        &mut self,
-        ca: &Issuer<'_, KeyPair>,
-        file: &str,
-        names: Vec<String>,
-        purpose: ExtendedKeyUsagePurpose,
-        days: u16,
-    ) -> Result<(), String> {
+    /// Writes a fresh key and its certificate, which serves for one `usage` only, so that a client cannot pose as the
+    /// RTI.
+    fn issue(&mut self, ca: &Ca, file: &str, names: Vec<String>, usage: Usage, days: u16) -> Result<(), String> {
         let mut params = params(file, names, days)?;
-        params.extended_key_usages = vec![purpose];
+        params.extended_key_usages = vec![usage];
         params.use_authority_key_identifier_extension = true;
         let key = KeyPair::generate().map_err(failed)?;
         let certificate = params.signed_by(&key, ca).map_err(failed)?;

@@ -1,6 +1,6 @@
 //! Why a server could not start, or has failed. Each error names its remedy.
 
-use std::{fmt, io};
+use std::io;
 
 use tidewarp_transport::Endpoint;
 
@@ -12,7 +12,7 @@ pub enum ServerError {
     #[error("{0}")]
     Options(String),
     /// The address cannot be had.
-    #[error("cannot listen on {endpoint}: {cause}; {}", Remedy(cause))]
+    #[error("cannot listen on {endpoint}: {cause}; {}", remedy(cause))]
     #[non_exhaustive]
     Listen {
         /// The address.
@@ -37,14 +37,10 @@ pub enum ServerError {
     Failed(#[from] io::Error),
 }
 
-struct Remedy<'a>(&'a io::Error);
-
-impl fmt::Display for Remedy<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self.0.kind() {
-            io::ErrorKind::AddrInUse => "stop the program that holds the port, or choose another with --listen",
-            io::ErrorKind::PermissionDenied => "choose a port above 1023 with --listen",
-            _ => "give --listen an address of this host",
-        })
+fn remedy(cause: &io::Error) -> &'static str {
+    match cause.kind() {
+        io::ErrorKind::AddrInUse => "stop the program that holds the port, or choose another with --listen",
+        io::ErrorKind::PermissionDenied => "choose a port above 1023 with --listen",
+        _ => "give --listen an address of this host",
     }
 }

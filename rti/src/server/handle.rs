@@ -1,4 +1,7 @@
 //! How other threads reach the federations: by requests, which the server's thread carries out between its inputs.
+//!
+//! So the federations need no lock. The queue has no limit of its own, as its senders have: the dashboard's
+//! connections, and the saves under way.
 
 use std::sync::Arc;
 
@@ -41,6 +44,7 @@ impl Handle {
         answered.await.ok()
     }
 
+    /// As [`with`](Self::with), without waiting.
     pub(super) fn post(&self, act: impl FnOnce(&mut Rti) + Send + 'static) {
         let _ = self.requests.send(Request::Act(Box::new(act)));
     }

@@ -1,4 +1,7 @@
 //! Joins the links to the federations. Like both, it has no socket and no clock.
+//!
+//! Each link is one session of the same number. Every call returns only when nothing more follows from it, so the
+//! caller need just carry out the directives and the jobs.
 
 use std::time::Duration;
 
@@ -79,6 +82,7 @@ impl Hub {
                     Event::Throttled { sender, reader } => self.rti.note_held(SessionId(sender), SessionId(reader)),
                     Event::Closed(id, how) => self.rti.close(SessionId(id), how),
                 }
+                // After each event, so that what it sends is charged to the link that caused it.
                 self.drain(cause);
             }
             self.links.flush();

@@ -2,6 +2,9 @@
 //!
 //! It has no socket and no clock. News from the gate and the time go in; [`Event`]s for the federations and
 //! [`Directive`]s for the gate come out.
+//!
+//! Flow control runs from end to end. A reader that falls behind is not cut off; those whose frames add to its backlog
+//! get no more credit until it has caught up, and everyone else goes on.
 
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
@@ -17,7 +20,7 @@ use crate::federation::{Closed, Rights};
 
 /// With this much waiting for a reader, those who add to it get no more credit.
 const SLOW: u64 = 2 * WINDOW;
-/// They get credit again at this much.
+/// They get credit again at this much. The gap keeps them from stopping and starting with every frame.
 const RECOVERED: u64 = WINDOW;
 /// A reader for which this much waits, although its senders are throttled, is dropped.
 const MAX_BACKLOG: u64 = 1 << 30;
@@ -29,6 +32,7 @@ const EXITING: Duration = Duration::from_millis(5);
 /// Counts the links that the server has opened.
 pub(super) type LinkId = u64;
 
+/// What the federations must hear of a link. `Opened` is the first, and a cut is none of them.
 pub(super) enum Event {
     Opened(LinkId, Rights),
     Frame(LinkId, Bytes),
@@ -42,6 +46,7 @@ pub(super) enum Event {
     Closed(LinkId, Closed),
 }
 
+/// A socket at the gate: before its hello has been accepted, or after.
 enum Peer {
     Stranger { address: String, certificate: Bytes },
     Linked(LinkId),
@@ -50,10 +55,13 @@ enum Peer {
 /// The RTI's end of one link. It outlives its `peer`, the socket that carries it at present.
 struct End {
     link: Link,
+    /// What a federate must show to resume the link. Its number alone could be guessed.
     secret: Secret,
     address: String,
     peer: Option<PeerId>,
+    /// The federate's process, if its end can be seen from here.
     process: Option<Process>,
+    /// When it last lost its peer.
     cut_at: Duration,
     /// The senders that this link's backlog throttles.
     throttles: Vec<LinkId>,
@@ -72,6 +80,8 @@ struct Ended {
     reason: String,
 }
 
+/// All links of one server, and the sockets that have none yet.
+#[derive(Default)]
 pub(super) struct Links {
     access: Access,
     liveness: Duration,
@@ -83,6 +93,7 @@ pub(super) struct Links {
     ends: HashMap<LinkId, End>,
     opened: LinkId,
     ended: VecDeque<Ended>,
+    /// So that a flush costs by the links that had traffic, and not by all.
     dirty: Vec<LinkId>,
     next_tick: Duration,
     pub(super) events: VecDeque<Event>,
@@ -97,14 +108,7 @@ impl Links {
             max_liveness: options.max_liveness.max(options.liveness),
             max_links: options.max_connections,
             process: process::this(),
-            peers: HashMap::new(),
-            ends: HashMap::new(),
-            opened: 0,
-            ended: VecDeque::new(),
-            dirty: Vec::new(),
-            next_tick: Duration::ZERO,
-            events: VecDeque::new(),
-            directives: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -114,6 +118,7 @@ impl Links {
             (Up::Opened, _) => {
                 let split = body.iter().position(|&byte| byte == 0).unwrap_or(body.len());
                 let address = String::from_utf8_lossy(&body[..split]).into_owned();
+                // A copy, so that a stranger does not pin the buffer that this was read into.
                 let certificate = Bytes::copy_from_slice(body.get(split + 1..).unwrap_or_default());
                 self.peers.insert(peer, Peer::Stranger { address, certificate });
             }
@@ -140,6 +145,7 @@ impl Links {
         }
     }
 
+    /// Takes in a packet from a linked peer.
     fn packet(&mut self, id: LinkId, bytes: Bytes) {
         let Some(end) = self.touch(id) else { return };
         let taken = match Packet::decode(bytes) {
@@ -155,6 +161,7 @@ impl Links {
         }
     }
 
+    /// Answers a stranger's first packet, with a welcome or with the reason for refusing it.
     fn handshake(&mut self, peer: PeerId, bytes: Bytes, now: Duration) {
         let Some(Peer::Stranger { address, certificate }) = self.peers.remove(&peer) else { return };
         let admitted = match Packet::decode(bytes) {
@@ -182,8 +189,10 @@ impl Links {
             liveness_ms: end.link.liveness().as_millis() as u64,
             process,
         };
+        // The next tick may be a second away, which is too late for a link with a short limit.
         self.next_tick = self.next_tick.min(now + MIN_LIVENESS / 20);
         self.peers.insert(peer, Peer::Linked(id));
+        // The federate may have noticed a cut before this end has.
         if let Some(replaced) = replaced {
             self.peers.remove(&replaced);
             self.directives.push(Directive::Drop(replaced));
@@ -199,6 +208,7 @@ impl Links {
 
     /// Finds or makes the link that a hello may have.
     fn admit(&mut self, hello: &Hello, certificate: &[u8], now: Duration) -> Result<LinkId, String> {
+        // A newer federate is welcomed with this version, and decides for itself.
         if hello.version < VERSION {
             return Err(format!(
                 "it speaks version {VERSION} of the protocol, not {}; upgrade the federate",
@@ -209,6 +219,7 @@ impl Links {
             if self.ends.get(id).is_some_and(|end| end.secret == *secret) {
                 return Ok(*id);
             }
+            // The reason is told only to one who has the secret.
             let ended = self.ended.iter().find(|ended| ended.id == *id && ended.secret == *secret);
             let unknown = "it does not know this link, so it was probably restarted; join again, or restore a save";
             return Err(ended.map_or(unknown, |ended| &ended.reason).to_owned());
@@ -267,6 +278,7 @@ impl Links {
         }
     }
 
+    /// Withholds the sender's credit until this reader has caught up, or gone.
     fn throttle(&mut self, sender: LinkId, reader: LinkId) {
         let Some(end) = self.ends.get_mut(&reader).filter(|end| !end.throttles.contains(&sender)) else { return };
         end.throttles.push(sender);
@@ -277,6 +289,7 @@ impl Links {
         }
     }
 
+    /// Takes one reader's throttle off each sender. The flush grants credit to those that have none left.
     fn release(&mut self, senders: Vec<LinkId>) {
         for sender in senders {
             if let Some(sender) = self.touch(sender) {
@@ -327,6 +340,7 @@ impl Links {
                 self.events.push_back(Event::Backlog(id, end.backlog, !end.throttles.is_empty()));
             }
             if let (None, Some(process)) = (end.peer, &end.process) {
+                // The longer ago the cut, the less often.
                 pause = pause.min(EXITING.max(now - end.cut_at));
                 if process::is_gone(process) {
                     lost.push((id, format!("its process ({}) has ended", process.id), Closed::ProcessGone));
@@ -352,10 +366,12 @@ impl Links {
         self.next_tick = now + pause;
     }
 
+    /// Gives a link up for a reason that has no kind of its own.
     fn lose(&mut self, id: LinkId, reason: String) {
         self.give_up(id, &reason.clone(), Closed::Other(reason));
     }
 
+    /// Ends a link, and tells both its federate and the federations.
     fn give_up(&mut self, id: LinkId, reason: &str, how: Closed) {
         self.end(id, &format!("this federate was given up: {reason}"));
         self.events.push_back(Event::Closed(id, how));
@@ -379,12 +395,12 @@ impl Links {
     }
 
     pub(super) fn end_all(&mut self, reason: &str) {
-        let all: Vec<LinkId> = self.ends.keys().copied().collect();
-        for id in all {
+        for id in Vec::from_iter(self.ends.keys().copied()) {
             self.end(id, reason);
         }
     }
 
+    /// Tells a peer why, and has the gate close its socket.
     fn dismiss(&mut self, peer: PeerId, reason: String) {
         self.peers.remove(&peer);
         self.directives.push(Directive::Send(peer, Packet::Close(reason)));

@@ -34,6 +34,9 @@ pub use error::ServerError;
 pub use handle::Handle;
 pub use options::ServerOptions;
 
+/// As much as a main thread has, since FOM modules and values are walked by recursion.
+const STACK: usize = 8 << 20;
+
 /// A running RTI. Dropping it tells every federate that it shuts down, and waits for its thread. In a forked child,
 /// dropping or stopping it does nothing.
 #[derive(Debug)]
@@ -65,6 +68,7 @@ impl Server {
         let thread = std::thread::Builder::new().name("tidewarp-rti".into()).stack_size(STACK);
         let thread = thread.spawn(move || run::run(&options, prepared, inbox, own, started))?;
         let mut server = Self { endpoint, handle, thread: Some(thread), birth: Birth::here() };
+        // The thread has ended before it was ready, and joining it gives the reason.
         if starting.recv().is_err() {
             server.join()?;
         }
@@ -104,8 +108,6 @@ impl Server {
         }
     }
 }
-
-const STACK: usize = 8 << 20;
 
 impl Drop for Server {
     fn drop(&mut self) {

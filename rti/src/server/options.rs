@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use clap::{Args, Command, FromArgMatches};
 use tidewarp_protocol::LossPolicy;
 use tidewarp_transport::expiry::{Purpose, Term};
 use tidewarp_transport::{Endpoint, MIN_LIVENESS, parse_seconds, tls};
@@ -15,7 +16,7 @@ use super::error::ServerError;
 use crate::federation::{Config, Level};
 
 /// The settings of a [`Server`](super::Server). By default it listens on a free loopback port and lets everyone in.
-#[derive(Debug, Clone, clap::Args)]
+#[derive(Debug, Clone, Args)]
 #[command(about = None, long_about = None)]
 #[non_exhaustive]
 pub struct ServerOptions {
@@ -82,29 +83,12 @@ pub struct ServerOptions {
     pub max_queued: Option<u32>,
 }
 
+/// The defaults of the flags, so that each is stated once. The environment is for the `rti` program, and is left out.
 impl Default for ServerOptions {
     fn default() -> Self {
-        Self {
-            listen: Endpoint::any_loopback_port(),
-            save_dir: "tidewarp-saves".into(),
-            on_loss: LossPolicy::Resign,
-            explain_after: None,
-            certs: None,
-            tls_cert: None,
-            tls_key: None,
-            client_ca: None,
-            access_file: None,
-            insecure: false,
-            access: None,
-            reports_failures: false,
-            liveness: Duration::from_secs(20),
-            max_liveness: Duration::from_secs(86_400),
-            handshake_timeout: Duration::from_secs(10),
-            max_connections: 4096,
-            max_federations: None,
-            max_federates: None,
-            max_queued: None,
-        }
+        let flags = Self::augment_args(Command::new("rti")).mut_args(|flag| flag.env(None));
+        let defaults = Self::from_arg_matches(&flags.get_matches_from(["rti"])).expect("no flag is required");
+        Self { listen: Endpoint::any_loopback_port(), ..defaults }
     }
 }
 
@@ -126,6 +110,7 @@ pub(super) struct Prepared {
 }
 
 impl ServerOptions {
+    /// What the core needs of them. A limit that is not given keeps the core's default.
     pub(super) fn config(&self) -> Config {
         let mut config = Config { on_loss: self.on_loss, ..Config::default() };
         config.explain_after = self.explain_after.unwrap_or(config.explain_after);
@@ -144,6 +129,7 @@ impl ServerOptions {
         given.clone().or_else(|| Some(self.certs.as_ref()?.join(name)))
     }
 
+    /// Runs on the caller's thread, so that every mistake is an error of the start. The port is opened last.
     pub(super) fn prepare(&self) -> Result<Prepared, ServerError> {
         let refuse = |problem: &str| Err(ServerError::Options(problem.to_owned()));
         if self.liveness < MIN_LIVENESS {
@@ -177,6 +163,7 @@ impl ServerOptions {
         // With `localhost`, a taken port must fail rather than fall back on the other address.
         addresses.sort_by_key(|address| address.is_ipv6());
         let address = *addresses.first().ok_or_else(|| failed(io::Error::other("the host has no address")))?;
+        // By the address and not the name, which may stand for any.
         let missing = match (tls.is_some(), !access.is_open()) {
             _ if address.ip().to_canonical().is_loopback() => None,
             (true, true) => None,

@@ -16,6 +16,7 @@ use super::options::{Prepared, ServerOptions};
 /// How long a stopping server waits for its peers to read the reason.
 const FAREWELL: Duration = Duration::from_millis(100);
 
+/// Serves until it is asked to stop or the gate fails. `started` is told once connections are accepted.
 pub(super) fn run(
     options: &ServerOptions,
     prepared: Prepared,
@@ -43,6 +44,7 @@ pub(super) fn run(
         let mut sockets = 0usize;
         loop {
             tokio::select! {
+                // Requests first, so that a flood of traffic cannot keep out a stop or the health route.
                 biased;
                 request = requests.recv() => {
                     let Some(Request::Act(act)) = request else { break };
@@ -68,6 +70,7 @@ pub(super) fn run(
                 });
             }
             let deadline = epoch + hub.deadline();
+            // Setting a timer costs more than an early tick, so a later deadline leaves it as it is.
             if alarm.is_elapsed() || deadline < alarm.deadline() {
                 alarm.as_mut().reset(deadline);
             }

@@ -1,4 +1,8 @@
 //! One connection's bytes in both directions: TLS if asked for, then ZMTP. It has no socket; both ends use it.
+//!
+//! Bytes from the socket go into [`Channel::feed`] and come out as whole packets. Packets go into [`Channel::put`] and
+//! wait, framed and encrypted, until the owner flushes them. Nothing blocks, so the same code serves the client's plain
+//! socket and the gate's tasks.
 
 use std::io::{self, BufRead, ErrorKind, Write};
 
@@ -13,6 +17,7 @@ const KEEP: usize = 1 << 20;
 /// How much one read takes from a socket.
 pub(crate) const READ: usize = 128 << 10;
 
+/// What makes a connection useless. Whether the link above it can resume is for the owner to say.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ChannelError {
     #[error(transparent)]
@@ -23,11 +28,15 @@ pub(crate) enum ChannelError {
     NoTls,
 }
 
+/// The state of one connection between its socket and its packets.
 #[derive(Debug)]
 pub(crate) struct Channel {
+    /// Boxed, so that a channel without TLS stays small.
     tls: Option<Box<rustls::Connection>>,
+    /// Whether the first byte has been looked at, which tells a peer without TLS.
     started: bool,
     decoder: Decoder,
+    /// Decrypted, and not yet a whole packet.
     input: BytesMut,
     /// What goes to the socket, encrypted already.
     output: Output,
@@ -37,6 +46,7 @@ pub(crate) struct Channel {
 #[derive(Debug, Default)]
 pub(crate) struct Output {
     pub(crate) bytes: BytesMut,
+    /// Noted while the bytes are there: once they are written, the buffer no longer shows how much memory it holds.
     grown: bool,
 }
 
@@ -97,6 +107,7 @@ impl Channel {
 
     /// The peer is known, and may send frames.
     pub(crate) fn admit(&mut self) {
+        // Only now, so that a stranger cannot make this end keep a long packet.
         self.decoder.limit = MAX_PACKET;
     }
 
@@ -111,9 +122,11 @@ impl Channel {
             self.input.extend_from_slice(bytes);
             return Ok(());
         };
+        // rustls would call ZeroMQ's greeting a corrupt record, which names no remedy.
         if !std::mem::replace(&mut self.started, true) && bytes.first() == Some(&zmtp::SIGNATURE) {
             return Err(ChannelError::NoTls);
         }
+        // rustls takes a bounded piece at a time, and its plain text must be drained before the next.
         while !bytes.is_empty() {
             match tls.read_tls(&mut bytes) {
                 // The peer has closed its side, and the socket's end follows.
@@ -150,6 +163,7 @@ impl Channel {
         self.input.len()
     }
 
+    /// Frees what a refused peer has sent of a packet.
     pub(crate) fn discard_input(&mut self) {
         self.input = BytesMut::new();
     }
@@ -159,6 +173,7 @@ impl Channel {
         match &mut self.tls {
             None => zmtp::put(&mut self.output.bytes, head, body),
             Some(tls) => {
+                // One write, so that a short packet is one TLS record. Its header has at most 9 bytes.
                 let mut plain = Vec::with_capacity(9 + head.len() + body.len());
                 zmtp::put(&mut plain, head, body);
                 seal(tls, &plain, &mut self.output);
@@ -177,6 +192,7 @@ impl Channel {
     }
 }
 
+/// Encrypts `plain` into the output, after whatever TLS itself has to say.
 fn seal(tls: &mut rustls::Connection, plain: &[u8], output: &mut Output) {
     // Memory takes every write, and a failed connection shows when it is read.
     if !plain.is_empty() {

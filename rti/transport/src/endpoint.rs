@@ -1,4 +1,4 @@
-//! Where an RTI listens.
+//! Where an RTI listens. Reading an endpoint asks no resolver, so a mistake in its form is told at once.
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::str::FromStr;
@@ -47,6 +47,7 @@ impl Endpoint {
         self.tls
     }
 
+    /// Port 0 has the operating system choose.
     #[doc(hidden)]
     pub fn any_loopback_port() -> Self {
         Self { port: 0, ..Self::default() }
@@ -58,6 +59,7 @@ impl Endpoint {
         Self { tls, host: self.host.clone(), port }
     }
 
+    /// The host's addresses. It may block for as long as the resolver takes.
     #[doc(hidden)]
     pub fn resolve(&self) -> io::Result<Vec<SocketAddr>> {
         Ok((self.host.as_str(), self.port).to_socket_addrs()?.collect())
@@ -98,6 +100,7 @@ impl FromStr for Endpoint {
             } else if !host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte)) {
                 return Err(fail("its host has a character that no host name has"));
             } else if host.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {
+                // The resolver would take a bare port, such as `7516`, for an address.
                 host.parse::<Ipv4Addr>().map_err(|_| fail("its host is neither a name nor an address"))?;
             }
             (host, port)

@@ -1,4 +1,7 @@
 //! When the certificates in use expire, and what to say about it.
+//!
+//! An RTI reads its certificates once and may run for months, and an expired one stops every new connection and every
+//! resumption. So the warnings begin a month ahead.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -63,6 +66,7 @@ impl Term {
 
     /// Where it stands at `now`.
     pub fn standing(&self, now: SystemTime) -> Standing {
+        // Both ends of the span are valid moments (RFC 5280, 4.1.2.5).
         match self.validity.until.duration_since(now) {
             Err(_) => Standing::Expired,
             Ok(_) if now < self.validity.from => Standing::Early,
@@ -104,6 +108,7 @@ impl Term {
                 self.log(now);
                 logged = Some((standing, now));
             }
+            // So the expiry itself is logged when it happens.
             let left = self.validity.until.duration_since(now).unwrap_or(LOOK_EVERY);
             tokio::time::sleep(left.min(LOOK_EVERY)).await;
         }

@@ -15,6 +15,7 @@ use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 /// How many forks lie between the program's start and this process. Unlike its id, it costs no system call to read.
 static GENERATION: AtomicU64 = AtomicU64::new(0);
+/// The descriptors of all [`Unshared`] sockets.
 static SOCKETS: Mutex<BTreeSet<RawFd>> = Mutex::new(BTreeSet::new());
 
 thread_local! {
@@ -83,6 +84,7 @@ fn sockets() -> MutexGuard<'static, BTreeSet<RawFd>> {
     SOCKETS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Has the three handlers below run around every fork, whoever makes it.
 #[allow(unsafe_code, reason = "Rust has no safe way to learn of a fork")]
 fn watch_forks() {
     static WATCHING: Once = Once::new();
@@ -111,6 +113,7 @@ extern "C" fn in_child() {
         }
         for &socket in sockets.iter() {
             libc::dup2(null, socket);
+            // `dup2` clears this flag.
             libc::fcntl(socket, libc::F_SETFD, libc::FD_CLOEXEC);
         }
         libc::close(null);

@@ -1,20 +1,26 @@
 //! The options that every federate and command has for reaching an RTI.
+//!
+//! No flag takes a token itself, since other users of a host can read a command line.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
+use rustls::pki_types::ServerName;
 use tidewarp_protocol::link::Secret;
 use tidewarp_protocol::{Exception, ExceptionKind};
 
 use crate::endpoint::Endpoint;
-use crate::text;
+use crate::expiry::{Purpose, Term};
+use crate::{text, tls};
 
 /// The shortest liveness limit that either end accepts.
 pub const MIN_LIVENESS: Duration = Duration::from_millis(500);
 const MAX_TOKEN: usize = 1024;
 /// Leaves room for the widest encoding, and for blank lines.
 const MAX_TOKEN_FILE: usize = 8 * MAX_TOKEN;
+/// About 30 years: enough to mean "for ever", and little enough to be added to an `Instant`.
 const MAX_SECONDS: f64 = 1e9;
 
 /// How to reach an RTI. Flatten it into a clap parser, or start from [`from_env`](Self::from_env) or [`to`](Self::to).
@@ -95,11 +101,13 @@ impl ConnectOptions {
 
     /// The options that are set, as environment variables for a child process.
     pub fn to_env(&self) -> Vec<(&'static str, OsString)> {
+        // Absolute, since the child may run in another folder.
         let path = |path: &Option<PathBuf>| path.clone().map(|p| std::path::absolute(&p).unwrap_or(p).into());
         let seconds = |time: Option<Duration>| time.map(|time| time.as_secs_f64().to_string().into());
         [
             ("TIDEWARP_RTI", self.rti.as_ref().map(|rti| rti.to_string().into())),
             ("TIDEWARP_TOKEN", self.token.as_ref().map(|token| token.expose().into())),
+            // In the child a file would win over the variable, and here the given token wins.
             ("TIDEWARP_TOKEN_FILE", path(&self.token_file).filter(|_| self.token.is_none())),
             ("TIDEWARP_CA", path(&self.ca)),
             ("TIDEWARP_CERT", path(&self.cert)),
@@ -112,6 +120,29 @@ impl ConnectOptions {
         .collect()
     }
 
+    /// The settings for a `tls://` endpoint, and the name that the RTI's certificate must have. It warns of
+    /// certificates near their end.
+    pub(crate) fn tls(&self) -> Result<(Arc<rustls::ClientConfig>, ServerName<'static>), String> {
+        let endpoint = self.endpoint();
+        let ca = self.ca.as_deref();
+        let ca =
+            ca.ok_or_else(|| format!("{endpoint} needs the CA's certificate; give it with --ca or TIDEWARP_CA"))?;
+        let identity = match (self.cert.as_deref(), self.key.as_deref()) {
+            (Some(cert), Some(key)) => Some((cert, key)),
+            (None, None) => None,
+            _ => return Err("a client certificate needs both --cert and --key".into()),
+        };
+        let name =
+            endpoint.host().to_owned().try_into().map_err(|_| format!("{endpoint} has no host name fit for TLS"))?;
+        let config = tls::client(ca, identity)?;
+        let own = identity.and_then(|(cert, _)| Term::read(cert, Purpose::Client));
+        for term in own.into_iter().chain(Term::read(ca, Purpose::Ca)) {
+            term.log(SystemTime::now());
+        }
+        Ok((config, name))
+    }
+
+    /// The token to show: the one given in code, else the file's, else the environment's.
     pub(crate) fn token(&self) -> Result<Option<Secret>, String> {
         match (&self.token, &self.token_file, std::env::var("TIDEWARP_TOKEN")) {
             (Some(token), ..) => check_token(token.expose(), "the given token").map(Some),

@@ -22,7 +22,7 @@ fn host() -> Option<&'static str> {
     HOST.get_or_init(read).as_deref()
 }
 
-/// When the process started; `None` if it has ended.
+/// When the process started, which tells it from a later one with the same id; `None` if it has ended.
 fn started(id: u32) -> std::io::Result<Option<u64>> {
     let stat = match fs::read(format!("/proc/{id}/stat")) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
@@ -31,6 +31,7 @@ fn started(id: u32) -> std::io::Result<Option<u64>> {
     // The program's name stands in parentheses, and may hold anything.
     let stat = String::from_utf8_lossy(&stat);
     let mut fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
+    // Fields 3 and 22 of proc(5): the state, and the start time. A zombie has ended, though its parent has yet to ask.
     match (fields.next(), fields.nth(18).and_then(|field| field.parse().ok())) {
         (Some("Z" | "X"), _) => Ok(None),
         (_, Some(started)) => Ok(Some(started)),
@@ -51,7 +52,7 @@ pub fn watch(process: Option<Process>) -> Option<Process> {
     })
 }
 
-/// Whether a [watched](watch) process has ended.
+/// Whether a [watched](watch) process has ended. If that cannot be read, it has not.
 pub fn is_gone(process: &Process) -> bool {
     started(process.id).is_ok_and(|started| started != Some(process.started))
 }

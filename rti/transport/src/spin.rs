@@ -11,15 +11,19 @@ use std::time::{Duration, Instant};
 const SPIN: Duration = Duration::from_micros(250);
 /// A yield that takes this long gave a whole time slice away.
 const SLICE: Duration = Duration::from_micros(1500);
+/// A rest grows fourfold, between these two, for as long as each try loses a slice again.
 const SHORTEST_REST: Duration = Duration::from_millis(2);
 const LONGEST_REST: Duration = Duration::from_millis(500);
 /// After this many spins in vain, only one wait in `RETRY` spins.
 const PATIENCE: u32 = 4;
 const RETRY: u32 = 32;
 
+/// One thread's record of whether its spins have paid.
 #[derive(Debug)]
 pub(crate) struct Spinner {
+    /// The end of the present spin.
     until: Option<Instant>,
+    /// The waits in a row that no spin has ended.
     misses: u32,
     rest: Duration,
     rest_until: Instant,
@@ -37,6 +41,7 @@ impl Spinner {
         }
         let worth = now >= self.rest_until && (self.misses < PATIENCE || self.misses.is_multiple_of(RETRY));
         self.until = worth.then(|| now + SPIN);
+        // A wait that is not spun for counts too, or the next retry would never come.
         self.misses = self.misses.wrapping_add(u32::from(!worth && self.misses >= PATIENCE));
     }
 
@@ -52,6 +57,7 @@ impl Spinner {
         std::thread::yield_now();
         let after = Instant::now();
         if after - before >= SLICE {
+            // So soon after the last rest, the computation is still there.
             let again = after < self.rest_until + 8 * SLICE;
             self.rest = if again { (4 * self.rest).min(LONGEST_REST) } else { SHORTEST_REST };
             self.rest_until = after + self.rest;

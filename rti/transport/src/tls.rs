@@ -1,4 +1,7 @@
 //! TLS 1.3 settings for both ends, from PEM files.
+//!
+//! Both ends are Tidewarp, so no older version is offered. Errors name the file and never quote it, as it may hold a
+//! key.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -87,6 +90,7 @@ pub fn server(cert: &Path, key: &Path, client_ca: Option<&Path>) -> Result<Arc<S
         .with_client_cert_verifier(verifier)
         .with_single_cert(certificates(cert)?, private_key(key)?)
         .map_err(|error| mismatch(cert, key, &error))?;
+    // Connections are few and long, so each may as well show its certificate in full.
     config.send_tls13_tickets = 0;
     Ok(Arc::new(config))
 }

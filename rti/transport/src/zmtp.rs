@@ -5,16 +5,21 @@
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
+/// The length of the greeting: signature, version, mechanism and filler.
 const GREETING: usize = 64;
+/// The flags of a frame: another part follows; its size has eight bytes and not one; it is a command.
 const MORE: u8 = 1;
 const LONG: u8 = 2;
 const COMMAND: u8 = 4;
+/// Ample for a READY with an identity of the greatest length, 255 bytes.
 const MAX_COMMAND: usize = 1024;
+/// As RFC 37 has it.
 const MAX_PING_CONTEXT: usize = 16;
 
 /// The first byte that a ZeroMQ peer sends.
 pub(crate) const SIGNATURE: u8 = 0xff;
 
+/// The type of a ZeroMQ socket. A federate is a DEALER, and the RTI a ROUTER.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     Dealer,
@@ -46,8 +51,10 @@ pub(crate) enum ZmtpError {
 pub(crate) fn greet(out: &mut impl BufMut, role: Role) {
     let mut greeting = [0; GREETING];
     greeting[0] = SIGNATURE;
+    // The signature's last byte, the version 3.0, and the mechanism.
     greeting[9..16].copy_from_slice(b"\x7f\x03\x00NULL");
     out.put_slice(&greeting);
+    // A name follows its length in one byte, and a value its length in four.
     let ready = [&b"\x05READY\x0bSocket-Type\0\0\0\x06"[..], role.name()].concat();
     out.put_slice(&[COMMAND, ready.len() as u8]);
     out.put_slice(&ready);
@@ -76,6 +83,7 @@ pub(crate) fn put(out: &mut impl BufMut, head: &[u8], body: &[u8]) {
 #[derive(Debug)]
 pub(crate) struct Decoder {
     peer: Role,
+    /// Whether the peer's greeting, and then its READY, have come. No message may come before both.
     greeted: bool,
     ready: bool,
     /// The longest message.
@@ -100,6 +108,7 @@ impl Decoder {
     /// Takes the next whole part out of `input`, and says whether its message has more.
     pub(crate) fn part(&mut self, input: &mut BytesMut) -> Result<Option<(Bytes, bool)>, ZmtpError> {
         if !self.greeted {
+            // Each byte is judged as it comes, so that a browser or a TLS client is turned away without a wait.
             let holds = |at: usize, test: fn(u8) -> bool| input.get(at).is_none_or(|&byte| test(byte));
             if !(holds(0, |b| b == SIGNATURE) && holds(9, |b| b == 0x7f) && holds(10, |major| major >= 3)) {
                 return Err(ZmtpError::Foreign);
@@ -144,6 +153,7 @@ impl Decoder {
     }
 }
 
+/// The one property of a READY that matters here. Names are compared without case, as RFC 23 asks.
 fn socket_type(command: &[u8]) -> Option<&[u8]> {
     let mut rest = command.strip_prefix(b"\x05READY")?;
     loop {

@@ -88,7 +88,8 @@ fn a_frame_over_the_limit_is_refused_and_the_link_goes_on() {
     let server = Server::local().unwrap();
     let mut session = Session::open(server.endpoint());
     let queued = session.connection.queue(|frame| frame.append(&mut vec![0; MAX_FRAME + 1]));
-    for error in [queued.unwrap_err(), session.connection.send(vec![0; MAX_FRAME + 1]).unwrap_err()] {
+    let sent = session.connection.send_with(|frame| frame.append(&mut vec![0; MAX_FRAME + 1]));
+    for error in [queued.unwrap_err(), sent.unwrap_err()] {
         assert!(!error.is_fatal());
         assert_says(error, "limit of 67108864 bytes");
     }

@@ -8,7 +8,7 @@ use tidewarp_sdk::{Interval, Time};
 
 use super::FOM;
 use crate::models::scramble::mix;
-use crate::steer::Outcome;
+use crate::tool::Outcome;
 
 /// As a companion it sends nothing, but regulates with this lookahead, so that a long run cannot bury it in landings.
 const MOST_LAG: Interval = Interval::from_secs(24 * 3600);

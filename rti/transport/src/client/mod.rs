@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use tidewarp_protocol::link::{MAX_FRAME, WINDOW};
+use tidewarp_protocol::link::WINDOW;
 
 use crate::endpoint::Endpoint;
 use crate::error::LinkError;
@@ -25,6 +25,7 @@ use bell::Bells;
 pub use interrupt::interrupt_waits_with;
 use state::{BATCH, State};
 
+/// Federates are often started together with their RTI, which may come up after them.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 /// After this long, people are told what the federate is waiting for.
 const NOTICE: Duration = Duration::from_secs(2);
@@ -45,7 +46,7 @@ pub struct Connection {
     spinner: Spinner,
 }
 
-/// What the caller shares with the keeper.
+/// What the caller shares with the keeper. It lies apart from the spinner, which changes while the state is locked.
 struct Shared {
     state: Arc<Mutex<State>>,
     bells: Arc<Bells>,
@@ -84,6 +85,7 @@ impl Connection {
         let mut notice = Some(start + NOTICE).filter(|_| patience > 2 * NOTICE);
         loop {
             state.pump();
+            // Before the check for a failure: what the RTI said right after its welcome is for the first call to find.
             if state.is_open() {
                 break;
             }
@@ -116,25 +118,11 @@ impl Connection {
         Waker(self.shared.bells.clone())
     }
 
-    /// Sends a frame now, after all that was queued. Waits only if the link is out of credit.
-    ///
-    /// # Errors
-    /// If the frame is too long, or the link is congested or gone.
-    pub fn send(&mut self, frame: impl Into<Bytes>) -> Result<(), LinkError> {
-        let frame = frame.into();
-        if frame.len() > MAX_FRAME {
-            return Err(LinkError::FrameTooLarge { size: frame.len() });
-        }
-        let mut state = self.shared.with_room()?;
-        state.push(frame);
-        state.flush()
-    }
-
     /// Lets `write` append whole messages to the open frame. That frame leaves when it is full, before this end waits,
-    /// and otherwise within 2 to 32 milliseconds.
+    /// and otherwise within 2 to 32 milliseconds. The call waits only if the link is out of credit.
     ///
     /// # Errors
-    /// As [`send`](Self::send).
+    /// If the messages are too long for a frame, or the link is congested or gone.
     pub fn queue(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), LinkError> {
         self.shared.with_room()?.append(write, BATCH)
     }
@@ -142,7 +130,7 @@ impl Connection {
     /// As [`queue`](Self::queue) and then [`flush`](Self::flush), but without rousing the keeper thread in between.
     ///
     /// # Errors
-    /// As [`send`](Self::send).
+    /// Those of [`queue`](Self::queue).
     pub fn send_with(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), LinkError> {
         self.shared.with_room()?.append(write, 0)
     }
@@ -167,6 +155,7 @@ impl Connection {
         }
         let start = Instant::now();
         let deadline = timeout.and_then(|timeout| start.checked_add(timeout));
+        // The frames that have arrived come before a failure, and a spin comes before any sleep.
         let mut waiting = false;
         let frame = loop {
             state.pump();
@@ -242,6 +231,8 @@ impl Shared {
         if !state.has_open_frame() || state.has_failed() { self.find_room(state) } else { Ok(state) }
     }
 
+    /// Waits until little enough is held up by credit, and until a process that was suspended knows that its link still
+    /// holds.
     fn find_room<'a>(&'a self, mut state: MutexGuard<'a, State>) -> Result<MutexGuard<'a, State>, LinkError> {
         let (mut blocked_since, mut full_since) = (None, None);
         if state.is_overdue() {
@@ -249,6 +240,8 @@ impl Shared {
         }
         while state.link.backlog() >= MAX_BACKLOG || state.doubtful {
             state.check()?;
+            // Credit is granted as if all had been read. The receiver that holds this sender back may itself be waiting
+            // to send here.
             if state.unread < MAX_UNREAD {
                 state.link.grant(0);
             } else if full_since.get_or_insert(state.now).elapsed() >= state.link.liveness() {

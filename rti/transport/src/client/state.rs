@@ -1,23 +1,25 @@
 //! A federate's link with its present socket: handshake, reading, writing, and dialling again after a cut.
 //!
-//! Nothing here blocks but [`State::wait`].
+//! A *cut* costs only the socket: the link keeps what is not acknowledged, and resumes on the next one. A *failure* is
+//! final, and the first one is the one that every later call reports.
+//!
+//! Nothing here blocks but [`State::wait`], and [`State::close`] through it.
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use rustls::pki_types::ServerName;
 use tidewarp_protocol::link::{self, Hello, Link, MAX_FRAME, Packet, Process, Secret, Welcome};
 
-use super::bell::Bells;
+use super::bell::{Bells, Watch};
 use super::dial::{self, Socket};
 use crate::channel::{Channel, ChannelError, READ};
 use crate::endpoint::Endpoint;
 use crate::error::LinkError;
-use crate::expiry::{Purpose, Term};
 use crate::options::{ConnectOptions, MIN_LIVENESS};
 use crate::text::printable;
 use crate::zmtp::Role;
@@ -25,6 +27,7 @@ use crate::{process, tls};
 
 /// The open frame leaves when it has this many bytes.
 pub(super) const BATCH: usize = 32 << 10;
+/// The pause before dialling again doubles from this up to the next.
 const FIRST_RETRY: Duration = Duration::from_millis(5);
 const LAST_RETRY: Duration = Duration::from_millis(200);
 /// Stands for the liveness limit until the RTI has named it.
@@ -42,14 +45,34 @@ const READS: usize = 8;
 enum Carrier {
     Down { retry: Instant },
     Dialling(Receiver<io::Result<Socket>>),
-    Up { socket: Arc<Socket>, channel: Channel, heard: Instant },
+    Up(Wire),
+}
+
+/// A connected socket, and the bytes on their way through it.
+struct Wire {
+    socket: Arc<Socket>,
+    channel: Channel,
+    /// When bytes last came.
+    heard: Instant,
+}
+
+impl Wire {
+    fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
+        (&**self.socket).read(buffer)
+    }
+
+    fn flush(&mut self) -> io::Result<bool> {
+        self.channel.flush(|bytes| (&**self.socket).write(bytes))
+    }
 }
 
 pub(super) struct State {
     endpoint: Endpoint,
     bells: Arc<Bells>,
     tls: Option<(Arc<rustls::ClientConfig>, ServerName<'static>)>,
+    /// Shown only in the first hello. A link resumes by its own secret.
     token: Option<Secret>,
+    /// The limit to ask for. The welcome names the one that holds.
     liveness: Option<Duration>,
     /// For how long to try before the first welcome.
     patience: Duration,
@@ -57,8 +80,10 @@ pub(super) struct State {
     pub(super) link: Link,
     /// The link's number and secret, once the RTI has welcomed it.
     identity: Option<(u64, Secret)>,
+    /// The RTI's process, if its end can be seen from here, which spares the wait for the liveness limit.
     rti: Option<Process>,
     carrier: Carrier,
+    /// The pause after the next cut.
     retry: Duration,
     /// Why the last socket or attempt failed.
     cause: String,
@@ -72,8 +97,10 @@ pub(super) struct State {
     inbox: VecDeque<Bytes>,
     /// The cost of the inbox.
     pub(super) unread: u64,
+    /// Buffers that serve again: for the head of a packet, and for one read.
     head: Vec<u8>,
     scratch: Box<[u8]>,
+    /// The link has no clock, and is told the time since this.
     epoch: Instant,
     /// When `pump` last ran.
     pub(super) now: Instant,
@@ -86,7 +113,7 @@ impl State {
             return Err(LinkError::Options(format!("{endpoint} has port 0; give the port that `rti serve` printed")));
         }
         Ok(Self {
-            tls: endpoint.is_tls().then(|| tls_settings(options)).transpose().map_err(LinkError::Options)?,
+            tls: endpoint.is_tls().then(|| options.tls()).transpose().map_err(LinkError::Options)?,
             endpoint,
             bells,
             token: options.token().map_err(LinkError::Options)?,
@@ -111,6 +138,7 @@ impl State {
         })
     }
 
+    /// Whether the RTI has ever welcomed this link. That stays so through cuts.
     pub(super) fn is_open(&self) -> bool {
         self.identity.is_some()
     }
@@ -133,16 +161,6 @@ impl State {
         Some(frame)
     }
 
-    /// Adds a frame after the open one; a short one joins it.
-    pub(super) fn push(&mut self, frame: Bytes) {
-        if !self.open.is_empty() && frame.len() < BATCH && self.open.len() < BATCH {
-            self.open.extend_from_slice(&frame);
-        } else {
-            self.seal();
-            self.link.send(frame);
-        }
-    }
-
     #[inline]
     pub(super) fn has_open_frame(&self) -> bool {
         !self.open.is_empty()
@@ -161,8 +179,10 @@ impl State {
         } else if self.open.len() > MAX_FRAME {
             // What was written fits a frame only by itself.
             let long = self.open.split_off(before);
-            self.push(long.into());
+            self.seal();
+            self.link.send(long.into());
         } else if self.open.len() < full {
+            // Once for each frame: the keeper sends it if the caller does not.
             if before == 0 {
                 self.bells.expect_flush();
             }
@@ -181,10 +201,12 @@ impl State {
         }
     }
 
+    /// Whether a sender should read before it goes on; see [`UNREAD_FOR`].
     pub(super) fn is_overdue(&self) -> bool {
         self.now.elapsed() >= UNREAD_FOR
     }
 
+    /// Sends the open frame. It reads first only if credit is lacking, since a read is one more system call.
     pub(super) fn flush(&mut self) -> Result<(), LinkError> {
         if self.link.backlog() > 0 {
             self.pump();
@@ -198,23 +220,26 @@ impl State {
 
     /// Leaves to the keeper what could not be finished now.
     pub(super) fn hand_over(&self) {
-        if self.is_stuck() || !matches!(self.carrier, Carrier::Up { .. }) {
+        if self.is_stuck() || !matches!(self.carrier, Carrier::Up(_)) {
             self.bells.expect_flush();
         }
     }
 
+    /// Whether something waits for credit, for a welcome, or for room in the socket.
     fn is_stuck(&self) -> bool {
         self.link.backlog() > 0
             || !self.link.is_attached()
-            || matches!(&self.carrier, Carrier::Up { channel, .. } if channel.unwritten() > 0)
+            || matches!(&self.carrier, Carrier::Up(wire) if wire.channel.unwritten() > 0)
     }
 
-    /// The socket, if progress hangs on it, and whether there is something to write.
-    pub(super) fn stuck(&self) -> Option<(Arc<Socket>, bool)> {
-        match &self.carrier {
-            Carrier::Up { socket, channel, .. } if self.is_stuck() => Some((socket.clone(), channel.unwritten() > 0)),
-            _ => None,
-        }
+    fn watch(&self) -> Option<Watch> {
+        let Carrier::Up(wire) = &self.carrier else { return None };
+        Some(Watch { socket: wire.socket.clone(), write: wire.channel.unwritten() > 0 })
+    }
+
+    /// The socket, if progress hangs on it. Otherwise the keeper leaves it alone, lest every answer wake both threads.
+    pub(super) fn stuck(&self) -> Option<Watch> {
+        self.watch().filter(|_| self.is_stuck())
     }
 
     /// For how long `pump` need not run if nothing happens.
@@ -229,11 +254,7 @@ impl State {
     /// Sleeps until `pump` has something to do, or until `deadline`.
     pub(super) fn wait(&self, deadline: Option<Instant>) {
         let left = deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
-        let socket = match &self.carrier {
-            Carrier::Up { socket, channel, .. } => Some((&***socket, channel.unwritten() > 0)),
-            _ => None,
-        };
-        self.bells.caller.wait(socket, self.pause().min(left));
+        self.bells.caller.wait(self.watch().as_ref(), self.pause().min(left));
     }
 
     /// Does all that can be done without waiting.
@@ -242,11 +263,14 @@ impl State {
             return;
         }
         let before = std::mem::replace(&mut self.now, Instant::now());
+        // The keeper pumps several times for each heartbeat, so such a gap means that the process stood still. The RTI
+        // may have given it up, and only a fresh handshake tells. What the RTI said meanwhile is read first.
         if self.is_open() && self.now - before >= self.link.liveness() - 2 * self.link.heartbeat() {
             self.doubtful = true;
             self.read();
             self.cut("this process was suspended".into());
         }
+        // Before reading, so that a request leaves as early as it can.
         if !self.open.is_empty() {
             self.seal();
             self.transmit();
@@ -261,16 +285,16 @@ impl State {
 
     /// Writes what the link has to say, as far as the socket takes it.
     pub(super) fn transmit(&mut self) {
-        let Carrier::Up { socket, channel, .. } = &mut self.carrier else { return };
+        let Carrier::Up(wire) = &mut self.carrier else { return };
         // With a full socket, packets wait in the link, so that a peer which never reads cannot fill the channel.
-        while channel.unwritten() < link::WINDOW as usize
+        while wire.channel.unwritten() < link::WINDOW as usize
             && let Some(packet) = self.link.transmit()
         {
             self.head.clear();
             let frame = packet.encode(&mut self.head);
-            channel.put(&self.head, &frame);
+            wire.channel.put(&self.head, &frame);
         }
-        if let Err(error) = channel.flush(|bytes| (&***socket).write(bytes)) {
+        if let Err(error) = wire.flush() {
             // What the RTI said last may be the reason.
             self.read();
             self.cut(error.to_string());
@@ -279,20 +303,24 @@ impl State {
 
     fn read(&mut self) {
         for _ in 0..READS {
-            let Carrier::Up { socket, channel, heard } = &mut self.carrier else { return };
-            let length = match (&***socket).read(&mut self.scratch) {
+            let Carrier::Up(wire) = &mut self.carrier else { return };
+            let length = match wire.read(&mut self.scratch) {
                 Ok(0) => return self.cut("the connection was closed".into()),
                 Ok(length) => length,
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => return,
                 Err(error) => return self.cut(error.to_string()),
             };
-            *heard = self.now;
+            wire.heard = self.now;
+            // Any bytes are a sign of life, since a long packet may take longer than the liveness limit.
             if self.link.is_attached() {
                 self.link.hear();
             }
-            match channel.feed(&self.scratch[..length]).and_then(|()| self.take_packets()) {
+            match wire.channel.feed(&self.scratch[..length]).and_then(|()| self.take_packets()) {
+                // Settings that have worked once are not at fault, so another socket may do. Before that, they likely
+                // are.
                 Err(error) if self.is_open() => return self.cut(error.to_string()),
                 Err(error) => return self.refused(error.to_string()),
+                // A short read has emptied the socket.
                 Ok(()) if length < self.scratch.len() => return,
                 Ok(()) => {}
             }
@@ -300,8 +328,8 @@ impl State {
     }
 
     fn take_packets(&mut self) -> Result<(), ChannelError> {
-        while let Carrier::Up { channel, .. } = &mut self.carrier
-            && let Some(bytes) = channel.packet()?
+        while let Carrier::Up(wire) = &mut self.carrier
+            && let Some(bytes) = wire.channel.packet()?
         {
             if let Err(violation) = Packet::decode(bytes).and_then(|packet| self.take_packet(packet)) {
                 self.lost(format!("it broke the protocol: {violation}"));
@@ -317,6 +345,7 @@ impl State {
             }
             Packet::Close(reason) => self.refused(printable(&reason)),
             Packet::Welcome(welcome) if !self.link.is_attached() => self.welcome(*welcome)?,
+            // A later version may send kinds of packet that this one can do without.
             Packet::Unknown => {}
             _ if !self.link.is_attached() => return Err(link::Violation::Malformed("it came before the welcome")),
             packet => {
@@ -329,6 +358,7 @@ impl State {
         Ok(())
     }
 
+    /// The first welcome makes the link. A later one resumes it from what the RTI says it has received.
     fn welcome(&mut self, welcome: Welcome) -> Result<(), link::Violation> {
         if welcome.version != link::VERSION {
             return Err(link::Violation::Malformed("its version was not asked for"));
@@ -341,8 +371,8 @@ impl State {
             self.identity = Some((welcome.link, welcome.secret));
             self.rti = process::watch(welcome.process);
         }
-        if let Carrier::Up { channel, .. } = &mut self.carrier {
-            channel.admit();
+        if let Carrier::Up(wire) = &mut self.carrier {
+            wire.channel.admit();
         }
         (self.retry, self.doubtful) = (FIRST_RETRY, false);
         self.link.attach(welcome.position)
@@ -355,21 +385,19 @@ impl State {
             let limit = self.link.liveness();
             return self.lost(format!("nothing came from it for {limit:?}, the liveness limit{cause}"));
         }
+        // Even a connect timeout of zero allows one attempt.
         let tried = matches!(self.carrier, Carrier::Down { .. }) && self.retry > FIRST_RETRY;
         let patience = if tried { self.patience } else { self.patience + ONE_ATTEMPT };
         if !self.is_open() && self.now - self.epoch >= patience {
-            let cause = if matches!(self.carrier, Carrier::Up { .. }) {
-                "something listens, but is silent"
-            } else {
-                &self.cause
-            };
-            let (endpoint, cause) = (self.endpoint.clone(), cause.to_owned());
-            return self.fail(LinkError::Unreachable { endpoint, waited: self.patience, cause });
+            let silent = matches!(self.carrier, Carrier::Up(_));
+            let cause = if silent { "something listens, but is silent".into() } else { self.cause.clone() };
+            return self.fail(LinkError::Unreachable { endpoint: self.endpoint.clone(), waited: self.patience, cause });
         }
         let stale = self.link.stale_after();
         match &self.carrier {
-            Carrier::Up { heard, .. } if self.now - *heard >= stale => self.cut("the connection went silent".into()),
-            Carrier::Up { .. } => {}
+            // A path can die without closing the socket. Another is tried while the link can still resume.
+            Carrier::Up(wire) if self.now - wire.heard >= stale => self.cut("the connection went silent".into()),
+            Carrier::Up(_) => {}
             Carrier::Down { retry } if self.now < *retry => {}
             Carrier::Down { .. } if self.rti.as_ref().is_some_and(process::is_gone) => {
                 self.lost("its process has ended".into());
@@ -385,6 +413,7 @@ impl State {
         }
     }
 
+    /// Puts a fresh socket under the link. The hello follows the greeting at once, which saves a round trip.
     fn greet(&mut self, socket: Socket) {
         let tls = self.tls.clone().map(|(config, name)| rustls::ClientConnection::new(config, name)).transpose();
         let mut channel = match tls {
@@ -400,9 +429,10 @@ impl State {
             process: process::this(),
         };
         channel.put(&Packet::Hello(Box::new(hello)).to_bytes(), &[]);
-        self.carrier = Carrier::Up { socket: Arc::new(socket), channel, heard: self.now };
+        self.carrier = Carrier::Up(Wire { socket: Arc::new(socket), channel, heard: self.now });
     }
 
+    /// Drops the socket or the attempt, and sets the time of the next.
     fn cut(&mut self, cause: String) {
         if self.failure.is_some() || matches!(self.carrier, Carrier::Down { .. }) {
             return;
@@ -413,6 +443,7 @@ impl State {
         self.link.detach();
         self.cause = cause;
         self.carrier = Carrier::Down { retry: self.now + self.retry };
+        // Never above a heartbeat, so that a short liveness limit still sees several attempts.
         self.retry = (2 * self.retry).min(LAST_RETRY).min(self.link.heartbeat());
     }
 
@@ -426,11 +457,11 @@ impl State {
 
     /// Ends the link at once, whatever is still unsent, and tells the RTI so if the socket takes it.
     pub(super) fn abandon(&mut self) {
-        if let Carrier::Up { socket, channel, .. } = &mut self.carrier
+        if let Carrier::Up(wire) = &mut self.carrier
             && self.link.is_attached()
         {
-            channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
-            let _ = channel.flush(|bytes| (&***socket).write(bytes));
+            wire.channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
+            let _ = wire.flush();
         }
         self.lost("a wait for it was interrupted; join again to go on".into());
     }
@@ -441,6 +472,21 @@ impl State {
         self.carrier = Carrier::Down { retry: self.now };
     }
 
+    /// Closing a socket with unread bytes resets it, which could overtake the farewell; so the RTI closes first.
+    fn say_farewell(&mut self) {
+        if let Carrier::Up(wire) = &mut self.carrier {
+            wire.channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
+        }
+        let end = Instant::now() + FAREWELL;
+        while let Carrier::Up(wire) = &mut self.carrier
+            && wire.flush().is_ok()
+            && wire.read(&mut self.scratch).map_or_else(|error| error.kind() == ErrorKind::WouldBlock, |read| read > 0)
+            && Instant::now() < end
+        {
+            self.wait(Some(end));
+        }
+    }
+
     /// Waits until all is acknowledged, or until `deadline`, and then says farewell.
     pub(super) fn close(&mut self, deadline: Option<Instant>) -> Result<(), LinkError> {
         if self.closed || !self.is_open() {
@@ -448,8 +494,10 @@ impl State {
             return Ok(());
         }
         self.seal();
+        // The RTI answers a ping at once, with the acknowledgement.
         self.link.ping();
         loop {
+            // What still comes is dropped, and its credit granted, so that nobody is held back by one who leaves.
             self.inbox.clear();
             self.unread = 0;
             self.link.grant(0);
@@ -466,37 +514,8 @@ impl State {
         }
         self.closed = true;
         self.link.detach();
-        if let Carrier::Up { channel, .. } = &mut self.carrier {
-            channel.put(&Packet::Close(String::new()).to_bytes(), &[]);
-        }
-        // Closing a socket with unread bytes resets it, which could overtake the farewell; so the RTI closes first.
-        let end = Instant::now() + FAREWELL;
-        while let Carrier::Up { socket, channel, .. } = &mut self.carrier
-            && channel.flush(|bytes| (&***socket).write(bytes)).is_ok()
-            && (&***socket).read(&mut self.scratch).map_or_else(|e| e.kind() == ErrorKind::WouldBlock, |n| n > 0)
-            && Instant::now() < end
-        {
-            self.wait(Some(end));
-        }
+        self.say_farewell();
         self.carrier = Carrier::Down { retry: self.now };
         Ok(())
     }
-}
-
-fn tls_settings(options: &ConnectOptions) -> Result<(Arc<rustls::ClientConfig>, ServerName<'static>), String> {
-    let endpoint = options.endpoint();
-    let ca = options.ca.as_deref();
-    let ca = ca.ok_or_else(|| format!("{endpoint} needs the CA's certificate; give it with --ca or TIDEWARP_CA"))?;
-    let identity = match (options.cert.as_deref(), options.key.as_deref()) {
-        (Some(cert), Some(key)) => Some((cert, key)),
-        (None, None) => None,
-        _ => return Err("a client certificate needs both --cert and --key".into()),
-    };
-    let name = endpoint.host().to_owned().try_into().map_err(|_| format!("{endpoint} has no host name fit for TLS"))?;
-    let config = tls::client(ca, identity)?;
-    let own = identity.and_then(|(cert, _)| Term::read(cert, Purpose::Client));
-    for term in own.into_iter().chain(Term::read(ca, Purpose::Ca)) {
-        term.log(SystemTime::now());
-    }
-    Ok((config, name))
 }

@@ -53,26 +53,25 @@ pub(super) enum Down {
     Drop,
 }
 
-pub(super) trait Kind: Copy + 'static {
+impl Up {
     /// In the order of their numbers.
-    const ALL: &[Self];
+    pub(super) const ALL: [Self; 5] = [Self::Opened, Self::Packet, Self::Alive, Self::Broken, Self::Closed];
 }
 
-impl Kind for Up {
-    const ALL: &[Self] = &[Self::Opened, Self::Packet, Self::Alive, Self::Broken, Self::Closed];
+impl Down {
+    /// In the order of their numbers.
+    pub(super) const ALL: [Self; 3] = [Self::Packet, Self::Admit, Self::Drop];
 }
 
-impl Kind for Down {
-    const ALL: &[Self] = &[Self::Packet, Self::Admit, Self::Drop];
-}
-
+/// The envelope: one byte of kind, and the peer's number. It never leaves the process, so it has no version.
 pub(super) fn seal(kind: u8, peer: PeerId) -> [u8; 9] {
     let mut envelope = [kind; 9];
     envelope[1..].copy_from_slice(&peer.to_be_bytes());
     envelope
 }
 
-pub(super) fn open<K: Kind>(mut message: Bytes) -> Option<(K, PeerId, Bytes)> {
-    let kind = *K::ALL.get(usize::from(message.try_get_u8().ok()?))?;
+/// Takes the envelope off a message whose kind is one of `kinds`.
+pub(super) fn open<K: Copy>(kinds: &[K], mut message: Bytes) -> Option<(K, PeerId, Bytes)> {
+    let kind = *kinds.get(usize::from(message.try_get_u8().ok()?))?;
     Some((kind, message.try_get_u64().ok()?, message))
 }

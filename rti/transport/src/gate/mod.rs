@@ -36,6 +36,7 @@ pub use router::Router;
 const MAX_STRANGERS: usize = 512;
 /// Peers are not read while this much waits for the ROUTER.
 const MAX_UPWARD: usize = 4 << 20;
+/// How often deadlines are looked at. One timer for all is cheaper than one for each socket.
 const SWEEP: Duration = Duration::from_millis(250);
 
 struct Gate {
@@ -43,6 +44,7 @@ struct Gate {
     peers: HashMap<PeerId, Peer>,
     /// The peers that are not admitted yet, or are leaving: those with a deadline.
     strangers: BTreeSet<PeerId>,
+    /// How long a new socket has until it is admitted.
     handshake: Duration,
     /// Peers that wait for room in `upward`.
     parked: Vec<Waker>,
@@ -51,14 +53,17 @@ struct Gate {
 
     /// The private connection to the ROUTER.
     pipe: UnixStream,
+    /// Wakes the task that serves the pipe, when there is something to pass up.
     pipe_task: Waker,
     decoder: Decoder,
+    /// From the ROUTER, and not yet a whole part.
     downward: BytesMut,
     /// The first part of a message from the ROUTER.
     envelope: Option<Bytes>,
     activity: Arc<Activity>,
 }
 
+/// Never contended, as all tasks share one thread. The mutex only makes them `Send`.
 fn lock(gate: &Mutex<Gate>) -> MutexGuard<'_, Gate> {
     gate.lock().expect("the gate has not panicked")
 }
@@ -82,6 +87,7 @@ pub async fn start(
         touched: Vec::new(),
         pipe,
         pipe_task: Waker::noop().clone(),
+        // The ROUTER is in this process, and what it sends has passed the link's limits.
         decoder: Decoder::new(Role::Router, usize::MAX / 2),
         downward: BytesMut::new(),
         envelope: None,
@@ -91,6 +97,7 @@ pub async fn start(
     Ok((router, tokio::spawn(std::future::poll_fn(move |cx| lock(&gate).poll_pipe(cx)))))
 }
 
+/// Gives each new socket a peer and a task, and sweeps in between.
 async fn accept(listener: Unshared<TcpListener>, gate: Arc<Mutex<Gate>>) {
     let mut sweep = tokio::time::interval(SWEEP);
     sweep.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
@@ -107,6 +114,8 @@ async fn accept(listener: Unshared<TcpListener>, gate: Arc<Mutex<Gate>>) {
                 }
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
+                    // Most likely the process is out of files. Trying again at once would spin, and a sweep may free
+                    // some.
                     tracing::warn!("cannot accept a connection: {error}");
                     sweep.tick().await;
                     lock(&gate).sweep();
@@ -118,6 +127,7 @@ async fn accept(listener: Unshared<TcpListener>, gate: Arc<Mutex<Gate>>) {
 
 impl Gate {
     fn add(&mut self, id: PeerId, socket: TcpStream, address: std::net::SocketAddr) {
+        // Numbers rise, so the first is the oldest.
         if self.strangers.len() >= MAX_STRANGERS
             && let Some(&oldest) = self.strangers.first()
         {
@@ -144,10 +154,12 @@ impl Gate {
         }
     }
 
+    /// One turn of a peer's task. Ready when the peer is gone.
     fn poll_peer(&mut self, id: PeerId, cx: &mut Context<'_>) -> Poll<()> {
         let Some(peer) = self.peers.get_mut(&id) else { return Poll::Ready(()) };
         self.activity.note();
         let upward = self.common.upward.bytes.len();
+        // Unread bytes stay in the kernel, where TCP slows the sender.
         if upward >= MAX_UPWARD {
             self.parked.push(cx.waker().clone());
             return Poll::Pending;
@@ -165,6 +177,7 @@ impl Gate {
         outcome
     }
 
+    /// One turn of the pipe's task, which ends only by a failure.
     fn poll_pipe(&mut self, cx: &mut Context<'_>) -> Poll<io::Error> {
         self.pipe_task.clone_from(cx.waker());
         self.activity.note();
@@ -174,6 +187,7 @@ impl Gate {
         }
     }
 
+    /// Writes to the ROUTER what its socket takes, and lets the parked peers go on if that made room.
     fn pass_upward(&mut self, cx: &mut Context<'_>) -> io::Result<()> {
         while !self.common.upward.flush(|bytes| self.pipe.try_write(bytes))? {
             if self.pipe.poll_write_ready(cx)?.is_pending() {
@@ -186,6 +200,7 @@ impl Gate {
         Ok(())
     }
 
+    /// Reads all that the ROUTER has sent, whatever the peers take, so that no peer can hold up the server.
     fn take_downward(&mut self, cx: &mut Context<'_>) -> io::Result<()> {
         loop {
             let mut buffer = ReadBuf::new(&mut self.common.scratch);
@@ -203,6 +218,7 @@ impl Gate {
                     _ => return Err(io::Error::other("a message from the ROUTER has not two parts")),
                 }
             }
+            // After the whole read, so that a peer's packets share one write.
             while let Some(id) = self.touched.pop() {
                 if let Some(peer) = self.peers.get_mut(&id) {
                     peer.flush();
@@ -211,8 +227,9 @@ impl Gate {
         }
     }
 
+    /// A directive for a peer that has gone meanwhile is void; the server hears of that by `Closed`.
     fn carry_out(&mut self, envelope: Bytes, body: &[u8]) {
-        let Some((kind, id, head)) = envelope::open::<Down>(envelope) else { return };
+        let Some((kind, id, head)) = envelope::open(&Down::ALL, envelope) else { return };
         let Some(peer) = self.peers.get_mut(&id).filter(|peer| !peer.is_leaving()) else { return };
         match kind {
             Down::Packet if peer.put(&head, body) => {}

@@ -1,4 +1,7 @@
 //! One socket at the gate, from its first byte to its farewell.
+//!
+//! The server hears of a peer only with its first whole packet, so a port scan or a failed TLS handshake costs it
+//! nothing. From then on it hears `Closed` exactly once.
 
 use std::io;
 use std::net::SocketAddr;
@@ -26,6 +29,7 @@ const MAX_UNFINISHED: usize = 1 << 30;
 /// What a peer may send before it is admitted.
 const MAX_HANDSHAKE: usize = 128 << 10;
 
+/// A peer that the server has not admitted has a deadline, so that it cannot keep its socket for ever.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Stage {
     Handshake { deadline: Instant, bytes: usize },
@@ -42,7 +46,9 @@ pub(super) struct Peer {
     stage: Stage,
     /// Whether the server has been told of this peer.
     reported: bool,
+    /// This peer's share of [`Common::unfinished`].
     unfinished: usize,
+    /// Wakes the task that polls this peer.
     task: Waker,
 }
 
@@ -61,6 +67,7 @@ impl Peer {
         }
     }
 
+    /// From here on, what the peer sends is read and thrown away, and its output is written to the end.
     pub(super) fn leave(&mut self) {
         self.stage = Stage::Leaving { deadline: Instant::now() + FAREWELL };
         self.task.wake_by_ref();
@@ -104,6 +111,11 @@ impl Peer {
     /// Reads and writes. Ready when the socket is done for.
     pub(super) fn poll(&mut self, cx: &mut Context<'_>, common: &mut Common) -> Poll<()> {
         self.task.clone_from(cx.waker());
+        let open = self.read(cx, common).and_then(|()| self.drain(cx)).is_ok();
+        if open { Poll::Pending } else { Poll::Ready(()) }
+    }
+
+    fn read(&mut self, cx: &mut Context<'_>, common: &mut Common) -> io::Result<()> {
         // One read a turn is fair to the others. After a short read the second makes no system call.
         for turn in 0..2 {
             let mut scratch = std::mem::take(&mut common.scratch);
@@ -114,41 +126,41 @@ impl Peer {
                 self.take(&scratch[..length], common);
             }
             common.scratch = scratch;
-            match read {
-                Poll::Pending => break,
-                Poll::Ready(Ok(())) if length == 0 => return Poll::Ready(()),
-                Poll::Ready(Ok(())) if full || turn == 1 => {
-                    cx.waker().wake_by_ref();
-                    break;
-                }
-                Poll::Ready(Ok(())) => {}
-                Poll::Ready(Err(_)) => return Poll::Ready(()),
+            if read?.is_pending() {
+                break;
+            } else if length == 0 {
+                return Err(io::ErrorKind::UnexpectedEof.into());
+            } else if full || turn == 1 {
+                // The socket has not said `Pending`, so nothing else would wake this task.
+                cx.waker().wake_by_ref();
+                break;
             }
         }
-        loop {
-            match self.write() {
-                Ok(true) => break,
-                Ok(false) => match self.socket.poll_write_ready(cx) {
-                    Poll::Pending => return Poll::Pending,
-                    Poll::Ready(Ok(())) => {}
-                    Poll::Ready(Err(_)) => return Poll::Ready(()),
-                },
-                Err(_) => return Poll::Ready(()),
+        Ok(())
+    }
+
+    /// Writes until all is out, or the socket will wake the task.
+    fn drain(&mut self, cx: &mut Context<'_>) -> io::Result<()> {
+        while !self.write()? {
+            if self.socket.poll_write_ready(cx)?.is_pending() {
+                return Ok(());
             }
         }
         if self.is_leaving() {
             // The peer closes first. Closing here, with bytes unread, would reset the socket and lose the reason.
             let _ = Pin::new(&mut *self.socket).poll_shutdown(cx);
         }
-        Poll::Pending
+        Ok(())
     }
 
+    /// Takes in bytes, of which there is at least one, and holds the peer to its limits.
     fn take(&mut self, bytes: &[u8], common: &mut Common) {
         if self.channel.is_none() {
             let tls = common.tls.clone().filter(|_| bytes[0] == tls::HANDSHAKE);
             let tls = tls.and_then(|config| rustls::ServerConnection::new(config).ok());
             let secure = tls.is_some();
             self.channel = Some(Channel::new(Role::Router, tls.map(Into::into)));
+            // It is answered without TLS all the same, so that a federate can show the reason.
             if common.tls.is_some() && !secure {
                 let reason = "the RTI takes only TLS; write its endpoint as tls:// and give its CA with --ca";
                 return self.refuse(if bytes[0] == SIGNATURE { reason } else { "not a federate" }, common);
@@ -161,6 +173,7 @@ impl Peer {
             }
         }
         match self.pass(bytes, common) {
+            // Only a peer in the middle of a long packet pays for the shortage.
             Ok(()) if common.unfinished > MAX_UNFINISHED && self.unfinished > WINDOW as usize => {
                 self.refuse(&format!("the RTI is taking in over {MAX_UNFINISHED} bytes at once, its limit"), common);
             }
@@ -174,6 +187,7 @@ impl Peer {
         }
     }
 
+    /// Passes every whole packet up to the server.
     fn pass(&mut self, bytes: &[u8], common: &mut Common) -> Result<(), ChannelError> {
         let Some(channel) = &mut self.channel else { return Ok(()) };
         channel.feed(bytes)?;
@@ -187,6 +201,7 @@ impl Peer {
             common.report(Up::Packet, self.id, &packet);
             whole = true;
         }
+        // A long packet on a slow path may take longer than the liveness limit.
         if !whole && self.stage == Stage::Admitted {
             common.report(Up::Alive, self.id, &[]);
         }
@@ -195,6 +210,7 @@ impl Peer {
         Ok(())
     }
 
+    /// Tells the peer and the server which rule was broken, and has the peer leave.
     fn refuse(&mut self, reason: &str, common: &mut Common) {
         if self.reported {
             common.report(Up::Broken, self.id, reason.as_bytes());

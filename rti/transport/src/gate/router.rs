@@ -8,7 +8,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::{UnixListener, UnixStream};
 use zeromq::{RouterSocket, Socket, SocketOptions, SocketRecv, SocketSend, ZmqMessage};
 
-use super::envelope::{self, Directive, Down, News};
+use super::envelope::{self, Directive, Down, News, Up};
 use crate::channel::READ;
 use crate::tls::random_secret;
 use crate::zmtp::{self, Role};
@@ -41,6 +41,8 @@ impl Router {
         let answer = async {
             loop {
                 let (mut pipe, _) = listener.accept().await?;
+                // Any local process may find an abstract name, and this connection is trusted with every peer's
+                // traffic.
                 if pipe.peer_cred()?.pid().and_then(|id| u32::try_from(id).ok()) == Some(std::process::id()) {
                     let mut greeting = Vec::new();
                     zmtp::greet(&mut greeting, Role::Dealer);
@@ -59,9 +61,11 @@ impl Router {
     /// The next news from the gate. It is safe to cancel.
     pub async fn receive(&mut self) -> io::Result<News> {
         let mut parts = self.socket.recv().await.map_err(io::Error::other)?.into_vecdeque();
-        let news = parts.pop_back().and_then(envelope::open).map(|(kind, peer, body)| News { kind, peer, body });
+        let news = parts.pop_back().and_then(|message| envelope::open(&Up::ALL, message));
+        // A ROUTER puts its name for the sender in front, and needs that name on what goes back.
         self.gate = parts.pop_back().unwrap_or_default();
-        news.ok_or_else(|| io::Error::other("a message from the gate has no envelope"))
+        let (kind, peer, body) = news.ok_or_else(|| io::Error::other("a message from the gate has no envelope"))?;
+        Ok(News { kind, peer, body })
     }
 
     /// Hands a directive to the gate, which always reads, so this never waits for long. It must not be cancelled.
@@ -74,6 +78,7 @@ impl Router {
         let mut head = Vec::with_capacity(40);
         head.extend_from_slice(&envelope::seal(kind as u8, peer));
         let body = packet.map(|packet| packet.encode(&mut head)).unwrap_or_default();
+        // The body is a part of its own, so that it need not be copied behind its head.
         let message = ZmqMessage::try_from(vec![self.gate.clone(), head.into(), body]).expect("it has parts");
         self.socket.send(message).await.map_err(io::Error::other)
     }
