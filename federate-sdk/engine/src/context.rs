@@ -221,7 +221,7 @@ impl<'a, E, P> Context<'a, E, P> {
         match values {
             Ok(values) => {
                 let rank = Rank { entity: self.id, sent: self.tag(), nth: self.count_send() };
-                let export = Export { time: self.now() + delay, rank, subject, values };
+                let export = Export::new(self.now() + delay, rank, subject, values);
                 self.effects.defer().exports.push(export);
             }
             Err(error) => self.fail(format!("its values for other federates cannot be serialized: {error}")),

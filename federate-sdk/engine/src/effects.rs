@@ -66,6 +66,8 @@ impl Outcome {
 pub(crate) struct Deferred {
     pub output: Vec<String>,
     pub exports: Vec<Export>,
+    /// The exports that the engine has set apart, since they may leave before the commit.
+    pub tentative: Vec<Export>,
     pub failure: Option<String>,
 }
 
@@ -73,10 +75,10 @@ impl Deferred {
     /// Roughly, the bytes of memory that it takes. A line is charged an export's size for its bookkeeping.
     pub fn weight(&self) -> usize {
         let output: usize = self.output.iter().map(|text| text.len() + size_of::<Export>()).sum();
-        output + self.exports.iter().map(Export::weight).sum::<usize>()
+        output + self.exports.iter().chain(&self.tentative).map(Export::weight).sum::<usize>()
     }
 
-    /// The least tag that its exports hold time back to.
+    /// The least tag of the exports that wait for the commit, and so hold time back.
     pub fn least_export(&self) -> Option<Tag> {
         self.exports.iter().filter(|export| export.is_ordered()).map(|export| Tag::at(export.time)).min()
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::EntityId;
 use crate::effects::Cursor;
 use crate::event::Message;
-use crate::export::Export;
+use crate::export::SavedExport;
 
 /// Entities and their pending messages. States and events are MessagePack with field names, so that a model can gain
 /// fields between a save and a restore.
@@ -16,7 +16,7 @@ pub struct Snapshot {
     pub committed: u64,
     pub(crate) entities: Vec<SavedEntity>,
     pub(crate) messages: Vec<Message<Bytes>>,
-    pub(crate) exports: Vec<Export<String>>,
+    pub(crate) exports: Vec<SavedExport>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

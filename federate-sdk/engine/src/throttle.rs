@@ -55,6 +55,11 @@ impl Throttle {
         Self { n1, n2, adapts_n1, adapts_n2: policy.n2.is_none(), least_n2, most_n2, period: Period::default() }
     }
 
+    /// It sends to other processes after all, so there is latency to hide.
+    pub fn expect_latency(&mut self) {
+        self.most_n2 = self.most_n2.max(Self::MOST);
+    }
+
     #[inline]
     pub fn n1(&self) -> usize {
         self.n1

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use tidewarp_protocol::part::Kind;
 use tidewarp_protocol::{Tag, Time};
 
+use super::exports::Exports;
 use super::frontier::{Frontier, Scope};
 use super::history::{Children, History, Record};
 use super::pending::{Node, Pending, Rank, Status};
@@ -58,6 +59,7 @@ pub(crate) struct Engine<E, P> {
     roster: Roster<E, P>,
     history: History,
     post: Post<E>,
+    exports: Exports,
     output: Output,
     counts: Counts,
     /// What the running event has done. It is empty between events, and kept only for its memory.
@@ -70,6 +72,10 @@ impl<E: Event, P: Send + Sync> AnyEngine for Engine<E, P> {
     fn work(&mut self, incoming: &mut Incoming, limit: usize) -> Result<usize, Failure> {
         // Fed one message at a time, Time Warp would chase its own antimessages.
         self.receive_all(incoming)?;
+        if incoming.tentative {
+            self.exports.allow_tentative();
+            self.throttle.expect_latency();
+        }
         self.counts.gvt_rounds += u64::from(self.frontier.advance(incoming.progress, incoming.stop));
         self.pending.unpark_below(self.frontier.safe_below());
         // Committing first makes room for speculation.
@@ -84,22 +90,31 @@ impl<E: Event, P: Send + Sync> AnyEngine for Engine<E, P> {
         for id in incoming.questions.drain(..) {
             let Some(entity) = self.roster.index_of(id) else { continue };
             let gvt = self.frontier.gvt();
-            self.post.export(inspect::committed_state(entity, gvt, &mut self.roster, &self.pending, &mut self.history));
+            self.exports.commit(inspect::committed_state(
+                entity,
+                gvt,
+                &mut self.roster,
+                &self.pending,
+                &mut self.history,
+            ));
         }
         Ok(handled)
     }
 
     fn send(&mut self, outgoing: &mut Outgoing) -> Result<Summary, Failure> {
         self.post.empty_into(outgoing)?;
+        self.exports.empty_into(&mut outgoing.exports);
         let standing = self.frontier.standing(self.pending.least(), self.history.least_held());
         Ok(Summary { standing, counts: self.counts, idle: false, done: self.frontier.is_done() })
     }
 
     fn take_snapshot(&mut self, next: &dyn Fn(Time) -> Time) -> Result<Option<(Time, Snapshot)>, Failure> {
         let Some(time) = self.frontier.due_save() else { return Ok(None) };
-        let snapshot = save::take(time, &mut self.roster, &self.pending, &self.post)?;
-        self.frontier.pass_save(next(time));
-        self.post.pass_save(next(time));
+        let snapshot = save::take(time, &mut self.roster, &self.pending, &self.post, &self.exports)?;
+        let next = next(time);
+        self.frontier.pass_save(next);
+        self.post.pass_save(next);
+        self.exports.pass_save(next);
         Ok(Some((time, Snapshot { committed: self.counts.committed, ..snapshot })))
     }
 
@@ -143,6 +158,7 @@ impl<E: Event, P> Engine<E, P> {
             roster: Roster::new(world, groups, directory.clone(), worker, policy.state_saving)?,
             history: History::default(),
             post: Post::new(directory.clone(), worker, policy.lazy, scope.save_at),
+            exports: Exports::new(scope.save_at),
             output: Output::new(scope.trace, groups.iter().any(|group| group.traits.on_commit.is_some())),
             counts: Counts { committed: start.committed, ..Counts::default() },
             effects: Effects::default(),
@@ -150,7 +166,7 @@ impl<E: Event, P> Engine<E, P> {
         };
         match start.saved {
             Some(snapshot) => {
-                for message in save::restore(snapshot, &mut engine.roster, &mut engine.post)? {
+                for message in save::restore(snapshot, &mut engine.roster, &mut engine.exports)? {
                     engine.inject(message);
                 }
             }
@@ -316,13 +332,21 @@ impl<E: Event, P> Engine<E, P> {
     }
 
     fn rollback(&mut self) -> Rollback<'_, E, P> {
-        let Self { roster, pending, history, post, throttle, counts, policy, .. } = self;
-        Rollback { roster, pending, history, post, throttle, counts, lazy: policy.lazy }
+        let Self { roster, pending, history, post, exports, throttle, counts, policy, .. } = self;
+        Rollback { roster, pending, history, post, exports, throttle, counts, lazy: policy.lazy }
     }
 
-    /// Settles the old messages of a node that has run again, and returns those that stand.
+    /// Lazy cancellation: settles the old messages and exports of a node that has run, and returns the messages that
+    /// stand.
     #[inline(never)]
     fn resolve_doubt(&mut self, node: u32) -> Children {
+        if self.exports.has_doubts() {
+            let fresh = self.effects.deferred.as_mut().map_or(&mut [][..], |deferred| &mut deferred.exports);
+            self.exports.resolve_doubt(node, fresh, &mut self.counts, &mut self.throttle);
+        }
+        if !self.history.doubts(node) {
+            return Children::NONE;
+        }
         let mut fresh = std::mem::take(&mut self.effects.messages);
         let standing = self.rollback().resolve_doubt(node, &mut fresh);
         self.effects.messages = fresh;
@@ -348,7 +372,7 @@ impl<E: Event, P> Engine<E, P> {
         if node.action == Action::Cancel {
             self.cancelled = Some((node.key, entry.entity));
         }
-        if self.history.doubts(entry.node) {
+        if self.policy.lazy {
             let standing = self.resolve_doubt(entry.node);
             self.post.confirm(standing.remote);
         }
@@ -377,7 +401,7 @@ impl<E: Event, P> Engine<E, P> {
         let (tag, cancelled) = (self.pending[node].key.tag(), self.is_cancelled(entry));
         let (outcome, saved) =
             self.roster.perform::<true>(&self.pending[node], cancelled, &mut self.effects, &mut self.counts);
-        let mut children = if self.history.doubts(node) { self.resolve_doubt(node) } else { Children::NONE };
+        let mut children = if self.policy.lazy { self.resolve_doubt(node) } else { Children::NONE };
         let overhead = size_of::<Record>() + size_of::<Node<E>>() + size_of::<Sent<E>>() * self.effects.messages.len();
         let least_held = self.send_speculative(&mut children);
         let record = Record {
@@ -418,8 +442,11 @@ impl<E: Event, P> Engine<E, P> {
                 self.throttle.count_message();
             }
         }
-        if children.remote != NONE && self.history.len() < self.throttle.n1() {
-            self.post.release(children.remote);
+        if let Some(deferred) = &mut self.effects.deferred {
+            least_held = least_held.min(self.exports.hold(deferred, &mut self.throttle));
+        }
+        if least_held != Tag::INFINITY && self.history.len() < self.throttle.n1() {
+            release(children.remote, self.effects.deferred.as_deref_mut(), &mut self.post, &mut self.exports);
             return Tag::INFINITY;
         }
         least_held
@@ -435,7 +462,9 @@ impl<E: Event, P> Engine<E, P> {
             while let Some(record) = self.history.take_below(gvt) {
                 self.commit_through(record)?;
             }
-            self.history.release_within(self.throttle.n1(), |remote| self.post.release(remote));
+            self.history.release_within(self.throttle.n1(), |remote, deferred| {
+                release(remote, deferred, &mut self.post, &mut self.exports)
+            });
         }
         self.history.tidy();
         Ok(())
@@ -466,8 +495,10 @@ impl<E: Event, P> Engine<E, P> {
     #[inline(always)]
     fn finalize(&mut self, node: u32, outcome: Outcome, deferred: Option<Box<Deferred>>) -> Result<(), Failure> {
         // Mostly nobody needs the node any more, and its memory is not touched.
-        if self.output.is_watched() || deferred.is_some() || outcome == Outcome::HandledSet {
-            self.announce(node, outcome, deferred)?;
+        match deferred {
+            Some(deferred) => self.announce(node, outcome, Some(deferred))?,
+            None if self.output.is_watched() || outcome == Outcome::HandledSet => self.announce(node, outcome, None)?,
+            None => {}
         }
         self.counts.committed += u64::from(outcome.is_event());
         self.pending.free(node);
@@ -500,8 +531,17 @@ impl<E: Event, P> Engine<E, P> {
 
     fn publish(&mut self, deferred: Deferred, key: Key, id: EntityId) {
         self.output.add_emitted(key, id, deferred.output);
-        for export in deferred.exports {
-            self.post.export(export);
+        for export in deferred.tentative.into_iter().chain(deferred.exports) {
+            self.exports.commit(export);
         }
+    }
+}
+
+/// Lets all that a speculative event holds leave, but for what must wait for its commit.
+#[inline]
+fn release<E: Event>(remote: u32, deferred: Option<&mut Deferred>, post: &mut Post<E>, exports: &mut Exports) {
+    post.release(remote);
+    if let Some(deferred) = deferred {
+        exports.release(deferred);
     }
 }

@@ -45,7 +45,7 @@ pub(super) struct Record {
     /// Its whole weight in the memory budget.
     pub bytes: u32,
     pub outcome: Outcome,
-    /// Whether its remote children wait for release.
+    /// Whether its remote children or its tentative exports wait for release.
     pub holds: bool,
     /// Set by [`History::append`]. It is odd while the record lives, and 0 once it is freed.
     pub stamp: u32,
@@ -69,7 +69,7 @@ impl Mark {
 /// What a record holds back until it commits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Held {
-    /// They may be released earlier.
+    /// These, and tentative exports, may be released earlier.
     Messages,
     Exports,
 }
@@ -150,14 +150,16 @@ impl History {
         }
     }
 
-    /// Calls `release` with the remote children of each holder that has fewer than about `n1` records before it.
-    pub fn release_within(&mut self, n1: usize, mut release: impl FnMut(u32)) {
+    /// Calls `release` with the remote children and the deferred effects of each holder
+    /// that has fewer than about `n1` records before it.
+    pub fn release_within(&mut self, n1: usize, mut release: impl FnMut(u32, Option<&mut Deferred>)) {
         // The heap has no n-th item, so all latecomers are taken to come first.
         let edge = self.in_order.get(n1.saturating_sub(self.latecomers.len())).map_or(Tag::INFINITY, |mark| mark.tag);
         for mark in self.holders.extract_if(.., |mark| mark.tag < edge) {
             if mark.is_live(&self.records) {
-                self.records[mark.record].holds = false;
-                release(self.records[mark.record].children.remote);
+                let record = &mut self.records[mark.record];
+                record.holds = false;
+                release(record.children.remote, record.deferred.as_deref_mut());
             }
         }
     }

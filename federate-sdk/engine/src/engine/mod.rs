@@ -1,6 +1,6 @@
 //! One worker's engine: every protocol, with no sockets, threads or clock.
 //!
-//! Its state lies in five stores. Each keeps its fields private, and none holds another.
+//! Its state lies in six stores. Each keeps its fields private, and none holds another.
 //!
 //! | store | owns |
 //! | --- | --- |
@@ -8,7 +8,8 @@
 //! | `pending` | The messages that have reached the worker, until they commit |
 //! | `roster` | The entities |
 //! | `history` | The events that may still be undone |
-//! | `post` | The messages for others, until they are final |
+//! | `post` | The messages for other workers, until they are final |
+//! | `exports` | The same for other federates |
 //!
 //! `event_loop` holds the stores, and runs and commits events. Each other step borrows just the stores that it needs:
 //! `rollback` in every optimistic run, and `roll_forward`, `check`, `inspect` and `save` on request.
@@ -17,6 +18,7 @@
 
 mod check;
 mod event_loop;
+mod exports;
 mod frontier;
 mod history;
 mod inspect;

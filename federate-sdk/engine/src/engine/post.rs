@@ -1,4 +1,4 @@
-//! Messages for other workers and federates, from their sending until they are final and have left.
+//! Messages for other workers, from their sending until they are final and have left.
 //!
 //! A safe event's messages leave at once. Those of a speculative event form a list, which its record names. Each is
 //! *held* until it is released or its cause commits; only one that has left needs an antimessage.
@@ -9,7 +9,6 @@ use tidewarp_protocol::Time;
 use tidewarp_protocol::part::Kind;
 
 use crate::event::{Envelope, Message};
-use crate::export::Export;
 use crate::results::Counts;
 use crate::slab::{NONE, Slab};
 use crate::team::Outgoing;
@@ -45,7 +44,6 @@ impl<E> Outbox<E> {
 
 pub(super) struct Post<E> {
     outbox: Outbox<E>,
-    exports: Vec<Export>,
     sent: Slab<Sent<E>>,
     serial: u32,
     /// Lazy cancellation compares events, so it needs a copy of each that leaves.
@@ -55,7 +53,6 @@ pub(super) struct Post<E> {
     /// What it has sent for that time or later. A snapshot has a message at its sender, which knows it for final
     /// at that moment, wherever it may be: in transit, held back by the RTI, or delivered.
     outstanding: Vec<Message<E>>,
-    outstanding_exports: Vec<Export>,
 }
 
 impl<E: Event> Post<E> {
@@ -63,9 +60,8 @@ impl<E: Event> Post<E> {
         let layout = directory.layout();
         let peers = (0..layout.workers + layout.parts).map(|_| Vec::new()).collect();
         let origin = (u64::from(layout.part) << 16 | u64::from(worker)) << 32;
-        let (exports, sent, outstanding, outstanding_exports) = Default::default();
         let outbox = Outbox { directory, peers, origin };
-        Self { outbox, exports, sent, serial: 0, lazy, save_at, outstanding, outstanding_exports }
+        Self { outbox, sent: Slab::default(), serial: 0, lazy, save_at, outstanding: Vec::new() }
     }
 
     /// Sends a message of a safe event.
@@ -146,29 +142,19 @@ impl<E: Event> Post<E> {
         rest
     }
 
-    /// Sends a committed message to other federates. A query's answer is not saved, since its asker is not.
-    pub fn export(&mut self, export: Export) {
-        if export.time >= self.save_at && export.is_ordered() {
-            self.outstanding_exports.push(export.clone());
-        }
-        self.exports.push(export);
-    }
-
     /// Moves all that is to leave into `outgoing`.
     pub fn empty_into(&mut self, outgoing: &mut Outgoing) -> Result<(), Failure> {
-        outgoing.exports.append(&mut self.exports);
         outgoing.fill(&mut self.outbox.peers)
     }
 
-    /// The final messages and exports for the save time or later.
-    pub fn outstanding(&self) -> (&[Message<E>], &[Export]) {
-        (&self.outstanding, &self.outstanding_exports)
+    /// The final messages for the save time or later.
+    pub fn outstanding(&self) -> &[Message<E>] {
+        &self.outstanding
     }
 
     /// The due save is taken, so it keeps only what the `next` one needs.
     pub fn pass_save(&mut self, next: Time) {
         self.save_at = next;
         self.outstanding.retain(|message| message.key.time >= next);
-        self.outstanding_exports.retain(|export| export.time >= next);
     }
 }

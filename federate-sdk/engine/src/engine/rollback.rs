@@ -3,6 +3,7 @@
 //! Each verb returns with its cascade over: every undone node waits in the queue again, and every message that was
 //! taken back is dead here or has its antimessage in the post.
 
+use super::exports::Exports;
 use super::history::{Children, History};
 use super::pending::{Pending, Rank, Status};
 use super::post::Post;
@@ -20,6 +21,7 @@ pub(super) struct Rollback<'a, E, P> {
     pub pending: &'a mut Pending<E>,
     pub history: &'a mut History,
     pub post: &'a mut Post<E>,
+    pub exports: &'a mut Exports,
     pub throttle: &'a mut Throttle,
     pub counts: &'a mut Counts,
     /// Whether an undone event's messages stand until it has run again.
@@ -87,6 +89,9 @@ impl<E: Event, P> Rollback<'_, E, P> {
             events += u64::from(record.outcome != Outcome::Passed && node.action == Action::Event);
             self.throttle.count_undone();
             self.pending.put_back(record.node);
+            if let Some(deferred) = record.deferred {
+                self.exports.undo(record.node, *deferred, self.lazy, self.counts, self.throttle);
+            }
             if self.lazy {
                 // A held message never left, so dropping it costs nothing, and it must not leave with its cause gone.
                 let remote = self.post.revoke(record.children.remote, self.counts, self.throttle, |sent| sent.held);
@@ -115,6 +120,9 @@ impl<E: Event, P> Rollback<'_, E, P> {
             // It will not run again, so it cannot repeat what it sent.
             let doubtful = self.history.take_doubtful(node);
             self.take_back(doubtful);
+            if self.exports.has_doubts() {
+                self.exports.resolve_doubt(node, &mut [], self.counts, self.throttle);
+            }
         }
     }
 }

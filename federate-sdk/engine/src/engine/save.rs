@@ -5,6 +5,7 @@
 
 use tidewarp_protocol::Time;
 
+use super::exports::Exports;
 use super::pending::Pending;
 use super::post::Post;
 use super::roster::{Roster, Slot};
@@ -19,9 +20,10 @@ pub(super) fn take<E: Event, P>(
     roster: &mut Roster<E, P>,
     pending: &Pending<E>,
     post: &Post<E>,
+    exports: &Exports,
 ) -> Result<Snapshot, Failure> {
-    let (messages, exports) = post.outstanding();
-    let mut snapshot = Snapshot { exports: exports.iter().map(Export::to_saved).collect(), ..Snapshot::default() };
+    let exports = exports.outstanding().iter().map(Export::to_saved).collect();
+    let mut snapshot = Snapshot { exports, ..Snapshot::default() };
     for entity in roster.entities() {
         let Slot { id, cursor, .. } = roster[entity];
         let state = roster.encode(entity, true).map_err(|reason| Failure::in_hook("save", id, time, reason))?;
@@ -37,7 +39,7 @@ pub(super) fn take<E: Event, P>(
     for node in pending.own() {
         add(node.key, roster[node.entity].id, node.action, &node.event)?;
     }
-    for message in messages {
+    for message in post.outstanding() {
         add(message.key, message.to, message.action, &message.event)?;
     }
     Ok(snapshot)
@@ -47,7 +49,7 @@ pub(super) fn take<E: Event, P>(
 pub(super) fn restore<E: Event, P>(
     snapshot: &Snapshot,
     roster: &mut Roster<E, P>,
-    post: &mut Post<E>,
+    exports: &mut Exports,
 ) -> Result<Vec<Message<E>>, Failure> {
     for saved in &snapshot.entities {
         let Some(entity) = roster.index_of(saved.id) else { continue };
@@ -57,7 +59,7 @@ pub(super) fn restore<E: Event, P>(
     let is_own = |id| roster.index_of(id).is_some();
     // Their receivers are not part of the save, and so need them again.
     for export in snapshot.exports.iter().filter(|export| is_own(export.rank.entity)) {
-        post.export(Export::from_saved(export));
+        exports.commit(Export::from_saved(export));
     }
     let mut messages = Vec::new();
     for message in snapshot.messages.iter().filter(|message| is_own(message.to)) {

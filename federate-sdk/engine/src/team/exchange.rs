@@ -47,6 +47,8 @@ pub(crate) struct Incoming {
     pub questions: Vec<EntityId>,
     pub progress: Progress,
     pub stop: Option<Time>,
+    /// Whether exports may leave before they commit.
+    pub tentative: bool,
 }
 
 /// One worker's place: what it said at its last visit, and what waits for its next.
@@ -70,13 +72,14 @@ pub struct Exchange {
     /// What the RTI last told the part.
     outside: Progress,
     stop: Option<Time>,
+    tentative: bool,
     /// Whether more may come from other parts.
     open: bool,
     /// Rises whenever something changes that a waiting worker may care about.
     version: u64,
     /// Parcels for other parts, in the order made.
     pub parcels: Vec<Parcel>,
-    /// Committed messages for other federates.
+    /// Messages for other federates, each worker's in the order made.
     pub exports: Vec<Export>,
 }
 
@@ -107,6 +110,7 @@ impl Exchange {
             seats,
             outside,
             stop: None,
+            tentative: false,
             open: !alone,
             version: 0,
             parcels: Vec::new(),
@@ -140,6 +144,7 @@ impl Exchange {
         takes.questions.append(&mut seat.questions);
         takes.progress = self.progress_of(worker);
         takes.stop = self.stop;
+        takes.tentative = self.tentative;
     }
 
     /// Moves messages from outside into a worker's inbox.
@@ -157,6 +162,11 @@ impl Exchange {
     /// Takes the RTI's word, after the deliveries that came before it.
     pub fn advance(&mut self, outside: Progress) {
         self.version += u64::from(std::mem::replace(&mut self.outside, outside) != outside);
+    }
+
+    /// From each worker's next visit on, its exports may leave before they commit; see [`Export::kind`].
+    pub fn allow_tentative(&mut self) {
+        self.tentative = true;
     }
 
     /// Ends the run at `time`, which no worker's LBTS has passed.

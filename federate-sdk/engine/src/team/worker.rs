@@ -46,7 +46,8 @@ impl Worker {
         workers: u32,
     ) -> Result<Self, Failure> {
         let progress = Progress { lbts: Tag::ZERO, horizon: Tag::INFINITY };
-        let incoming = Incoming { inbox: events.inbox(), questions: Vec::new(), progress, stop: None };
+        let incoming =
+            Incoming { inbox: events.inbox(), questions: Vec::new(), progress, stop: None, tentative: false };
         let mut outgoing = Outgoing { inboxes: events.inboxes(workers), parcels: Vec::new(), exports: Vec::new() };
         let summary = engine.send(&mut outgoing)?;
         Ok(Self { engine, index: index as usize, summary, outgoing, incoming })

@@ -113,12 +113,13 @@ impl Bridge {
 
     /// Appends the calls that send `export`.
     pub fn export(&mut self, export: &Export, calls: &mut Vec<Call>) -> Result<(), RunError> {
-        let Export { time, rank, subject, values } = export;
+        let Export { time, rank, subject, values, .. } = export;
         // The rank, not the order of sending, settles ties, so that they do not depend on placement.
         let (entity, stamp) = (rank.entity, Some(Stamp { time: *time, serial: 0, rank: Some(*rank) }));
         let sent = match subject {
             Subject::Interaction(class) => self.send(class, values, stamp, calls),
             Subject::Attributes => self.update(entity, values, stamp, calls),
+            Subject::Created | Subject::Retired => Ok(()),
             Subject::Module(module) => {
                 let values = self.about(entity, [("Module", module.into()), ("Message", values.into())]);
                 self.send(probe::MESSAGE, &values, stamp, calls)
