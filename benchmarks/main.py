@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-from cases import Case, engines, growth, rtis
+from cases import Case, couplings, engines, growth, rtis
 from programs import ROOT, TOOLS, Figures, RunError
 from report import Report, show
 
@@ -78,7 +78,7 @@ def main() -> int:
     # The programs run in sessions of their own, and are ended by unwinding.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     seconds = 0.5 if options.quick else 2
-    cases = [*rtis(options.openrti, seconds), *engines(options.root_sim), *growth(seconds)]
+    cases = [*rtis(options.openrti, seconds), *engines(options.root_sim), *couplings(), *growth(seconds)]
     cases = [case for case in cases if re.search(options.only, case.name)]
     if not cases:
         print(f"no case matches {options.only!r}; --list shows them", file=sys.stderr)

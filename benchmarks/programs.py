@@ -103,6 +103,21 @@ def over_delay(milliseconds: int, *command: object) -> Figures:
         return {"rate": sum(finish(part)["rate"] for part in parts)}
 
 
+def two_sides(milliseconds: int, models: int, *options: object) -> Figures:
+    """The coupled work as two models or as two parts of one, with each side behind a delayed link unless that is 0."""
+    two_models = (("west", "--with", "east"), ("east", "--with", "west"))
+    sides = two_models if models == 2 else (("both", "--part", "0/2"), ("both", "--part", "1/2"))
+    with daemon() as (endpoint, _), ExitStack() as stack:
+        if milliseconds:
+            relay = stack.enter_context(started(YARDSTICK, "delay", endpoint.rsplit(":", 1)[1], milliseconds))
+            endpoint = next_line(relay)["endpoint"]
+        common = ("--json", "--rti", endpoint, "--federation", "coupled", *options)
+        running = [stack.enter_context(started(YARDSTICK, "coupled", *side, *common)) for side in sides]
+        results = [finish(side) for side in running]
+    seconds = max(result["seconds"] for result in results)
+    return {"rate": sum(result["committed"] for result in results) / seconds, "seconds": seconds}
+
+
 def cpu_seconds(pid: int) -> float:
     return sum(int((task / "schedstat").read_text().split()[0]) for task in Path(f"/proc/{pid}/task").iterdir()) / 1e9
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from cases import CORE_SIZES, LOADS, SETTINGS, SIZES, WORKS
+from cases import CORE_SIZES, COUPLINGS, LOADS, SETTINGS, SIZES, WORKS
 from programs import Figures
 
 ENGINES = [
@@ -21,6 +21,7 @@ ENGINES = [
 ]
 """Each row's title, its contenders, and its goals for the small and the large model."""
 RTI_GOALS = dict(zip(WORKS, (1.2, 2, 4, 1.2, 10, 10), strict=True))
+COUPLING_GOALS = {(5, 0.02): 120, (5, 0.3): 40}
 RTIS = {"tidewarp": "Tidewarp", "tls": "with TLS", "openrti": "OpenRTI", "helics": "HELICS"}
 
 
@@ -98,6 +99,18 @@ class Report:
             rows.append([title, show(self.value("rti/round-trip/call", figure)), "", "", "", ""])
         return table(["per second", *RTIS.values(), "to the best peer (goal)"], rows)
 
+    def coupled(self) -> str:
+        def row(delay: int, crossing: float) -> list[str]:
+            contenders = ("models-btw", "models-conservative", "parts-btw", "parts-time-warp")
+            rates = [self.value(f"coupled/{delay}ms-{crossing}/{each}") for each in contenders]
+            lead, goal = rates[0] / rates[1], COUPLING_GOALS.get((delay, crossing))
+            ratios = [against(lead, goal) if goal else show(lead), against(rates[0] / rates[2], 0.7)]
+            return [f"{delay} ms, {crossing:.0%}", *map(show, rates), *ratios]
+
+        rates = ["two models, `btw`", "`conservative`", "two parts, `btw`", "`time-warp`"]
+        head = ["link, crossing", *rates, "to `conservative` (goal)", "to two parts, `btw` (goal)"]
+        return table(head, [row(*setting) for setting in COUPLINGS])
+
     def growth(self) -> str:
         def ratio(setting: str, a: str, b: str, figure: str = "rate") -> str:
             values = [self.value(f"growth/{setting}/{each}", figure) for each in (a, b)]
@@ -146,7 +159,8 @@ class Report:
         return table(["the RTI's work for", "µs of its CPU", "so at most, a second"], rows)
 
     def tables(self) -> dict[str, str]:
-        return {table.__name__: table() for table in (self.engines, self.rtis, self.growth, self.services, self.capacity)}
+        tables = (self.engines, self.rtis, self.coupled, self.growth, self.services, self.capacity)
+        return {table.__name__: table() for table in tables}
 
     def plot(self, path: Path) -> None:
         from matplotlib import rcParams

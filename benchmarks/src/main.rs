@@ -1,11 +1,14 @@
 //! The yardsticks of `benchmarks/run`. Each prints one line of JSON.
 
 mod core_step;
+mod coupled;
 mod dealer;
 mod network;
 mod plain_loop;
 mod services;
 mod soak;
+
+use std::process::ExitCode;
 
 use clap::Parser;
 use tidewarp_protocol::Advance;
@@ -16,6 +19,8 @@ type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 enum Yardstick {
     /// PHOLD on a binary heap, with no engine
     PlainLoop(plain_loop::Phold),
+    /// One of two models that talk to each other, or both sides as one model
+    Coupled(Box<tidewarp_sdk::model::Command<coupled::Options>>),
     /// Round trips of one byte between two threads over loopback TCP
     RoundTrip { seconds: f64 },
     /// A relay to a loopback port that delays each direction; runs until it is killed
@@ -36,11 +41,15 @@ enum Yardstick {
     Soak { seconds: u64 },
 }
 
-fn main() -> Outcome<()> {
+fn main() -> Outcome<ExitCode> {
     let result = match Yardstick::parse() {
         Yardstick::PlainLoop(phold) => phold.run(),
         Yardstick::RoundTrip { seconds } => network::round_trip(seconds)?,
-        Yardstick::Delay { port, milliseconds } => return Ok(network::delay(port, milliseconds)?),
+        Yardstick::Coupled(model) => return Ok(model.run(coupled::simulation)),
+        Yardstick::Delay { port, milliseconds } => {
+            network::delay(port, milliseconds)?;
+            return Ok(ExitCode::SUCCESS);
+        }
         Yardstick::CoreStep { federates, seconds, ner } => {
             core_step::run(federates, seconds, if ner { Advance::Ner } else { Advance::Tar })
         }
@@ -49,5 +58,5 @@ fn main() -> Outcome<()> {
         Yardstick::Soak { seconds } => soak::run(std::time::Duration::from_secs(seconds))?,
     };
     println!("{result}");
-    Ok(())
+    Ok(ExitCode::SUCCESS)
 }
