@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from programs import FEDERATE, TOOLS, YARDSTICK, Figures, cost, idle, over_delay, over_tls, run, two_sides
+from programs import FEDERATE, TOOLS, YARDSTICK, Figures, cost, idle, lasting, over_delay, over_tls, run, two_sides
 
 SIZES = {"small": (1024, 16, 120), "large": (131_072, 8, 3)}
 """Entities, events for each, and the end time."""
@@ -27,8 +27,8 @@ WORKS = {
 }
 CORE_SIZES = (10, 100, 1000, 10_000)
 LOADS = ("objects", "regions", "messages", "federates")
-COUPLINGS = {(5, 0.02): 600, (5, 0.3): 120, (0, 0.02): 40_000, (0, 0.3): 10_000}
-"""For each delay in milliseconds and share of events that cross, an end time that takes an optimist a second or more."""
+COUPLINGS = [(delay, crossing) for delay in (5, 0) for crossing in (0.02, 0.3)]
+"""The delay of each link in milliseconds, and the share of events that cross."""
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,10 @@ def rtis(openrti: Path | None, seconds: float) -> Iterator[Case]:
 
 
 def couplings() -> Iterator[Case]:
-    for (delay, crossing), end in COUPLINGS.items():
-        # A conservative step takes a round trip for about one event, so its run covers less time.
-        runs = [(2, "btw", end), (1, "btw", end), (1, "time-warp", end), (2, "conservative", 2 if delay else 500)]
-        for models, sync, until in runs:
-            options = ("--crossing", crossing, "--sync", sync, "--end", until)
+    for delay, crossing in COUPLINGS:
+        for models, sync in ((2, "btw"), (2, "conservative"), (1, "btw"), (1, "time-warp")):
             name = f"coupled/{delay}ms-{crossing}/{'models' if models == 2 else 'parts'}-{sync}"
-            yield Case(name, partial(two_sides, delay, models, *options), True)
+            yield Case(name, partial(lasting, two_sides, delay, models, "--crossing", crossing, "--sync", sync), True)
 
 
 def growth(seconds: float) -> Iterator[Case]:

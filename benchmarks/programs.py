@@ -1,13 +1,14 @@
 """Runs one program once, and reads its figures."""
 
 import json
+import math
 import os
 import signal
 import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -116,6 +117,14 @@ def two_sides(milliseconds: int, models: int, *options: object) -> Figures:
         results = [finish(side) for side in running]
     seconds = max(result["seconds"] for result in results)
     return {"rate": sum(result["committed"] for result in results) / seconds, "seconds": seconds}
+
+
+def lasting(measure: Callable[..., Figures], *arguments: object) -> Figures:
+    """Raises `--end` until a run takes over a second, for cases whose rates lie orders of magnitude apart."""
+    end = 2
+    while (figures := measure(*arguments, "--end", end))["seconds"] < 1.5:
+        end = math.ceil(end * min(30, 2.5 / figures["seconds"]))
+    return figures
 
 
 def cpu_seconds(pid: int) -> float:

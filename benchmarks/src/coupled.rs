@@ -68,7 +68,9 @@ impl Entity<Event, Options> for Talker {
         match side {
             Side::West => cx.send_interaction("Eastward", LOOKAHEAD, &Message { to }),
             Side::East => cx.send_interaction("Westward", LOOKAHEAD, &Message { to }),
-            Side::Both => _ = cx.schedule(if cx.id() < PER_SIDE { PER_SIDE + to } else { to }, LOOKAHEAD, Event::Message),
+            Side::Both => {
+                _ = cx.schedule(if cx.id() < PER_SIDE { PER_SIDE + to } else { to }, LOOKAHEAD, Event::Message)
+            }
         }
     }
 }
