@@ -45,6 +45,10 @@ class TimeServices(_Services):
         """Go back to receive order. Everything that was queued comes at once."""
         self._do("disable_time_constrained")
 
+    def enable_tentative_messages(self) -> None:
+        """Have FQR deliver optimistic models' messages before they commit. `RequestRetraction` takes one back."""
+        self._do("enable_tentative_messages")
+
     def enable_asynchronous_delivery(self) -> None:
         """Let receive-order messages reach a constrained federate between its advances too."""
         self._do("enable_asynchronous_delivery")

@@ -241,7 +241,7 @@ callbacks! {
     Stopping { time } => "federationStopping" FederationStopping { time: Time },
     ;
     // The first three are messages, which `take` makes. The rest concern the session, the view, or a part of a model.
-    Interaction, Reflect, Remove, Answer, Refused, Dismissed, ModulesAdded, Parcel, Progress, Unknown
+    Interaction, Reflect, Remove, Answer, Refused, Dismissed, ModulesAdded, Parcel, Progress, TentativeWanted, Unknown
 }
 
 impl Callback {

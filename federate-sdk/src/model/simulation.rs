@@ -55,7 +55,7 @@ impl Interface {
 }
 
 /// A [`Model`] with its FOM, its subscriptions and the federates that it works with. They need know nothing of the
-/// engine: they get only committed messages, and in one order under every protocol and placement.
+/// engine: unless they ask for more, they get only committed messages, and in one order under every protocol and placement.
 ///
 /// Values pass by name between a FOM's members and the fields of a serde type. A message in timestamp order becomes
 /// events at its timestamp. One in receive order becomes events at the earliest time that is safe when it comes,

@@ -136,9 +136,10 @@ wire_serde!(FederationOptions, Join, Joined, Restored);
 pub struct Stamp {
     /// The time.
     pub time: Time,
-    /// The sender's number for the message: above all its earlier ones, or 0 for receive order. A part gives 0.
+    /// The sender's number for the message: above all its earlier ones, or 0 for receive order. A part gives 0 for a
+    /// committed message, and 1 for a tentative one.
     pub serial: u64,
-    /// Set by a part, whose messages are final and sort by rank.
+    /// Set by a part, whose messages sort by rank.
     pub rank: Option<Rank>,
 }
 wire_struct!(Stamp { time, serial, rank });

@@ -6,7 +6,7 @@
 use bytes::Bytes;
 
 use crate::codec::{Malformed, Reader, Wire, put_array, put_binary};
-use crate::part::{Parcel, Report};
+use crate::part::{Parcel, Rank, Report};
 use crate::table::{Attributes, Regions, services};
 use crate::{
     Advance, Advisory, AttributeHandle, AttributeRegions, DimensionHandle, Extent, FederateHandle, FederationOptions,
@@ -246,6 +246,10 @@ services! {
         /// reach, each by name with its least delay. The caller then holds back no others.
         87 DeclareLinks { links: Vec<(String, Interval)> },
             method declare_links;
+        /// Asks for the tentative messages of optimistic models, which may be retracted even at the caller's own time.
+        88 EnableTentative,
+            method enable_tentative_messages;
+            command Time "tentative" "asks for optimistic models' messages before they commit";
 
         /// Create Region. Answer: `Region`.
         90 CreateRegion { dimensions: Vec<DimensionHandle> },
@@ -279,6 +283,13 @@ services! {
         100 Parcel { parcel: Parcel },
         /// A part's promise.
         101 Report { report: Report },
+        /// A part takes back its tentative message of this rank, whose cause it has rolled back.
+        102 Withdraw { rank: Rank },
+        /// A part registers the object of an entity that a handler has created. Its updates and its deletion name it as
+        /// [`OF_ENTITY`](crate::part::OF_ENTITY). Only those who speculate discover it before one of these is final.
+        103 RegisterEntity { entity: u32, class: ObjectClassHandle, name: String },
+        /// A part has withdrawn every message about that object, which therefore never was.
+        104 WithdrawEntity { entity: u32 },
     }
 }
 

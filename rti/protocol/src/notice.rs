@@ -174,6 +174,8 @@ messages! {
         60 Parcel { parcel: Parcel },
         /// For a part: its LBTS.
         61 Progress { progress: Progress },
+        /// For an optimistic part: someone outside its model takes tentative messages, so it may send them.
+        62 TentativeWanted,
     }
 }
 

@@ -3,15 +3,24 @@
 //! A part regulates and is constrained from the moment it joins, with a floor of [`Tag::ZERO`]. It never waits for an
 //! answer: it sends [`Parcel`]s and [`Report`]s, and takes in parcels, timestamped HLA messages and [`Progress`].
 //!
-//! To other federates a part sends only committed messages, on whole ticks (microstep 0), each with its [`Rank`].
-//! They therefore see its bound rounded up by [`Tag::ceil`].
+//! To other federates a part sends messages on whole ticks (microstep 0), each with its [`Rank`]. They therefore see its
+//! bound rounded up by [`Tag::ceil`]. A *tentative* one leaves before its cause, [`Rank::sent`], has committed. The part
+//! may withdraw it until it reports a GVT past that cause.
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::wire_struct;
 use crate::status::Activity;
-use crate::{Interval, Tag, Time};
+use crate::{Interval, ObjectInstanceHandle, Tag, Time};
+
+/// In a part's update or deletion, the object that it has registered for the entity of the message's rank.
+#[doc(hidden)]
+pub const OF_ENTITY: ObjectInstanceHandle = ObjectInstanceHandle(0);
+
+/// The tag of the removal of an object whose creation was tentative, and has been undone.
+#[doc(hidden)]
+pub const WITHDRAWN: &[u8] = b"tidewarp:withdrawn";
 
 /// Who a part is. The parts of one model must agree on `count` and `settings`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -53,7 +62,7 @@ pub struct Report {
     pub lookahead: Interval,
     /// The RTI tells no LBTS above this, so that a federate can still start to regulate a little ahead of the part.
     pub until: Tag,
-    /// For people: how far the part has come.
+    /// How far the part has come. It is for people, but for its GVT, which confirms tentative messages.
     pub activity: Activity,
 }
 wire_struct!(Report { floor, held, seen, lookahead, until, activity });

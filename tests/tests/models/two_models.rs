@@ -1,7 +1,9 @@
 //! Two different models in one federation, each of which hears the other.
 
+use std::process::Command;
+
 use serde_json::Value;
-use tidewarp_tests::process::{Process, Rti};
+use tidewarp_tests::process::{Process, Rti, run};
 
 use crate::{Scratch, answer, joined, sum_of_parts, trader, wait_of};
 
@@ -38,6 +40,29 @@ fn they_give_one_answer_and_one_trace_under_every_mix_of_protocols() {
         let (results, trace) = traced(ports, depots);
         assert_eq!(answers(&results), answers(&expected), "{ports} and {depots}");
         assert!(trace == expected_trace, "{ports} and {depots} wrote another trace");
+    }
+}
+
+#[test]
+fn a_time_warp_federate_written_by_hand_gives_one_answer_with_a_model_and_a_conservative_federate() {
+    let market = |options: &str| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_broker"));
+        let result = run(command.args(options.split_whitespace()).arg("--json")).json();
+        let figure = |federate: &str, name: &str| {
+            let mut federates = result["federates"].as_array().unwrap().iter();
+            federates.find(|it| it["name"] == federate).unwrap()["results"][name].as_f64().unwrap()
+        };
+        (
+            (result["digest"].clone(), figure("broker", "price"), figure("bank", "turnover")),
+            figure("broker", "rollbacks"),
+        )
+    };
+    let (expected, _) = market("--sync sequential");
+    assert!(expected.2 > 50_000.0, "some 160 fills at some 500 each: {expected:?}");
+    for options in ["btw", "time-warp,btw --cancellation lazy", "btb,conservative,time-warp --threads 2"] {
+        let (answer, rollbacks) = market(&format!("--sync {options}"));
+        assert_eq!(answer, expected, "{options}");
+        assert!(rollbacks > 0.0, "{options}");
     }
 }
 

@@ -30,7 +30,7 @@ const FEATURES: [&[&str]; 6] = [
     &["rolled back", "antimessages", "rolled forward", "restores"],
     &["cuts", "kills"],
     &["Expected for 2 models", "WithFirstPart for 2 models", "WithModel for 2 models", "Synchronized"],
-    &["Tar", "Tara", "Ner", "Nera", "Fqr", "RequestRetraction", "Refused"],
+    &["Tar", "Tara", "Ner", "Nera", "Fqr", "RequestRetraction", "Refused", "withdrawn from a plain federate"],
     &["Acquired", "Remove", "Reflect after Remove", "reused names"],
     &["waits: idle", "waits: transient", "waits: missing", "waits: sync_point", "waits: slow_reader"],
 ];

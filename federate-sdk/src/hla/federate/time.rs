@@ -90,6 +90,12 @@ impl Federate {
         #[doc(alias = "flushQueueRequest", alias = "FQR")]
         fn flush_queue_request(time: Time) => advance(Advance::Fqr, time);
 
+        /// Asks for the messages of optimistic models before their causes commit; the standard has no such service.
+        ///
+        /// FQR then delivers them at once to a constrained federate, and `RequestRetraction` takes one back, even if it
+        /// is stamped exactly at the federate's time. The other advances still deliver only what stands.
+        fn enable_tentative_messages() => act(Call::EnableTentative);
+
         /// Takes back a message, while its timestamp lies past the least one that the federate may send.
         ///
         /// # Errors

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use tidewarp_engine::EntityId;
 use tidewarp_engine::internal::{Directory, Export, SharedEvent, Subject, catch};
 use tidewarp_fom::{AttributeHandle, InteractionClassHandle, MemberHandle, NameError, ObjectClassHandle, Value};
+use tidewarp_protocol::part::{OF_ENTITY, Rank, WITHDRAWN};
 use tidewarp_protocol::view::View;
 use tidewarp_protocol::{Call, Joined, MemberNumber, ObjectInstanceHandle, Stamp, Values};
 
@@ -41,7 +42,8 @@ pub(super) struct Bridge {
     /// The two steering classes, to which every model subscribes.
     query: InteractionClassHandle,
     command: InteractionClassHandle,
-    /// The objects that stand for its entities.
+    initial_entities: EntityId,
+    /// The objects that stand for its initial entities.
     own: HashMap<EntityId, (ObjectInstanceHandle, ObjectClassHandle)>,
     /// The entities that have an object, with its class, in the order of the calls that register them.
     registering: Vec<(EntityId, ObjectClassHandle)>,
@@ -86,8 +88,8 @@ impl Bridge {
         }
         // Last, so that every class is published before its first object is registered.
         calls.append(&mut registrations);
-        let (model, own) = (model.into(), HashMap::new());
-        Ok((Self { model, view, interface, interactions, query, command, own, registering }, calls))
+        let (model, own, initial_entities) = (model.into(), HashMap::new(), directory.entities());
+        Ok((Self { model, view, interface, interactions, query, command, initial_entities, own, registering }, calls))
     }
 
     /// Takes the answer to a registration. Answers come in the order of the calls.
@@ -111,32 +113,72 @@ impl Bridge {
         &mut self.view
     }
 
-    /// Appends the calls that send `export`.
-    pub fn export(&mut self, export: &Export, calls: &mut Vec<Call>) -> Result<(), RunError> {
-        let Export { time, rank, subject, values, .. } = export;
-        // The rank, not the order of sending, settles ties, so that they do not depend on placement.
-        let (entity, stamp) = (rank.entity, Some(Stamp { time: *time, serial: 0, rank: Some(*rank) }));
-        let sent = match subject {
-            Subject::Interaction(class) => self.send(class, values, stamp, calls),
-            Subject::Attributes => self.update(entity, values, stamp, calls),
-            Subject::Created | Subject::Retired => Ok(()),
+    /// The call that sends `export`, if it needs one. A publication that must come first goes to `calls`.
+    pub fn export(&mut self, export: &Export, stamp: Stamp, calls: &mut Vec<Call>) -> Result<Option<Call>, String> {
+        let Export { time, rank: Rank { entity, .. }, subject, values, .. } = export;
+        let (stamp, tag) = (Some(stamp), Bytes::new());
+        Ok(match subject {
+            Subject::Interaction(class) => Some(self.interaction_call(class, values, stamp, calls)?),
+            Subject::Attributes => {
+                let own = self.object_of(*entity)?;
+                let (object, class) = own.ok_or("it has no object to update; name one with `Simulation::objects`")?;
+                let values = self.encode(values, |name| self.view.fom().attribute_handle(class, name))?;
+                Some(Call::Update { object, values, tag, stamp })
+            }
+            // An update without values reaches nobody, and makes the object exist.
+            Subject::Created => self.object_of(*entity)?.map(|(object, _)| Call::Update {
+                object,
+                values: Values::default(),
+                tag,
+                stamp,
+            }),
+            // Only a restore sends one without a delay: the others have had this removal in the run that was saved.
+            Subject::Retired if *time == export.rank.sent.time => {
+                self.object_of(*entity)?.map(|(object, _)| Call::Delete { object, tag: WITHDRAWN.into(), stamp: None })
+            }
+            Subject::Retired => self.object_of(*entity)?.map(|(object, _)| Call::Delete { object, tag, stamp }),
             Subject::Module(module) => {
-                let values = self.about(entity, [("Module", module.into()), ("Message", values.into())]);
-                self.send(probe::MESSAGE, &values, stamp, calls)
+                let values = self.about(*entity, [("Module", module.into()), ("Message", values.into())]);
+                Some(self.interaction_call(probe::MESSAGE, &values, stamp, calls)?)
             }
             Subject::State { timed } => {
                 let ticks = Value::Int(time.ticks() as i64);
                 let values =
-                    self.about(entity, [("State", values.into()), ("Ticks", ticks), ("Timed", (*timed).into())]);
-                self.send(probe::STATE, &values, None, calls)
+                    self.about(*entity, [("State", values.into()), ("Ticks", ticks), ("Timed", (*timed).into())]);
+                Some(self.interaction_call(probe::STATE, &values, None, calls)?)
             }
-        };
-        sent.map_err(|why| {
-            RunError::Failed(format!(
-                "what entity {entity} sent at time {} does not fit the FOM: {why}",
-                rank.sent.time
-            ))
         })
+    }
+
+    /// Whether a handler has created the entity, so that its object was not registered at the start.
+    pub fn is_created(&self, entity: EntityId) -> bool {
+        entity >= self.initial_entities
+    }
+
+    /// How calls name an entity's object, and its class, if it has one.
+    pub fn object_of(&self, entity: EntityId) -> Result<Option<(ObjectInstanceHandle, ObjectClassHandle)>, String> {
+        if !self.is_created(entity) {
+            return Ok(self.own.get(&entity).copied());
+        }
+        Ok(self.name_of(entity)?.map(|(class, _)| (OF_ENTITY, class)))
+    }
+
+    /// The call that registers the object of a created entity.
+    pub fn registration(&self, entity: EntityId) -> Result<Call, String> {
+        let (class, name) = self.name_of(entity)?.ok_or("its object has lost its name; name it by its number alone")?;
+        Ok(Call::RegisterEntity { entity, class, name })
+    }
+
+    fn name_of(&self, entity: EntityId) -> Result<Option<(ObjectClassHandle, String)>, String> {
+        let mut found = None;
+        for (class, naming) in &self.interface.objects {
+            let Some(name) = catch(|| naming(entity))? else { continue };
+            let class = self.view.fom().object_class_handle(class).map_err(|error| error.to_string())?;
+            if found.replace((class, name)).is_some() {
+                return Err("it is named as an object of two classes; name it in one".into());
+            }
+        }
+        Ok(found)
     }
 
     /// Tells `asker` what has become of its command or query.
@@ -147,7 +189,9 @@ impl Bridge {
         };
         let values =
             self.about(entity, [("Asker", asker.into()), ("Refusal", refusal.into()), ("Warnings", warnings.into())]);
-        self.send(probe::REPLY, &values, None, calls).map_err(RunError::failed)
+        let call = self.interaction_call(probe::REPLY, &values, None, calls).map_err(RunError::failed)?;
+        calls.push(call);
+        Ok(())
     }
 
     /// The parameters of a steering interaction about one of its entities.
@@ -155,7 +199,13 @@ impl Bridge {
         Value::record([("Model", Value::from(&self.model)), ("Entity", entity.into())].into_iter().chain(rest))
     }
 
-    fn send(&mut self, class: &str, values: &Value, stamp: Option<Stamp>, calls: &mut Vec<Call>) -> Result<(), String> {
+    fn interaction_call(
+        &mut self,
+        class: &str,
+        values: &Value,
+        stamp: Option<Stamp>,
+        calls: &mut Vec<Call>,
+    ) -> Result<Call, String> {
         let class = self.view.fom().interaction_class_handle(class).map_err(|error| error.to_string())?;
         let values = self.encode(values, |name| self.view.fom().parameter_handle(class, name))?;
         // A model does not declare what it sends, so each class is published at its first use.
@@ -163,22 +213,7 @@ impl Bridge {
             self.view.publish(class);
             calls.push(Call::PublishInteraction { class });
         }
-        calls.push(Call::SendInteraction { class, values, tag: Bytes::new(), stamp, regions: None });
-        Ok(())
-    }
-
-    fn update(
-        &self,
-        entity: EntityId,
-        values: &Value,
-        stamp: Option<Stamp>,
-        calls: &mut Vec<Call>,
-    ) -> Result<(), String> {
-        let &(object, class) =
-            self.own.get(&entity).ok_or("it has no object to update; name one with `Simulation::objects`")?;
-        let values = self.encode(values, |name| self.view.fom().attribute_handle(class, name))?;
-        calls.push(Call::Update { object, values, tag: Bytes::new(), stamp });
-        Ok(())
+        Ok(Call::SendInteraction { class, values, tag: Bytes::new(), stamp, regions: None })
     }
 
     /// Encodes each field that is not null as the member of its name.

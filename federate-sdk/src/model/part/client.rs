@@ -53,7 +53,7 @@ impl Client {
         let joined = enter(&mut session, &request_to_join(plan, directory, protocol))?;
         let span = plan.header.time..plan.header.end;
         let (liaison, declarations) =
-            Liaison::new(&plan.blueprint, plan.interface.clone(), directory.clone(), &joined, span)
+            Liaison::new(&plan.blueprint, plan.interface.clone(), directory.clone(), protocol, &joined, span)
                 .inspect_err(|error| resign(&mut session, Some(error)))?;
         for call in &declarations {
             match call {

@@ -4,14 +4,15 @@
 //! must handle them in one order nevertheless: by time, then by the sender's name, then in the order sent. A name does
 //! not fit in an event's key, so the key has the sender's place among those who have sent for that time. When a
 //! place changes, the sender's events are taken back and given again, as are those of an update when a removal comes
-//! before it. Every part ends up with the same standing messages, and so with the same keys.
+//! before it. A model's messages sort by rank, which does not fit either, so each has its place among its entity's.
+//! Every part ends up with the same standing messages, and so with the same keys.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use tidewarp_engine::EntityId;
 use tidewarp_engine::internal::{Action, Envelope, Key, Message, Place, SharedEvent};
-use tidewarp_protocol::part::Kind;
+use tidewarp_protocol::part::{Kind, Rank};
 use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, ObjectInstanceHandle, Origin, Tag};
 
 use crate::Time;
@@ -65,12 +66,19 @@ struct Sender {
     federate: FederateHandle,
 }
 
-/// A message's place among those of its sender: the entity, if that is a model, and the message's serial.
-type Turn = (EntityId, u64);
+/// A message's place among those of its sender.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Turn {
+    /// The same for all of a plain federate's. A model's may come in any order, since it withdraws and repeats them.
+    rank: Rank,
+    serial: u64,
+}
 
 /// One message of a series.
 struct Entry {
     turn: Turn,
+    /// The federate, or the part, that may retract it.
+    from: FederateHandle,
     about: About,
     content: Content,
     retracted: bool,
@@ -85,6 +93,13 @@ struct Series {
     /// The engine is up to date with this many entries, for this place of the sender.
     reviewed: usize,
     place: u32,
+}
+
+impl Series {
+    /// Has the next review look again at an entity's messages, and those that follow.
+    fn review_from(&mut self, entity: EntityId) {
+        self.reviewed = self.reviewed.min(self.entries.partition_point(|entry| entry.turn.rank.entity < entity));
+    }
 }
 
 /// An object that unsettled messages are about.
@@ -108,8 +123,8 @@ pub(super) struct Imports {
     /// The times at which the engine is not up to date.
     changed: BTreeSet<Time>,
     objects: HashMap<ObjectInstanceHandle, Object>,
-    /// Why each unfit message that stands is so, by its key and its index in its series.
-    unfit: BTreeMap<(Key, usize), String>,
+    /// Why each unfit message that stands is so, by its key and its serial.
+    unfit: BTreeMap<(Key, u32), String>,
     /// Numbers what is given to the engine, so that an antimessage can name it.
     serial: u32,
 }
@@ -120,7 +135,7 @@ impl Imports {
         let is_model = origin.rank.is_some();
         let federate = if is_model { FederateHandle::default() } else { origin.federate };
         let sender = Sender { stage, name: origin.sender.clone(), is_model, federate };
-        let turn = (origin.rank.map_or(0, |rank| rank.entity), origin.serial.unwrap_or_default());
+        let turn = Turn { rank: origin.rank.unwrap_or_default(), serial: origin.serial.unwrap_or_default() };
         if let About::Update(handle) | About::Removal(handle) = about {
             let object = self.objects.entry(handle).or_default();
             if about == About::Removal(handle) {
@@ -133,7 +148,14 @@ impl Imports {
             object.times.insert(time);
         }
         let series = self.moments.entry(time).or_default().entry(sender).or_default();
-        series.entries.push(Entry { turn, about, content, retracted: false, given: None });
+        let mut index = series.entries.len();
+        if is_model {
+            index = series.entries.partition_point(|entry| entry.turn < turn);
+            series.review_from(turn.rank.entity);
+        }
+        series
+            .entries
+            .insert(index, Entry { turn, from: origin.federate, about, content, retracted: false, given: None });
         self.changed.insert(time);
         if let About::Removal(object) = about {
             self.review_updates(object, time);
@@ -145,16 +167,17 @@ impl Imports {
         let Some(moment) = self.moments.get_mut(&time) else { return };
         let mut revived = None;
         // A retraction does not say what its message was, and one in receive order cannot be retracted.
-        for stage in [Stage::Command, Stage::Timestamped, Stage::Query] {
-            let sender = Sender { stage, name: name.clone(), is_model: false, federate: handle.federate };
-            let Some(series) = moment.get_mut(&sender) else { continue };
-            for entry in series.entries.iter_mut().filter(|entry| entry.turn == (0, handle.serial)) {
-                entry.retracted = true;
-                if let About::Removal(object) = entry.about {
-                    revived = Some(object);
+        for (_, series) in moment.iter_mut().filter(|(sender, _)| sender.name == name) {
+            let mut entity = None;
+            for entry in &mut series.entries {
+                if (entry.from, entry.turn.serial) == (handle.federate, handle.serial) {
+                    (entry.retracted, entity) = (true, Some(entry.turn.rank.entity));
+                    if let About::Removal(object) = entry.about {
+                        revived = Some(object);
+                    }
                 }
             }
-            series.reviewed = 0;
+            entity.into_iter().for_each(|entity| series.review_from(entity));
         }
         self.changed.insert(time);
         if let Some(object) = revived {
@@ -182,23 +205,29 @@ impl Imports {
                 // A part that never got what does not stand must count the same.
                 place += u32::from(series.entries.iter().any(|entry| place_of(entry, place).is_some()));
                 let first = if series.place == place { series.reviewed } else { 0 };
-                for (index, entry) in series.entries[first..].iter_mut().enumerate() {
+                let mut last: Option<Place> = None;
+                for entry in &mut series.entries[first..] {
+                    let mut found = place_of(entry, place);
+                    if let Some(found) = found.as_mut().filter(|_| sender.is_model) {
+                        found.nth = last.filter(|last| last.entity == found.entity).map_or(0, |last| last.nth + 1);
+                        last = Some(*found);
+                    }
                     let key = if sender.stage == Stage::Command { Key::command } else { Key::import };
-                    let key = place_of(entry, place).map(|place| key(time, place));
+                    let key = found.map(|found| key(time, found));
                     // Unchanged, and so no cause for a rollback.
                     if key == entry.given.map(|(key, _)| key) {
                         continue;
                     }
                     if let Some((old, serial)) = entry.given.take() {
                         entry.content.write(old, serial, Kind::Anti, &mut send);
-                        self.unfit.remove(&(old, first + index));
+                        self.unfit.remove(&(old, serial));
                     }
                     if let Some(key) = key {
                         entry.given = Some((key, self.serial));
-                        self.serial = entry.content.write(key, self.serial, Kind::Speculative, &mut send);
                         if let Content::Unfit(why) = &entry.content {
-                            self.unfit.insert((key, first + index), why.clone());
+                            self.unfit.insert((key, self.serial), why.clone());
                         }
+                        self.serial = entry.content.write(key, self.serial, Kind::Speculative, &mut send);
                     }
                 }
                 (series.reviewed, series.place) = (series.entries.len(), place);
@@ -229,7 +258,7 @@ impl Imports {
 }
 
 impl Entry {
-    /// Where it is to happen as things are, if at all, given the `place` of its sender.
+    /// Where it is to happen as things are, if at all, given the `place` of its sender. The review counts a model's.
     fn place(
         &self,
         time: Time,
@@ -246,14 +275,14 @@ impl Entry {
             }
             _ => None,
         };
-        let (entity, serial) = self.turn;
+        let Turn { rank: Rank { entity, .. }, serial } = self.turn;
         match removal.filter(|it| (it.time, &it.sender, it.turn) < (time, sender, self.turn)) {
-            None if sender.is_model => Some(Place { sender: place, entity, nth: serial }),
+            None if sender.is_model => Some(Place { sender: place, entity, nth: 0 }),
             None => Some(Place::of_serial(place, serial)),
             // A federate may update an object at the very time of its own earlier deletion. The update goes just
             // ahead of the removal, as it does in the RTI's queues (IEEE 1516.1-2010, 6.10 i).
-            Some(removal) if removal.time == time && removal.sender == *sender => {
-                Some(Place::ahead_of(place, removal.turn.1, serial))
+            Some(removal) if removal.time == time && removal.sender == *sender && !sender.is_model => {
+                Some(Place::ahead_of(place, removal.turn.serial, serial))
             }
             Some(_) => None,
         }
@@ -278,7 +307,7 @@ impl Content {
                 }
             }
             Self::Query(entity) => write(*entity, Action::Query, None),
-            Self::Unfit(_) => {}
+            Self::Unfit(_) => serial = serial.wrapping_add(1),
         }
         serial
     }

@@ -9,11 +9,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tidewarp_engine::EntityId;
-use tidewarp_engine::internal::{Blueprint, Directory, EventType, Exchange, Export, SharedEvent, Summary};
-use tidewarp_protocol::part::{Parcel, Progress};
+use tidewarp_engine::internal::{Blueprint, Directory, EventType, Exchange, Export, Protocol, SharedEvent, Summary};
+use tidewarp_protocol::part::{Parcel, Progress, WITHDRAWN};
 use tidewarp_protocol::{Answer, Call, Joined, Notice, Order, Origin, Tag};
 
 use super::bridge::{Bridge, Reply, Request};
+use super::exports::Exports;
 use super::imports::{About, Content, Import, Imports, Stage};
 use super::intake::Intake;
 use super::reporter::Reporter;
@@ -28,6 +29,7 @@ pub struct Liaison {
     bridge: Bridge,
     intake: Intake,
     imports: Imports,
+    exports: Exports,
     reporter: Reporter,
     events: EventType,
     /// What comes for before the start has happened in the run that was saved.
@@ -37,6 +39,8 @@ pub struct Liaison {
     progress: Option<Progress>,
     /// A stop that the workers have yet to hear of.
     stop: Option<Time>,
+    /// Whether the workers have yet to hear that somebody takes tentative messages.
+    tentative_wanted: bool,
     /// Why the run fails once all before its time has committed: a message that the model cannot take is final.
     doom: Option<String>,
     /// How many deliveries it has taken in, which its reports say, so that the RTI can stop counting them.
@@ -47,7 +51,7 @@ pub struct Liaison {
     /// Where the workers stood at the last `gather`, and the deliveries that this covers.
     gathered: Option<(Summary, u64)>,
     /// They are encoded in `speak`, outside the exchange's lock.
-    exports: Vec<Export>,
+    unsent: Vec<Export>,
     calls: Vec<Call>,
     /// Whether it has said its last word.
     finished: bool,
@@ -60,25 +64,29 @@ impl Liaison {
         blueprint: &Blueprint,
         interface: Arc<Interface>,
         directory: Arc<Directory>,
+        protocol: Protocol,
         joined: &Joined,
         span: Range<Time>,
     ) -> Result<(Self, Vec<Call>), RunError> {
         let reporter = Reporter::new(blueprint, &directory, interface.subscribes(), span.start);
-        let (bridge, declarations) = Bridge::new(&blueprint.name, interface, joined, &directory)?;
+        let (bridge, mut declarations) = Bridge::new(&blueprint.name, interface, joined, &directory)?;
+        declarations.extend(protocol.is_optimistic().then_some(Call::EnableTentative));
         let liaison = Self {
             bridge,
             unfinished: directory.layout().parts - 1,
             intake: Intake::new(directory, blueprint.events),
             imports: Imports::default(),
+            exports: Exports::default(),
             reporter,
             events: blueprint.events,
             span,
             progress: None,
             stop: None,
+            tentative_wanted: false,
             doom: None,
             seen: 0,
             gathered: None,
-            exports: Vec::new(),
+            unsent: Vec::new(),
             calls: Vec::new(),
             finished: false,
         };
@@ -116,6 +124,10 @@ impl Liaison {
             Notice::Reflect { object, order, values, origin, .. } => {
                 self.request(self.bridge.object_events(object, Some(&values)), About::Update(object), order, &origin)?;
             }
+            // Every message about it has been retracted, and there was never an object to be removed.
+            Notice::Remove { object, tag, origin, .. } if tag == WITHDRAWN && origin.time.is_none() => {
+                self.bridge.view().forget(object);
+            }
             // A part may run ahead of a removal, so the view keeps the object until LBTS has passed that.
             Notice::Remove { object, order, origin, .. } => {
                 self.request(self.bridge.object_events(object, None), About::Removal(object), order, &origin)?;
@@ -134,6 +146,12 @@ impl Liaison {
             }
             // A model has nothing to do at a synchronization point, and must not keep the others waiting there.
             Notice::AnnounceSyncPoint { label, .. } => self.calls.push(Call::AchieveSyncPoint { label, success: true }),
+            Notice::TentativeWanted => {
+                self.tentative_wanted = true;
+                self.reporter.note_optimist();
+            }
+            // An earlier RTI knows no tentative messages, so the part sends it only committed ones.
+            Notice::Refused { call, .. } if call == "Unknown" && self.progress.is_none() => {}
             Notice::Dismissed { exception } => return Err(RunError::Dismissed(exception.message)),
             Notice::Refused { call, exception, .. } => {
                 return Err(match RunError::from(exception) {
@@ -244,6 +262,9 @@ impl Liaison {
         if let Some(time) = self.stop.take() {
             exchange.stop_at(time);
         }
+        if std::mem::take(&mut self.tentative_wanted) {
+            exchange.allow_tentative();
+        }
         if self.is_finished() {
             exchange.close();
         }
@@ -253,14 +274,14 @@ impl Liaison {
     /// [`Liaison::hand_over`], so that the standing covers all that it has seen.
     pub fn gather(&mut self, exchange: &mut Exchange) {
         self.calls.extend(exchange.parcels.drain(..).map(|parcel| Call::Parcel { parcel }));
-        self.exports.append(&mut exchange.exports);
+        self.unsent.append(&mut exchange.exports);
         self.gathered = Some((exchange.summary(), self.seen));
     }
 
     /// The calls to make now, in order. `now` is the time since the part started.
     pub fn speak(&mut self, now: Duration) -> Result<impl Iterator<Item = Call>, RunError> {
-        for export in self.exports.drain(..) {
-            self.bridge.export(&export, &mut self.calls)?;
+        for export in self.unsent.drain(..) {
+            self.exports.send(&export, &mut self.bridge, &mut self.calls)?;
         }
         if let Some((mut summary, seen)) = self.gathered.take() {
             if let Some(why) = self.doom.as_ref().filter(|_| summary.done) {
@@ -270,8 +291,11 @@ impl Liaison {
             if let Some((time, _)) = self.first_unfit() {
                 summary.standing.next = summary.standing.next.min(Tag::at(time));
             }
+            self.exports.check_below(summary.standing.gvt)?;
+            summary.standing.held = summary.standing.held.min(self.exports.least_held());
             let lbts = self.progress.map_or(Tag::ZERO, |progress| progress.lbts);
-            self.calls.extend(self.reporter.report(&summary, seen, lbts, now));
+            self.calls.extend(self.reporter.report(&summary, seen, lbts, self.exports.awaits_confirmation(), now));
+            self.exports.note_reported(self.reporter.gvt());
             // The last word follows all its parcels, so a part that has everyone's knows which events are left.
             if summary.done && !std::mem::replace(&mut self.finished, true) {
                 let layout = self.intake.directory.layout();

@@ -7,6 +7,7 @@ mod batching;
 mod bridge;
 mod chain;
 mod client;
+mod exports;
 mod imports;
 mod intake;
 mod lbts_request;

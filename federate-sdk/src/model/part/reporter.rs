@@ -21,7 +21,7 @@ pub(super) struct Reporter {
     lookahead: Lookahead,
     /// Whether the part has declared links.
     linked: bool,
-    /// Whether it is the only part of its model.
+    /// Whether it is the only part of its model, and no other model speculates on what it sends.
     sole: bool,
     /// Whether the model subscribes to anything.
     subscribes: bool,
@@ -65,8 +65,19 @@ impl Reporter {
         self.owes_report
     }
 
-    /// The report to make now, if any, for workers that have `seen` so many deliveries and were last told `lbts`.
-    pub fn report(&mut self, summary: &Summary, seen: u64, lbts: Tag, now: Duration) -> Option<Call> {
+    /// Another optimist runs ahead on its tentative messages, and waits for its promises as a part would.
+    pub fn note_optimist(&mut self) {
+        self.sole = false;
+    }
+
+    /// The GVT of its last report.
+    pub fn gvt(&self) -> Time {
+        self.reported.activity.gvt
+    }
+
+    /// The report to make now, if any, for workers that have `seen` so many deliveries and were last told `lbts`. If
+    /// its GVT `confirms` tentative messages, that is a promise and no mere figure.
+    pub fn report(&mut self, summary: &Summary, seen: u64, lbts: Tag, confirms: bool, now: Duration) -> Option<Call> {
         let gvt = summary.standing.gvt.time.max(self.start);
         let waits_at_limit = lbts >= self.until() && gvt + self.lookahead.least_from(Time::ZERO) >= lbts.time;
         let brake = match (waits_at_limit, summary.idle) {
@@ -79,7 +90,8 @@ impl Reporter {
 
         // Other parts wait for each new promise. A sole part need hurry only when it will soon wait itself.
         let soon_waits = lbts <= self.lookahead.earliest_effect(summary.standing.next);
-        let patience = if (Report { activity: self.reported.activity, ..report }) == self.reported {
+        let promises_the_same = (Report { activity: self.reported.activity, ..report }) == self.reported;
+        let patience = if promises_the_same && !(confirms && gvt > self.gvt()) {
             FIGURES_EVERY
         } else if self.sole && !soon_waits && !summary.done && report.until == self.reported.until {
             SOLE_EVERY

@@ -178,6 +178,22 @@ impl Clocks {
         }
     }
 
+    /// It is for a plain federate and for a part alike.
+    pub fn enable_tentative(&mut self, me: FederateHandle) -> Outcome {
+        let timeline = &mut self.federates[&me];
+        if timeline.part.is_some() && !timeline.is_optimistic_part() {
+            refuse!(ProtocolViolation, "only an optimistic part can undo what a tentative message has caused");
+        }
+        timeline.speculates = true;
+        self.touched.add(me, timeline);
+        Ok(())
+    }
+
+    /// Those who have asked for tentative messages.
+    pub fn speculators(&self) -> impl Iterator<Item = FederateHandle> {
+        self.iter().filter(|(_, timeline)| timeline.speculates).map(|(handle, _)| handle)
+    }
+
     pub fn declare_links(&mut self, me: FederateHandle, links: Vec<(String, Interval)>) {
         self.federates[&me].links = Some(Links { delays: links.into_iter().collect(), lookahead: Interval::ZERO });
     }
@@ -186,6 +202,7 @@ impl Clocks {
         let timeline = &mut self.federates[&handle];
         timeline.clock.constraint_enabled();
         timeline.sealed = false;
+        self.touched.add(handle, timeline);
         self.horizons.note_moved(handle, timeline);
     }
 

@@ -27,6 +27,9 @@ pub struct Timeline {
     pub(super) delivered_to: Tag,
     pub links: Option<Links>,
     pub(super) retractions: Retractions,
+    /// Whether it has asked for tentative messages.
+    #[serde(default)]
+    pub(super) speculates: bool,
     /// A federation with a model is not saved.
     #[serde(skip)]
     pub part: Option<Box<PartState>>,
@@ -89,6 +92,11 @@ impl Timeline {
 
     pub fn is_optimistic_part(&self) -> bool {
         self.part.as_ref().is_some_and(|part| part.info.optimistic)
+    }
+
+    /// Whether it gets tentative messages at once. To an unconstrained federate a retraction would come too late.
+    pub fn takes_tentative(&self) -> bool {
+        self.speculates && self.clock.constrained
     }
 
     pub fn is_touched(&self) -> bool {

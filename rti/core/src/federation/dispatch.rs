@@ -37,7 +37,11 @@ impl Federation {
         // What a run of sends and reports lets others do is worked out once, after the run.
         let streams = matches!(
             call,
-            Call::SendInteraction { .. } | Call::Update { .. } | Call::Parcel { .. } | Call::Report { .. }
+            Call::SendInteraction { .. }
+                | Call::Update { .. }
+                | Call::Parcel { .. }
+                | Call::Report { .. }
+                | Call::Withdraw { .. }
         );
         if !streams {
             self.settle();
@@ -45,11 +49,22 @@ impl Federation {
                 return Err(exception);
             }
         }
+        let widens = matches!(
+            call,
+            Call::SubscribeInteraction { .. }
+                | Call::SubscribeAttributes { .. }
+                | Call::SubscribeAll
+                | Call::SubscribeAttributesWithRegions { .. }
+                | Call::CommitRegions { .. }
+        );
         let outcome = self.saves.check_not_frozen(me, &call, answered).and_then(|()| self.perform(me, call));
         if outcome.is_err() {
             self.groups.members.count(me, |counters| counters.refused += 1);
         }
         self.follow_objects();
+        if widens {
+            self.groups.messages().catch_up(me);
+        }
         outcome
     }
 
@@ -135,6 +150,11 @@ impl Federation {
                 return Ok(Answer::Sent { handle: groups.messages().delete(me, object, &content)? });
             }
             Call::Retract { handle } => groups.messages().retract(me, handle)?,
+            Call::Withdraw { rank } => groups.messages().withdraw(me, rank)?,
+            Call::RegisterEntity { entity, class, name } => {
+                groups.messages().register_entity(me, entity, class, name)?
+            }
+            Call::WithdrawEntity { entity } => groups.messages().withdraw_entity(me, entity)?,
             Call::Parcel { parcel } => self.forward_parcel(me, parcel)?,
 
             Call::Register { class, name, regions } => return groups.objects().register(me, class, name, &regions),
@@ -208,6 +228,7 @@ impl Federation {
             Call::SetAsynchronous { on } => groups.time(save_at).set_asynchronous(me, on)?,
             Call::ModifyLookahead { lookahead } => groups.time(save_at).modify_lookahead(me, lookahead)?,
             Call::DeclareLinks { links } => groups.time(save_at).declare_links(me, links)?,
+            Call::EnableTentative => groups.time(save_at).enable_tentative(me)?,
             Call::QueryGalt => return Ok(Answer::Time { time: groups.galt(me) }),
             Call::QueryLits => return Ok(Answer::Time { time: groups.lits(me) }),
             Call::QueryTime => return Ok(Answer::Time { time: Some(groups.clocks[me].clock.time) }),
@@ -242,7 +263,7 @@ impl Federation {
         Ok(Answer::Done)
     }
 
-    pub(super) fn take_report(&mut self, me: FederateHandle, report: Report) -> Outcome {
+    fn take_report(&mut self, me: FederateHandle, report: Report) -> Outcome {
         let time = self.groups.clocks[me].clock.time;
         if self.groups.clocks.take_report(me, report, self.groups.members.now())? {
             self.note_arrived(me);
@@ -253,7 +274,7 @@ impl Federation {
         Ok(())
     }
 
-    pub(super) fn forward_parcel(&mut self, me: FederateHandle, parcel: Parcel) -> Outcome {
+    fn forward_parcel(&mut self, me: FederateHandle, parcel: Parcel) -> Outcome {
         // One without events must not overtake the LBTS that the reports before it have made possible.
         if parcel.least == Tag::INFINITY {
             self.settle();

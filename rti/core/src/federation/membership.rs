@@ -185,6 +185,7 @@ impl Federation {
     fn leave(&mut self, handle: FederateHandle, action: ResignAction, dismissal: Option<Exception>) {
         let next = self.saves.leave(&mut self.groups.members, handle);
         self.follow_saves(next);
+        self.groups.messages().end_tentative(handle);
         self.leave_objects(handle, action);
         self.leave_time(handle);
         self.groups.declarations().leave(handle);

@@ -10,9 +10,9 @@ use crate::clocks::{Timeline, delayed};
 use crate::message::Message;
 use crate::types::Outcome;
 
-/// How far speculative records may pass the limit on queued bytes: room for what is on its way when their senders are
+/// How far speculative records and tentative messages may pass the limit on queued bytes: room for what is on its way when their senders are
 /// told to stop speculating. Only a part that ignores this gets further.
-const MAX_OVERRUN: usize = 1 << 30;
+pub(super) const MAX_OVERRUN: usize = 1 << 30;
 
 #[derive(Clone, Copy)]
 pub(super) enum Cargo<'a> {

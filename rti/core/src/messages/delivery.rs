@@ -199,8 +199,7 @@ impl Services<'_> {
 
     /// Accounts for a message that will never reach `to`, which therefore need not hear of its retraction.
     fn discard(&mut self, to: FederateHandle, message: &Message) {
-        let ledger = self.messages.ledgers.get_mut(&message.origin.federate);
-        if let Some(receivers) = ledger.and_then(|ledger| ledger.receivers(message)) {
+        if let Some(receivers) = self.messages.receivers_of(message) {
             receivers.retain(|receiver| *receiver != to);
         }
         self.note_left_inbox(to, message.subject);

@@ -34,7 +34,7 @@ fn about(message: &Message) -> Option<About> {
     Some((message.subject.object()?, message.sequence))
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Inbox {
     /// Most timestamped messages come in order, and pass through here.
     run: VecDeque<Delivery>,

@@ -25,7 +25,7 @@ pub struct Outstanding {
 }
 
 /// The entries are in the order of their serials. An update that was split has several with one serial.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Ledger {
     pub last_serial: u64,
     messages: VecDeque<Outstanding>,

@@ -15,10 +15,9 @@ mod saved;
 mod sending;
 mod speculative;
 mod table;
+mod tentative;
 
 pub use inbox::{Inbox, Place};
 pub use ledger::Ledger;
 pub use sending::Content;
-#[cfg(test)]
-pub use speculative::Speculative;
 pub use table::{Messages, Services};

@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use tidewarp_protocol::part::Rank;
 use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, Notice, Tag, refuse};
 
 use super::ledger::Outstanding;
@@ -30,11 +31,11 @@ impl Services<'_> {
                 self.setting.show(clock.floor().time)
             );
         }
-        self.take_back(handle);
+        self.take_back(handle, None);
         Ok(())
     }
 
-    /// Strict, because TARA and NERA may deliver a message that is stamped exactly at the floor.
+    /// Strict, because TARA and NERA may deliver a message that is stamped exactly at the floor. A part withdraws instead.
     fn can_retract(&self, handle: MessageRetractionHandle) -> bool {
         let sender = &self.clocks[handle.federate];
         let extra = |to: &FederateHandle| sender.links.as_ref()?.extra(&self.members.get(*to)?.name);
@@ -44,7 +45,7 @@ impl Services<'_> {
             Tag::at(message.time) > delayed(sender.clock.floor(), longest_link)
         };
         let mut call = self.messages.ledger(handle.federate).of_call(handle.serial).peekable();
-        call.peek().is_some() && call.all(above_floor)
+        sender.part.is_none() && call.peek().is_some() && call.all(above_floor)
     }
 
     /// Retracts everything that a lost federate could still have retracted, the latest first.
@@ -53,13 +54,13 @@ impl Services<'_> {
         for serial in serials {
             let handle = MessageRetractionHandle { federate: lost, serial };
             if self.can_retract(handle) {
-                self.take_back(handle);
+                self.take_back(handle, None);
             }
         }
     }
 
-    /// Retracts the messages of one call.
-    fn take_back(&mut self, handle: MessageRetractionHandle) {
+    /// Retracts the messages of one call. Those of a part have a `rank`, by which they sort in a queue.
+    pub(super) fn take_back(&mut self, handle: MessageRetractionHandle, rank: Option<Rank>) {
         let from = handle.federate;
         let messages = self.messages.ledgers[&from].strike(handle.serial);
         let Some(&Outstanding { time, subject, .. }) = messages.first() else { return };
@@ -67,7 +68,9 @@ impl Services<'_> {
         let mut have_it = BTreeSet::new();
         for Outstanding { sequence, receivers, .. } in messages {
             self.messages.parked.remove(sequence);
-            let like = Arc::new(Message::bare(subject, from, sender.clone(), Some(time), sequence));
+            let mut like = Message::bare(subject, from, sender.clone(), Some(time), sequence);
+            like.origin.rank = rank;
+            let like = Arc::new(like);
             for to in receivers {
                 let Some(inbox) = self.messages.inboxes.0.get_mut(&to) else { continue };
                 match inbox.remove(&like) {

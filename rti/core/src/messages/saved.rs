@@ -24,7 +24,7 @@ struct Queued {
     waiters: Vec<Waiter>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 #[serde(from = "Vec<Queued>")]
 pub(super) struct Inboxes(pub Table<FederateHandle, Inbox>);
 

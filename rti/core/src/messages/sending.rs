@@ -61,12 +61,12 @@ impl Services<'_> {
             sent_in = SentRegions::Interaction(self.regions.footprint(self.fom, regions, &item.dimensions));
         }
         let message = self.compose(me, Subject::Interaction(class), routing, content)?;
-        self.post(me, &[Arc::new(Message { regions: sent_in, ..message })])
+        self.post(me, message.subject, content.stamp, &[Arc::new(Message { regions: sent_in, ..message })])
     }
 
     /// Sends one message for each order and transportation among the attributes.
     pub fn update(&mut self, me: FederateHandle, object: ObjectInstanceHandle, content: Content) -> Sent {
-        let mut messages = SmallVec::<[_; 1]>::new();
+        let (object, mut messages) = (self.resolve(me, object, content.stamp), SmallVec::<[_; 1]>::new());
         let shares = self.objects().shares_of_update(me, object, content.values, content.stamp)?;
         for Share { routing, values, regions } in shares {
             let share = Content { values, tag: content.tag.clone(), stamp: content.stamp };
@@ -77,18 +77,23 @@ impl Services<'_> {
             let ahead_of = tied.and_then(|removal| NonZeroU64::new(removal.sequence));
             messages.push(Arc::new(Message { regions, ahead_of, ..message }));
         }
-        self.post(me, &messages)
+        self.post(me, Subject::Update(object), content.stamp, &messages)
     }
 
     pub fn delete(&mut self, me: FederateHandle, object: ObjectInstanceHandle, content: &Content) -> Sent {
-        let routing = self.objects().check_delete(me, object)?;
+        let object = self.resolve(me, object, content.stamp);
+        let mut routing = self.objects().check_delete(me, object)?;
+        // An entity retires at a time, whatever the FOM says of the privilege to delete.
+        if self.clocks[me].part.is_some() {
+            routing.order = Order::Timestamp;
+        }
         let removal = Arc::new(self.compose(me, Subject::Removal(object), routing, content)?);
-        let (timed, parked) = (removal.stamp().is_some(), self.held);
+        let (timed, parked) = (removal.stamp().is_some(), self.held || self.cause_of(me, content.stamp).is_some());
         if !timed {
             // It takes effect at once, so the updates that wait for the start must leave ahead of it.
             self.release_parked(Some(object));
         }
-        let sent = self.post(me, std::slice::from_ref(&removal))?;
+        let sent = self.post(me, removal.subject, content.stamp, std::slice::from_ref(&removal))?;
         self.objects().note_deleted(object, removal, parked);
         self.follow_objects();
         // It may be final already.
@@ -155,7 +160,11 @@ impl Services<'_> {
     }
 
     /// Sends the messages of one call.
-    fn post(&mut self, me: FederateHandle, messages: &[Arc<Message>]) -> Sent {
+    fn post(&mut self, me: FederateHandle, subject: Subject, stamp: Option<Stamp>, messages: &[Arc<Message>]) -> Sent {
+        let cause = self.cause_of(me, stamp);
+        if let (None, Some(Stamp { rank: Some(rank), .. })) = (cause, stamp) {
+            self.note_final(me, rank.entity, subject);
+        }
         let mut targets = std::mem::take(&mut self.messages.targets);
         for message in messages {
             self.route(message, &mut targets);
@@ -164,11 +173,14 @@ impl Services<'_> {
         for (to, delivery) in &targets {
             self.admit(me, sender, *to, Cargo::Message(&delivery.message))?;
         }
-        if self.held {
+        if let Some((cause, Stamp { time, .. })) = cause.zip(stamp) {
+            self.keep(cause, time, subject, messages)?;
+            targets.retain(|(to, delivery)| self.clocks[*to].takes_tentative() && delivery.message.stamp().is_some());
+        } else if self.held {
             self.park(me, messages)?;
             targets.retain(|(_, delivery)| delivery.message.stamp().is_none());
         }
-        let handle = self.note_sent(me, messages, &targets);
+        let handle = self.note_sent(me, messages, &targets, cause.is_some());
         for (to, delivery) in targets.drain(..) {
             self.offer(to, delivery);
         }
@@ -197,8 +209,7 @@ impl Services<'_> {
     /// Sends the parked messages, or only those about one object, to those who subscribe by now.
     pub fn release_parked(&mut self, only: Option<ObjectInstanceHandle>) {
         while let Some(ParkedMessage { message, floor }) = self.messages.parked.pop(only) {
-            let mut targets = Vec::new();
-            self.route(&message, &mut targets);
+            let targets = self.targets_of(&message);
             if let Subject::Removal(object) = message.subject {
                 // A deleter has let go of its object, so its removal must reach all who have come to know it.
                 self.objects.note_removal_released(object);
@@ -226,8 +237,7 @@ impl Services<'_> {
 
     /// Gives a message that was sent earlier to one more receiver, whom a retraction must then reach too.
     pub(super) fn hand_out(&mut self, to: FederateHandle, delivery: Delivery) {
-        let ledger = self.messages.ledgers.get_mut(&delivery.message.origin.federate);
-        if let Some(receivers) = ledger.and_then(|ledger| ledger.receivers(&delivery.message)) {
+        if let Some(receivers) = self.messages.receivers_of(&delivery.message) {
             receivers.push(to);
         }
         self.offer(to, delivery);
@@ -235,16 +245,22 @@ impl Services<'_> {
 
     /// Sends a message of the management model to one federate, or else to all who subscribe.
     pub fn send_from_rti(&mut self, subject: Subject, values: Values, only: Option<FederateHandle>) {
-        let (message, mut targets) = (self.compose_untimed(FederateHandle::RTI, subject, values), Vec::new());
-        match only {
-            Some(to) => targets.push((to, Delivery::whole(message))),
-            None => self.route(&message, &mut targets),
-        }
+        let message = self.compose_untimed(FederateHandle::RTI, subject, values);
+        let targets = match only {
+            Some(to) => vec![(to, Delivery::whole(message))],
+            None => self.targets_of(&message),
+        };
         for (to, delivery) in targets {
             if !matches!(subject, Subject::Update(_)) || self.has_room_for_reports(to) {
                 self.offer(to, delivery);
             }
         }
+    }
+
+    pub(super) fn targets_of(&mut self, message: &Arc<Message>) -> Vec<(FederateHandle, Delivery)> {
+        let mut targets = Vec::new();
+        self.route(message, &mut targets);
+        targets
     }
 
     /// Adds the message's receivers to `targets`. Nobody hears itself, and the parts of a model count as one.
@@ -274,6 +290,7 @@ impl Services<'_> {
         me: FederateHandle,
         messages: &[Arc<Message>],
         targets: &[(FederateHandle, Delivery)],
+        tentative: bool,
     ) -> Option<MessageRetractionHandle> {
         let mut handle = None;
         for message in messages {
@@ -282,12 +299,13 @@ impl Services<'_> {
             handle = message.origin.retraction();
             let (sender, ledger) = (&self.clocks[me], &mut self.messages.ledgers[&me]);
             ledger.last_serial = serial;
-            // What a part sends is committed.
-            if sender.part.is_none() && Tag::at(time) > sender.clock.floor_at(sender.clock.time, false) {
+            // All else that a part sends is committed.
+            if tentative || (sender.part.is_none() && Tag::at(time) > sender.clock.floor_at(sender.clock.time, false)) {
                 let receivers = targets.iter().filter(|(_, delivery)| Arc::ptr_eq(&delivery.message, message));
                 let (receivers, subject) = (receivers.map(|(to, _)| *to).collect(), message.subject);
                 let entry = Outstanding { serial, time, sequence: message.sequence, subject, receivers, struck: false };
-                ledger.enter(entry, self.setting.config.limits.retractable);
+                // A tentative message cannot be made final from here, and has a limit in bytes instead.
+                ledger.enter(entry, if tentative { usize::MAX } else { self.setting.config.limits.retractable });
             }
         }
         handle

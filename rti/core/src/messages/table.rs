@@ -8,9 +8,10 @@ use tidewarp_fom::Fom;
 use tidewarp_protocol::{FederateHandle, Tag};
 
 use super::inbox::{Inbox, Place};
-use super::ledger::Ledger;
+use super::ledger::{Ledger, Receivers};
 use super::parked::{Parked, ParkedMessage};
 use super::saved::Inboxes;
+use super::tentative::Tentative;
 use crate::clocks::Clocks;
 use crate::declarations::{self, Declarations};
 use crate::issued::Issued;
@@ -22,7 +23,7 @@ use crate::renumber::{Numbering, Renumber};
 use crate::setting::Setting;
 use crate::types::Table;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Messages {
     pub(super) ledgers: Table<FederateHandle, Ledger>,
     pub(super) inboxes: Inboxes,
@@ -30,6 +31,9 @@ pub struct Messages {
     /// For each model, the readers in whose queues its messages pile up. A federation with a model is not saved.
     #[serde(skip)]
     pub(super) crowded: BTreeMap<Arc<str>, BTreeSet<FederateHandle>>,
+    /// A save is made when every part's GVT has passed all its causes, so none is left.
+    #[serde(skip)]
+    pub(super) tentative: Tentative,
     /// The receivers of the send at hand; kept for its capacity.
     #[serde(skip)]
     pub(super) targets: Vec<(FederateHandle, Delivery)>,
@@ -94,9 +98,13 @@ impl Messages {
         self.ledgers[&sender].finalize(floor);
     }
 
-    #[cfg(test)]
-    pub fn set_speculative(&mut self, handle: FederateHandle, speculative: super::speculative::Speculative) {
-        self.inbox_mut(handle).speculative = speculative;
+    pub fn tentative(&self) -> &Tentative {
+        &self.tentative
+    }
+
+    /// Those who were given a message, while it can be retracted.
+    pub(super) fn receivers_of(&mut self, message: &Message) -> Option<&mut Receivers> {
+        self.ledgers.get_mut(&message.origin.federate)?.receivers(message)
     }
 }
 
@@ -133,7 +141,7 @@ impl Messages {
 
 impl Renumber for Messages {
     fn renumber(&mut self, numbering: &Numbering) {
-        let Self { ledgers, inboxes, parked, crowded: _, targets: _, following: _ } = self;
+        let Self { ledgers, inboxes, parked, crowded: _, tentative: _, targets: _, following: _ } = self;
         for subject in ledgers.values_mut().flat_map(Ledger::subjects_mut) {
             subject.renumber(numbering);
         }

@@ -9,6 +9,7 @@ use tidewarp_protocol::{
     Stamp, Transportation, Values, refuse,
 };
 
+use super::names::check_object_name;
 use super::object::{Life, Object, Slot};
 use super::table::{Selection, Services};
 use crate::declarations::Routing;
@@ -32,10 +33,54 @@ impl Services<'_> {
         regions: &AttributeRegions,
     ) -> Outcome<Answer> {
         self.regions.check_pairs(self.setting, me, class, regions, true)?;
-        let published = self.declarations[me].check_published(self.fom, class, regions.iter().flat_map(|it| &it.0))?;
+        self.declarations[me].check_published(self.fom, class, regions.iter().flat_map(|it| &it.0))?;
         if let Some(name) = &name {
             self.check_name_is_free(me, name)?;
+            self.check_reserved(me, name)?;
         }
+        let handle = self.create_own(me, class, name)?;
+        self.associate(handle, regions, true);
+        self.rescope_object(handle);
+        let object = &self.objects.table[&handle];
+        Ok(Answer::Object { object: handle, name: object.name.clone(), owned: object.owned_by(me).collect() })
+    }
+
+    /// Registers the object of an entity that a handler has created. A part cannot wait for a reservation, so any name
+    /// will do that nobody has reserved.
+    pub fn register_tentatively(
+        &mut self,
+        me: FederateHandle,
+        class: ObjectClassHandle,
+        name: String,
+    ) -> Outcome<ObjectInstanceHandle> {
+        self.setting.check_attributes(class, &[])?;
+        check_object_name(&name)?;
+        self.check_name_is_free(me, &name)?;
+        if self.objects.reserved.contains_key(&name) {
+            refuse!(ObjectInstanceNameInUse, "the name `{name}` is reserved; give each entity's object its own");
+        }
+        let handle = self.create_own(me, class, Some(name))?;
+        self.objects.table[&handle].tentative = true;
+        self.rescope_object(handle);
+        Ok(handle)
+    }
+
+    /// The object's creation stands, so those who do not speculate may discover it too.
+    pub fn confirm(&mut self, handle: ObjectInstanceHandle) {
+        if self.objects.table.get_mut(&handle).is_some_and(|object| std::mem::take(&mut object.tentative)) {
+            self.rescope_object(handle);
+        }
+    }
+
+    /// Makes an object of which `me` owns all that it publishes (6.8). Nobody else knows it yet.
+    fn create_own(
+        &mut self,
+        me: FederateHandle,
+        class: ObjectClassHandle,
+        name: Option<String>,
+    ) -> Outcome<ObjectInstanceHandle> {
+        let published = self.declarations[me].check_published(self.fom, class, [])?;
+        // The management objects come on top: one for the federation, and one for each member.
         let limit = self.setting.config.limits.objects;
         if self.objects.table.len() > limit + self.members.len() {
             refuse!(LimitExceeded, "the limit of {limit} objects is reached; delete some, or raise the limit");
@@ -43,10 +88,7 @@ impl Services<'_> {
         let slots = published.iter().map(|&attribute| (attribute, Slot::new(self.fom, attribute, Some(me)))).collect();
         let handle = self.create_object(me, class, name, slots);
         self.add_knower(handle, me, class);
-        self.associate(handle, regions, true);
-        self.rescope_object(handle);
-        let object = &self.objects.table[&handle];
-        Ok(Answer::Object { object: handle, name: object.name.clone(), owned: object.owned_by(me).collect() })
+        Ok(handle)
     }
 
     /// Registers an object of the management model, whose attributes the RTI owns.
@@ -66,8 +108,9 @@ impl Services<'_> {
         let handle = self.issued.object();
         let name = name.unwrap_or_else(|| format!("HLAobject{handle}"));
         let producer_name = self.members.get(producer).map(|producer| producer.name.clone());
-        let (life, removal, removal_parked, knowers) = (Life::Alive, None, false, BTreeMap::new());
-        let object = Object { name, class, producer, producer_name, life, removal, removal_parked, slots, knowers };
+        let (life, removal, removal_parked, tentative, knowers) = (Life::Alive, None, false, false, BTreeMap::new());
+        let object =
+            Object { name, class, producer, producer_name, life, removal, removal_parked, tentative, slots, knowers };
         self.objects.insert(handle, object);
         handle
     }
@@ -83,9 +126,10 @@ impl Services<'_> {
         if let Some(object) = self.objects.table.get(&handle)
             && let Life::Dying { time, by } = object.life
             && object.knowers.get(&me).is_some_and(|known| known.removed)
-            && self.clocks[me].part.is_none()
+            && (by == me || self.clocks[me].part.is_none())
         {
-            if by == me && stamp.is_some_and(|stamp| stamp.serial > 0 && stamp.time > time) {
+            // A part may have run an entity's events in another order than it sends their messages.
+            if by == me && stamp.is_some_and(|stamp| stamp.rank.is_none() && stamp.serial > 0 && stamp.time > time) {
                 let (name, time) = (&object.name, self.setting.show(time));
                 refuse!(InvalidLogicalTime, "the federate has deleted `{name}` at {time}; stamp the update no later");
             }

@@ -70,6 +70,9 @@ impl Objects {
 impl Services<'_> {
     /// A deleted object can still be discovered by a federate for which the deletion lies ahead.
     pub(super) fn may_discover(&self, object: &Object, to: FederateHandle) -> bool {
+        if object.tentative && !self.clocks[to].takes_tentative() {
+            return false;
+        }
         let (Life::Dying { time, by }, Some(_)) = (object.life, &object.removal) else {
             return object.is_alive();
         };

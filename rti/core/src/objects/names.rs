@@ -12,17 +12,20 @@ use super::table::Services;
 use crate::text::{check_name, printable};
 use crate::types::Outcome;
 
+pub(super) fn check_object_name(name: &str) -> Outcome {
+    check_name("an object's name", name)?;
+    if is_made_up(name) {
+        refuse!(IllegalName, "names that begin with HLA are the RTI's, so `{name}` cannot be reserved");
+    }
+    Ok(())
+}
+
 impl Services<'_> {
     pub fn reserve_names(&mut self, me: FederateHandle, names: Vec<String>, multiple: bool) -> Outcome {
         if names.is_empty() {
             refuse!(NameSetWasEmpty, "no names were given to reserve; give at least one");
         }
-        for name in &names {
-            check_name("an object's name", name)?;
-            if is_made_up(name) {
-                refuse!(IllegalName, "names that begin with HLA are the RTI's, so `{name}` cannot be reserved");
-            }
-        }
+        names.iter().try_for_each(|name| check_object_name(name))?;
         let limit = self.setting.config.limits.objects;
         if self.objects.reserved.len() + names.len() > limit {
             refuse!(LimitExceeded, "the limit of {limit} reserved names is reached; release some");
@@ -37,7 +40,7 @@ impl Services<'_> {
         Ok(())
     }
 
-    fn check_reserved(&self, me: FederateHandle, name: &str) -> Outcome {
+    pub(super) fn check_reserved(&self, me: FederateHandle, name: &str) -> Outcome {
         if self.objects.reserved.get(name) != Some(&me) {
             let (me, name) = (self.members.name_of(me), printable(name));
             refuse!(ObjectInstanceNameNotReserved, "`{me}` has not reserved the name `{name}`; reserve it first");
@@ -62,7 +65,7 @@ impl Services<'_> {
         }
     }
 
-    /// Checks that `me` may register an object under this name.
+    /// Checks that no other object stands in the way of one that `me` registers under this name.
     pub(super) fn check_name_is_free(&self, me: FederateHandle, name: &str) -> Outcome {
         let floor_of = |federate: FederateHandle| {
             let clock = self.clocks.get(federate).filter(|it| it.part.is_none())?.clock;
@@ -94,6 +97,6 @@ impl Services<'_> {
                 self.members.name_of(me)
             );
         }
-        self.check_reserved(me, name)
+        Ok(())
     }
 }

@@ -36,9 +36,12 @@ pub struct Object {
     /// The message that deleted it, if that was sent in timestamp order.
     #[serde(default)]
     pub removal: Option<Arc<Message>>,
-    /// Whether that message waits for the start, and will then go to all who know the object.
+    /// Whether that message waits, for the start or to be confirmed, and will then go to all who know the object.
     #[serde(default)]
     pub(super) removal_parked: bool,
+    /// Whether its creation may yet be undone, so that only those who speculate discover it. A save has no such object.
+    #[serde(skip)]
+    pub tentative: bool,
     /// An attribute without a slot has never had an owner.
     pub slots: BTreeMap<AttributeHandle, Slot>,
     pub knowers: BTreeMap<FederateHandle, Known>,
@@ -139,6 +142,6 @@ impl Object {
 }
 
 // A removal has no values, and an object's number is the RTI's.
-renumber_fields!(Object { class, slots, knowers } but not { name, producer, producer_name, life, removal, removal_parked });
+renumber_fields!(Object { class, slots, knowers } but not { name, producer, producer_name, life, removal, removal_parked, tentative });
 renumber_fields!(Known { class, scope, active } but not { removed, awaits_namesake, removal });
 renumber_fields!(Slot {} but not { owner, routing, relevant, listeners, regions, transfer });

@@ -285,7 +285,10 @@ impl<'a> Inquiry<'a> {
                 return root(text, "paced");
             }
         }
-        let by = lbts.filter(|lbts| lbts.tag < needs)?.by;
+        let by = lbts
+            .filter(|lbts| lbts.tag < needs)
+            .or(federation.grants.awaited_confirmation(federate.timeline, time))?
+            .by;
         let mut waits_for = vec![federation.name_of(by).to_owned()];
         // With declared links, a low floor does not say that its federate can reach this one.
         let others = federation.lbts().floors_below(needs).filter(|&it| it != by && it != handle).take(NAMES_SHOWN);

@@ -23,6 +23,7 @@ impl Services<'_> {
             }
         };
         self.grants.lbts.set(handle, promise, lookahead);
+        self.grants.lbts.set_speculating(handle, timeline.takes_tentative());
     }
 
     /// Does for a federate what its GALT allows, and files it under what it then waits for.
@@ -50,6 +51,7 @@ impl Services<'_> {
         self.below.clocks.grant_constraint(handle);
         self.below.members.note_changed(handle);
         self.below.members.tell(handle, &Notice::ConstraintEnabled { time });
+        self.below.discover_tentative(handle);
         Filed::Nowhere
     }
 
@@ -87,6 +89,9 @@ impl Services<'_> {
         }
         if galt < step.needs {
             return Filed::Lbts(step.needs);
+        }
+        if self.grants.awaited_confirmation(timeline, step.time).is_some() {
+            return Filed::Nowhere;
         }
         // A grant that closes the time of a save would leave the federate past it (4.16).
         if self.save_at.is_some_and(|save| timeline.would_close(queued, save)) {

@@ -24,6 +24,13 @@
 //! No bound falls while the same federates regulate: a new message is at or above its receiver's LBTS, so the floor
 //! that it lowers stays at or above the bound that allowed for it.
 //!
+//! # Tentative messages
+//!
+//! A part can withdraw a message only by rolling its cause back, so its bound covers that, as it covers an antimessage.
+//! But those who do not speculate have yet to be sent the message. For them the least tentative stamp is one more bound.
+//! It may wake one of them, and the earliest answer to it bounds everyone else. So optimists who talk only to each other
+//! are not held by what they have sent.
+//!
 //! # How it is solved
 //!
 //! Most federates are *open*: they can send to everyone. `wake(x) >= x`, so the least open floor, that of `a`, is final,
@@ -69,6 +76,11 @@ pub struct Lbts {
     caused: Caused,
     /// Whether `caused` is up to date.
     solved: bool,
+    /// Those who are given tentative messages at once.
+    speculating: BTreeSet<FederateHandle>,
+    /// The least stamp of a tentative message, which bounds all others, and the earliest answer of one of those.
+    withheld: Option<Bound>,
+    answer_to_withheld: Option<Bound>,
 }
 
 impl Lbts {
@@ -158,6 +170,29 @@ impl Lbts {
         }
     }
 
+    pub fn set_speculating(&mut self, federate: FederateHandle, speculating: bool) {
+        set_member(&mut self.speculating, federate, speculating);
+    }
+
+    /// Takes the least tentative stamp, after [`Lbts::solve`]. Adds to `changed` those who may have waited for that.
+    pub fn withhold(&mut self, withheld: Option<Bound>, changed: &mut Vec<FederateHandle>) {
+        if std::mem::replace(&mut self.withheld, withheld) != withheld {
+            changed.extend(&self.speculating);
+        }
+        let Some(Bound { tag, by }) = withheld else { return };
+        let speculates = |federate| self.speculating.contains(&federate);
+        let mut answer = self.lower_by_waking(Some(Bound { tag: Tag::INFINITY, by }), tag, speculates);
+        for &by in self.topology.members.keys().filter(|&&member| !speculates(member)) {
+            answer = lower(answer, self.entries.get(&by).map(|entry| Bound { tag: entry.promise.woken(tag), by }));
+        }
+        self.answer_to_withheld = answer.filter(|answer| answer.tag != Tag::INFINITY);
+    }
+
+    /// The least stamp of a tentative message.
+    pub fn withheld(&self) -> Option<Bound> {
+        self.withheld
+    }
+
     /// The open federate with the least floor, whose own LBTS may be above [`Lbts::common`].
     pub fn least_open(&self) -> Option<Bound> {
         self.floors.first().map(|&(tag, by)| Bound { tag, by })
@@ -165,7 +200,7 @@ impl Lbts {
 
     /// The LBTS of everyone else who is no part, unless [`Lbts::by_links`] is lower.
     pub fn common(&self) -> Tag {
-        lower(self.least_open(), self.caused.to_everyone).map_or(Tag::INFINITY, |bound| bound.tag)
+        lower(lower(self.least_open(), self.caused.to_everyone), self.withheld).map_or(Tag::INFINITY, |bound| bound.tag)
     }
 
     /// The least tag that federates with links can have sent to this one without help from others.
@@ -185,18 +220,29 @@ impl Lbts {
 
     /// A federate's LBTS, unless no regulating federate can send to it. [`Lbts::solve`] must have followed any change.
     pub fn of(&self, federate: FederateHandle) -> Option<Bound> {
+        match self.withheld {
+            None => self.by_promises(federate),
+            Some(_) if self.speculating.contains(&federate) => {
+                lower(self.by_promises(federate), self.answer_to_withheld)
+            }
+            withheld => lower(self.by_promises(federate), withheld),
+        }
+    }
+
+    fn by_promises(&self, federate: FederateHandle) -> Option<Bound> {
+        let itself = |other| other == federate;
         let (least, to_everyone) = (self.least_open(), self.caused.to_everyone);
         let caused = self.caused.to.get(&federate).copied();
         if self.topology.members.contains_key(&federate) {
             // A part may wake an open federate, which can answer where the part itself has no link.
             let best = lower(caused, least);
-            return to_everyone.map_or(best, |waker| self.lower_by_waking(best, waker.tag, federate));
+            return to_everyone.map_or(best, |waker| self.lower_by_waking(best, waker.tag, itself));
         }
         let caused = lower(caused, to_everyone);
         let Some(own) = least.filter(|least| least.by == federate) else { return lower(caused, least) };
         // The federate with the least floor hears only from the others, but may wake them with its own messages.
         let second = self.floors.iter().nth(1).map(|&(tag, by)| Bound { tag, by });
-        let mut best = self.lower_by_waking(lower(caused, second), own.tag, federate);
+        let mut best = self.lower_by_waking(lower(caused, second), own.tag, itself);
         // It may wake a linked federate too, which the links' own solution knows nothing of.
         if self.has_topology() && best.is_some_and(|best| best.tag > own.tag) {
             for (by, delay) in self.topology.senders_to(federate) {
@@ -208,13 +254,18 @@ impl Lbts {
         best
     }
 
-    /// Lowers `best` to the earliest answer to `message` from any open federate other than `except`.
-    fn lower_by_waking(&self, best: Option<Bound>, message: Tag, except: FederateHandle) -> Option<Bound> {
+    /// Lowers `best` to the earliest answer to `message` from any open federate that is not left out.
+    fn lower_by_waking(
+        &self,
+        best: Option<Bound>,
+        message: Tag,
+        left_out: impl Fn(FederateHandle) -> bool,
+    ) -> Option<Bound> {
         // Whoever can be woken has a floor, so without a bound there is nobody.
         let mut best = best?;
         for (wakes, microsteps) in self.wakes.iter().zip([false, true]) {
             // This ends at the first other federate, unless an earlier promise still binds that one.
-            for &(lookahead, by) in wakes.iter().filter(|(_, other)| *other != except) {
+            for &(lookahead, by) in wakes.iter().filter(|(_, other)| !left_out(*other)) {
                 if answer(message, lookahead, microsteps) >= best.tag {
                     break;
                 }

@@ -14,7 +14,8 @@ impl Services<'_> {
         let models = std::mem::take(self.models);
         for (name, model) in models.iter() {
             // The two least tags that parts keep back. Each part's event horizon is the least of the others'.
-            let (mut least, mut second, mut overfull) = (Tag::INFINITY, Tag::INFINITY, false);
+            let (mut least, mut second) = (Tag::INFINITY, Tag::INFINITY);
+            let mut overfull = self.below.messages.tentative().bytes() > limits.queued_bytes;
             for &handle in model.parts.values() {
                 self.release_final(handle);
                 let kept = self.kept_back(handle);

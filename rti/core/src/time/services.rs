@@ -1,6 +1,6 @@
 //! The time management services (IEEE 1516.1-2010, clause 8). Their checks are those of a federate's `Clock`.
 
-use tidewarp_protocol::{Advance, FederateHandle, Interval, Order, Tag, Time, refuse};
+use tidewarp_protocol::{Advance, FederateHandle, Interval, Notice, Order, Tag, Time, refuse};
 
 use super::table::Services;
 use crate::text::check_name;
@@ -66,6 +66,19 @@ impl Services<'_> {
 
     pub fn modify_lookahead(&mut self, me: FederateHandle, lookahead: Interval) -> Outcome {
         self.below.clocks.clock_to_change(me)?.modify_lookahead(lookahead)
+    }
+
+    /// A part sends tentative messages only once it is told that someone outside its model takes them.
+    pub fn enable_tentative(&mut self, me: FederateHandle) -> Outcome {
+        let (clocks, members) = (&mut *self.below.clocks, &mut *self.below.members);
+        clocks.enable_tentative(me)?;
+        let others = Vec::from_iter(clocks.speculators().filter(|&other| other != me && !clocks.same_model(me, other)));
+        let senders = others.iter().copied().chain((!others.is_empty()).then_some(me));
+        for part in senders.filter(|&sender| clocks.part(sender).is_some()) {
+            members.tell_at_once(part, &Notice::TentativeWanted);
+        }
+        self.below.discover_tentative(me);
+        Ok(())
     }
 
     /// Others plan by a promise, so its links cannot change while it stands.

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use tidewarp_protocol::{FederateHandle, Interval, Time};
+use tidewarp_protocol::{Advance, FederateHandle, Interval, Time};
 
 use super::agenda::Agenda;
 use super::lbts::Lbts;
 use super::links::{Reach, Topology};
-use crate::clocks::Clocks;
+use crate::clocks::{Bound, Clocks, Timeline};
 use crate::members::Members;
 use crate::messages;
 use crate::models::Models;
@@ -57,6 +57,13 @@ impl Grants {
         Some(if clocks[federate].part.is_some() { tag.time } else { tag.ceil().time })
     }
 
+    /// The tentative message that keeps a federate from its grant of `time`, although its GALT allows that. TARA and
+    /// NERA deliver what is stamped exactly GALT, and such a message can be withdrawn even there.
+    pub fn awaited_confirmation(&self, timeline: &Timeline, time: Time) -> Option<Bound> {
+        let leaves_open = matches!(timeline.clock.advance, Some((Advance::Tara | Advance::Nera, _)));
+        self.lbts.withheld().filter(|least| leaves_open && timeline.takes_tentative() && least.tag.time <= time)
+    }
+
     /// The earliest time that a federate waits for the wall clock to reach.
     pub fn first_paced(&self) -> Option<Time> {
         self.agenda.first_paced()
@@ -76,6 +83,7 @@ impl Grants {
         }
         self.agenda.remove(handle);
         self.lbts.set(handle, None, Interval::ZERO);
+        self.lbts.set_speculating(handle, false);
     }
 
     pub fn next_stopped(&mut self) -> Option<FederateHandle> {
@@ -121,6 +129,12 @@ impl Services<'_> {
             || !held && (!self.models.is_empty() || clocks.iter().any(|(_, it)| it.clock.advance.is_some()));
         self.steering.follow_pace(self.below.members.now(), self.below.setting.tick, wants_time);
 
+        // While time is held, one who subscribes later is still to get what is confirmed.
+        if !held && self.below.messages.tentative().least().is_some() {
+            for part in self.models.parts() {
+                self.below.confirm_below(part, self.below.clocks[part].clock.time);
+            }
+        }
         let mut due = std::mem::take(&mut self.grants.due);
         self.below.clocks.take_touched(&mut due);
         // All promises are brought up to date before the first grant, since a new message may have lowered one.
@@ -133,6 +147,7 @@ impl Services<'_> {
             grants.lbts.set_topology(topology);
         }
         grants.lbts.solve(&mut due);
+        grants.lbts.withhold(self.below.messages.tentative().least(), &mut due);
         grants.agenda.collect(grants.lbts.common().ceil(), self.steering.paced(), &mut due);
         // The hindmost federate is not held by its own floor, so the agenda's common LBTS is too low for it.
         due.extend(grants.lbts.least_open().map(|least| least.by));

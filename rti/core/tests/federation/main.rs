@@ -14,6 +14,7 @@ mod regions;
 mod restoring;
 mod saving;
 mod steering;
+mod tentative;
 mod time;
 mod transfers;
 mod why;

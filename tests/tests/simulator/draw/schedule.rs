@@ -28,6 +28,8 @@ pub struct Manner {
     pub advances: Vec<Advance>,
     /// Whether it does the deeds of time 0 before its first request, while time may still be held.
     pub eager: bool,
+    /// Whether it asks for tentative messages.
+    pub speculates: bool,
 }
 
 #[derive(Debug)]
@@ -47,7 +49,7 @@ impl Schedule {
     /// The simplest run: each model is one sequential part, and nothing is early or goes wrong.
     pub fn plainest(scenario: &Scenario) -> Self {
         let whole = PartPlan { workers: 1, policy: Policy::new(Protocol::Sequential) };
-        let manner = |script: &Script| Manner { advances: vec![script.advances()[0]], eager: false };
+        let manner = |script: &Script| Manner { advances: vec![script.advances()[0]], eager: false, speculates: false };
         Self {
             parts: vec![vec![whole]; scenario.models.len()],
             manners: scenario.scripts.iter().map(manner).collect(),
@@ -96,5 +98,5 @@ fn manner(script: &Script, dice: &mut Random) -> Manner {
         0..3 => vec![*dice.choose(&all).unwrap()],
         _ => all,
     };
-    Manner { advances, eager: dice.chance(0.5) }
+    Manner { advances, eager: dice.chance(0.5), speculates: dice.chance(0.4) }
 }

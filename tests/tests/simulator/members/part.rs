@@ -138,9 +138,15 @@ impl Part {
 
     fn declare(&mut self, joined: &Joined, mail: &mut Mail) -> Checked {
         let Program { blueprint, interface, .. } = &*self.program;
-        let (liaison, calls) =
-            Liaison::new(blueprint, interface.clone(), self.directory.clone(), joined, self.span.clone())
-                .map_err(text)?;
+        let (liaison, calls) = Liaison::new(
+            blueprint,
+            interface.clone(),
+            self.directory.clone(),
+            self.policy.protocol,
+            joined,
+            self.span.clone(),
+        )
+        .map_err(text)?;
         calls.iter().for_each(|call| mail.call(matches!(call, Call::Register { .. }).into(), call));
         let liaison = self.liaison.insert(liaison);
         mail.call(0, &liaison.greeting());

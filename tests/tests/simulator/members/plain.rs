@@ -18,6 +18,7 @@ use crate::Checked;
 use crate::coverage::Coverage;
 use crate::draw::schedule::Manner;
 use crate::draw::script::{Deed, Message, STEP, Script, Subject, Temper};
+use crate::models::MODELS;
 use crate::network::{Mail, Member, Posture, is_dismissal_for_a_kill};
 use crate::oracles::journal::Journal;
 use crate::oracles::ledger::Sent;
@@ -116,6 +117,9 @@ impl<'a> Plain<'a> {
     fn declare(&mut self, joined: &Joined, mail: &mut Mail) {
         (self.federate, self.calls) = (joined.federate, Some(Calls::new(&joined.modules)));
         self.calls().declarations(&self.script.subscriptions).iter().for_each(|call| mail.call(0, call));
+        if self.manner.speculates {
+            mail.call(0, &Call::EnableTentative);
+        }
         match self.script.lookahead {
             Some(lookahead) => self.ask(Need::Regulation, &Call::EnableRegulation { lookahead }, mail),
             None => self.ask(Need::Constraint, &Call::EnableConstraint, mail),
@@ -138,6 +142,12 @@ impl<'a> Plain<'a> {
         self.names.follow(&notice)?;
         self.results.journal.follow(&notice, &self.names)?;
         self.results.coverage.add(notice.name(), 1);
+        if matches!(&notice, Notice::RequestRetraction { sender, .. } if MODELS.contains(&&**sender)) {
+            self.results.coverage.add("withdrawn from a plain federate", 1);
+            if !self.manner.speculates {
+                return Err(format!("it got {notice:?}, though it asked for no tentative messages"));
+            }
+        }
         if matches!(notice, Notice::Reflect { object, .. } if self.names.is_removed(object)) {
             self.results.coverage.add("Reflect after Remove", 1);
         }

@@ -3,3 +3,6 @@
 pub mod classes;
 pub mod depots;
 pub mod medley;
+
+/// The names of those that talk with others.
+pub const MODELS: [&str; 3] = ["medley", "depots", "colony"];
