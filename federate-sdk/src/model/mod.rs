@@ -14,6 +14,7 @@
 // them. The model's types end in `cli` and `simulation`, so that an edit of a model compiles none of the others again.
 mod cli;
 mod command_log;
+mod coupling;
 mod error;
 mod launch;
 mod options;

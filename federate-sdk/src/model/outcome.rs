@@ -1,5 +1,7 @@
 //! The result of a run, as JSON and for people. The fields of the JSON are released, and never change.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use tidewarp_engine::internal::Ending;
@@ -30,6 +32,8 @@ pub(super) struct Account {
     pub peak_memory_bytes: Option<u64>,
     /// A companion's figures.
     pub results: Vec<(String, f64)>,
+    /// What was amiss in how its model was coupled to others.
+    pub warnings: Vec<String>,
 }
 
 impl Account {
@@ -134,6 +138,11 @@ impl Outcome {
         figures(self.whole.totals.values())
     }
 
+    /// Each once, though every part may have said it.
+    fn warnings(&self) -> BTreeSet<&String> {
+        self.accounts.iter().flat_map(|account| &account.warnings).collect()
+    }
+
     pub fn json(&self) -> String {
         let end_reason = match self.stopped() {
             Some(_) => "stopped",
@@ -151,6 +160,7 @@ impl Outcome {
             "seconds": self.seconds(),
             "federates": self.accounts.iter().map(Account::json).collect::<Vec<_>>(),
             "results": self.results(),
+            "warnings": self.warnings(),
         });
         format!("{result}\n")
     }
@@ -163,7 +173,8 @@ impl Outcome {
         };
         let (events, rate) = (grouped(self.whole.counts.committed), grouped(self.events_per_second() as u64));
         let headline = format!("{} {ending}: {events} events in {:.2} s, {rate} a second", self.model, self.seconds());
-        format!("{headline}\n\n{}\n{}", self.table(), self.findings())
+        let warnings: String = self.warnings().iter().map(|warning| format!("\nwarning: {warning}\n")).collect();
+        format!("{headline}\n\n{}\n{}{warnings}", self.table(), self.findings())
     }
 
     /// A row for each federate, with names to the left and figures to the right.

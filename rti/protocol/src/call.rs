@@ -290,6 +290,8 @@ services! {
         103 RegisterEntity { entity: u32, class: ObjectClassHandle, name: String },
         /// A part has withdrawn every message about that object, which therefore never was.
         104 WithdrawEntity { entity: u32 },
+        /// A part asks how its model has been coupled to its senders. Answer: `Coupling`.
+        120 ReviewCoupling,
     }
 }
 

@@ -50,6 +50,9 @@ messages! {
         14 Interval { interval: Interval },
         /// The region is created.
         15 Region { region: RegionHandle },
+        /// Of the classes that a part subscribes to: those that nobody else has published, and each sender that its
+        /// model did not wait for, with the class.
+        70 Coupling { unpublished: Vec<String>, unawaited: Vec<(String, String)> },
     }
 }
 

@@ -16,6 +16,7 @@ use tidewarp_rti::transport::{ConnectOptions, Waker};
 
 use super::liaison::Liaison;
 use crate::Tick;
+use crate::model::coupling;
 use crate::model::error::RunError;
 use crate::model::plan::Plan;
 
@@ -146,6 +147,11 @@ impl Client {
             std::thread::yield_now();
         }
         Ok(())
+    }
+
+    /// The warnings on how its model was coupled. Ask at the end, when every sender has had its chance.
+    pub fn review_coupling(&mut self, model: &str) -> Vec<String> {
+        coupling::ask(model, &mut self.session)
     }
 
     /// Leaves in order or, with a failure, stops everyone with its reason.

@@ -23,6 +23,7 @@ pub use liaison::Liaison;
 use tidewarp_engine::internal::{Directory, Layout, Protocol, Start, Worker};
 use tidewarp_rti::transport::ConnectOptions;
 
+use super::coupling;
 use super::error::RunError;
 use super::outcome::Account;
 use super::output::Observer;
@@ -40,7 +41,13 @@ pub(super) fn run(
     // Joining comes first, so that the others learn of a failure in `init`.
     let mut client = rti.map(|options| Client::join(plan, options, &directory, protocol)).transpose()?;
     observer.joined();
-    let account = run_joined(plan, &directory, protocol, client.as_mut(), observer);
+    let mut account = run_joined(plan, &directory, protocol, client.as_mut(), observer);
+    if let Some(account) = account.as_mut().ok().filter(|_| plan.interface.subscribes()) {
+        account.warnings = match &mut client {
+            Some(client) => client.review_coupling(&plan.header.model),
+            None => coupling::alone(&plan.header.model, &plan.interface),
+        };
+    }
     let left = client.map_or(Ok(()), |client| client.leave(account.as_ref().err()));
     // A failure of the run is the cause of any failure to leave.
     account.and_then(|account| left.map(|()| account))

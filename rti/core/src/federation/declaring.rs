@@ -44,6 +44,7 @@ impl Federation {
         class: ObjectClassHandle,
         attributes: Option<Vec<AttributeHandle>>,
     ) -> Outcome<Answer> {
+        self.publishers.remember(&self.groups, me);
         let Some(plan) = self.groups.declarations().plan_unpublication(me, class, attributes)? else {
             return Ok(Answer::Done);
         };

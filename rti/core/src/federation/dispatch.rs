@@ -108,7 +108,10 @@ impl Federation {
             Call::QueryRestoreStatus => self.saves.query_restore_status(&mut groups.members, me),
 
             Call::PublishInteraction { class } => groups.declarations().publish_interaction(me, class)?,
-            Call::UnpublishInteraction { class } => groups.declarations().unpublish_interaction(me, class)?,
+            Call::UnpublishInteraction { class } => {
+                self.publishers.remember(groups, me);
+                groups.declarations().unpublish_interaction(me, class)?
+            }
             Call::SubscribeInteraction { class, passive, regions } => {
                 self.subscribe_interaction(me, class, regions, Some(passive))?
             }
@@ -220,6 +223,7 @@ impl Federation {
                     self.note_arrived(me);
                 }
             }
+            Call::ReviewCoupling => return self.publishers.review(groups, me),
             Call::Report { report } => self.take_report(me, report)?,
             Call::EnableRegulation { lookahead } => groups.time(save_at).enable_regulation(me, lookahead)?,
             Call::DisableRegulation => groups.time(save_at).disable_regulation(me)?,

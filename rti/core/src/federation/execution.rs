@@ -6,6 +6,7 @@ use tidewarp_fom::{Fom, FomError};
 use tidewarp_protocol::status::FederationStatus;
 use tidewarp_protocol::{Exception, ExceptionKind, FederationOptions, Module};
 
+use super::publishers::Publishers;
 use crate::config::{Config, Level};
 use crate::groups::Groups;
 use crate::hold::Hold;
@@ -25,6 +26,7 @@ const HOUSEKEEPING: Duration = Duration::from_millis(250);
 pub struct Federation {
     pub(super) groups: Groups,
     pub(super) saves: Saves,
+    pub(super) publishers: Publishers,
     /// Why it last ended badly.
     pub(super) failure: Option<Exception>,
     /// Whether a join created it, so that it goes with its last federate.

@@ -183,6 +183,7 @@ impl Federation {
     }
 
     fn leave(&mut self, handle: FederateHandle, action: ResignAction, dismissal: Option<Exception>) {
+        self.publishers.remember(&self.groups, handle);
         let next = self.saves.leave(&mut self.groups.members, handle);
         self.follow_saves(next);
         self.groups.messages().end_tentative(handle);

@@ -7,6 +7,7 @@ mod managing;
 mod membership;
 #[cfg(test)]
 mod model_check;
+mod publishers;
 mod saving;
 mod steering;
 
