@@ -107,6 +107,8 @@ def alone(stage: Stage, fom: str) -> Iterator[str]:
         ("federate queues", "--end", "1"),
         ("federate ising", "--end", "1"),
         ("federate predator-prey", "--end", "1"),
+        ("federate power", "--end", "1"),
+        ("federate telecom", "--end", "1"),
     ]:
         yield from lines(source, stage.run(*source.split(), *arguments, "--json"))
     yield from lines("--trace", (stage.folder / "trace").read_text())
@@ -161,7 +163,7 @@ def standstill(stage: Stage, fom: str) -> Iterator[str]:
 
 
 def recording(stage: Stage) -> Iterator[str]:
-    """`airports` with its observer and a recorder as tools, and the replay."""
+    """`airports` with its observer and a recorder as tools, the replay, and `storm`."""
     place = [*stage.rti, "--federation", "airports", "--json"]
     model = stage.start("federate", "airports", *place, "--end", "5000", "--with", "recorder", "--with", "observer")
     stage.until(lambda status: any(it["name"] == "airports" for it in status["federations"]), "status")
@@ -170,6 +172,7 @@ def recording(stage: Stage) -> Iterator[str]:
     yield from lines("federate observer", finish(observer))
     finish(model)
     yield from lines("federate record --export", stage.run("federate", "record", "air.rec", "--export", "jsonl"))
+    yield from lines("federate storm", stage.run("federate", "storm", "--end", "1", *stage.rti, "--json"))
     yield from lines("federate play", stage.run("federate", "play", "air.rec", *stage.rti, "--json"))
 
 

@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use clap::Parser;
+use tidewarp_federates::models::blackout::{power, storm, telecom};
 use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
 use tidewarp_federates::tool::conclude;
 use tidewarp_federates::{bench, console, new, record, steer};
@@ -26,10 +27,16 @@ enum Command {
     Ising(Run<ising::Options>),
     /// Model: predators and prey on a grid
     PredatorPrey(Run<predator_prey::Options>),
+    /// Model: a power grid whose failures cascade; it works with `telecom`
+    Power(Run<power::Options>),
+    /// Model: a network that needs the power of `power`, and carries its control messages
+    Telecom(Run<telecom::Options>),
     Console(console::Args),
     Bench(bench::Args),
     /// Follow the landings of an `airports` federation
     Observer(airports::observer::Args),
+    /// Strike the grid of a `power` federation with lightning
+    Storm(storm::Args),
     Record(record::RecordArgs),
     Play(record::PlayArgs),
     /// Print the committed state of an entity in a running model
@@ -54,10 +61,13 @@ fn main() -> ExitCode {
         Command::Queues(run) => run.run(queues::model),
         Command::Ising(run) => run.run(ising::model),
         Command::PredatorPrey(run) => run.run(predator_prey::model),
+        Command::Power(run) => run.run(power::simulation),
+        Command::Telecom(run) => run.run(telecom::simulation),
         Command::Console(args) => console::run(args),
         Command::New(args) => conclude(new::run(&args)),
         Command::Bench(args) => bench::run(args),
         Command::Observer(args) => conclude(args.run()),
+        Command::Storm(args) => conclude(args.run()),
         Command::Record(args) => conclude(record::record(args)),
         Command::Play(args) => conclude(record::play(args)),
         Command::Query(args) => conclude(args.run()),

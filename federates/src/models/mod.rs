@@ -1,6 +1,7 @@
 //! The built-in models.
 
 pub mod airports;
+pub mod blackout;
 mod grain;
 pub mod hypercube;
 pub mod ising;

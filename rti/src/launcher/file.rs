@@ -21,6 +21,8 @@ use super::options::Outcome;
 const VERSION: u32 = 1;
 const MAX_BYTES: usize = 4 << 20;
 const MAX_NAME: usize = 256;
+/// The RTI does not link the engine, which defines these. A test holds them against a model's `--sync`.
+const PROTOCOLS: [&str; 6] = ["sequential", "conservative", "time-buckets", "time-warp", "btb", "btw"];
 
 /// A federation file that has been checked, with its paths resolved.
 #[derive(Debug)]
@@ -32,6 +34,7 @@ pub struct Plan {
     pub options: FederationOptions,
     /// For how long time may be held before the run fails.
     pub join_timeout: Option<Duration>,
+    /// The models, and then the others.
     pub federates: Vec<Federate>,
     /// Further options for `sbatch`.
     pub sbatch: Vec<String>,
@@ -43,6 +46,8 @@ pub struct Federate {
     pub name: String,
     /// The name under which it joins, if time is held for it.
     pub expected_as: Option<String>,
+    /// Whether it is a `[[model]]`, whose result the launcher shows.
+    pub is_model: bool,
     pub program: PathBuf,
     pub arguments: Vec<String>,
     pub directory: PathBuf,
@@ -72,15 +77,19 @@ struct File {
     #[serde(default)]
     sbatch: Vec<String>,
     #[serde(default)]
+    model: Vec<Entry>,
+    #[serde(default)]
     federate: Vec<Entry>,
 }
 
-/// One `[[federate]]`.
+/// One `[[model]]` or `[[federate]]`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
     name: Spanned<String>,
     command: Spanned<Vec<String>>,
+    /// A model's protocols, one for each part.
+    sync: Option<Spanned<Vec<Spanned<String>>>>,
     directory: Option<Spanned<String>>,
     #[serde(default)]
     env: Env,
@@ -134,12 +143,19 @@ impl Source {
             return Err(self.at(&version, message));
         }
         let file: File = self.parse()?;
-        if file.federate.is_empty() {
+        if file.model.is_empty() && file.federate.is_empty() {
             return Err(format!("{}: there is no federate; add a [[federate]] with a name and a command", self.name));
         }
         let mut federates: Vec<Federate> = Vec::new();
-        for entry in &file.federate {
-            let federate = self.federate(entry, &file.env)?;
+        let models = file.model.iter().map(|entry| (entry, true));
+        for (entry, is_model) in models.chain(file.federate.iter().map(|entry| (entry, false))) {
+            let mut federate = self.federate(entry, &file.env)?;
+            if is_model {
+                federate.arguments.extend(self.model_arguments(entry)?);
+                federate.is_model = true;
+            } else if let Some(sync) = &entry.sync {
+                return Err(self.at(sync, "only a model has protocols; write [[model]] above it"));
+            }
             let joins_as = |it: &Federate| it.expected_as.clone().unwrap_or_else(|| it.name.clone());
             if federates.iter().any(|other| other.name == federate.name || joins_as(other) == joins_as(&federate)) {
                 return Err(self.at(&entry.name, "an earlier federate has this name; give each its own"));
@@ -173,6 +189,28 @@ impl Source {
             federates,
             sbatch: file.sbatch,
         })
+    }
+
+    /// What the launcher adds to a model's command. The model starts its own parts, and adds up their results.
+    fn model_arguments(&self, entry: &Entry) -> Result<Vec<String>, String> {
+        let has = |flag| entry.command.get_ref().iter().any(|word| word.split('=').next() == Some(flag));
+        // Any of these would part it from the others, or from the name that time is held for.
+        if let Some(flag) = ["--part", "--rti", "--federation", "--name"].into_iter().find(|flag| has(*flag)) {
+            let message = format!("`rti run` places a [[model]] itself; remove {flag}, or make this a [[federate]]");
+            return Err(self.at(&entry.command, message));
+        }
+        let mut arguments = if has("--json") { Vec::new() } else { vec!["--json".to_owned()] };
+        let Some(sync) = &entry.sync else { return Ok(arguments) };
+        let names: Vec<&str> = sync.get_ref().iter().map(|name| name.get_ref().as_str()).collect();
+        if let Some(name) = sync.get_ref().iter().find(|name| !PROTOCOLS.contains(&name.get_ref().as_str())) {
+            return Err(self.at(name, format!("this is no protocol; choose from {}", PROTOCOLS.join(", "))));
+        } else if has("--sync") {
+            return Err(self.at(sync, "the command has --sync already; remove one of the two"));
+        } else if names.is_empty() || (names.len() > 1 && names.contains(&"sequential")) {
+            return Err(self.at(sync, "name one protocol for each part, or \"sequential\" alone"));
+        }
+        arguments.push(format!("--sync={}", names.join(",")));
+        Ok(arguments)
     }
 
     fn name(&self, name: &Spanned<String>) -> Result<String, String> {
@@ -224,6 +262,7 @@ impl Source {
         Ok(Federate {
             expected_as: entry.hold.unwrap_or(true).then(|| joins_as.to_owned()),
             name,
+            is_model: false,
             program,
             arguments: arguments.to_vec(),
             directory: directory.unwrap_or_else(|| self.folder.clone()),
@@ -286,6 +325,8 @@ fn explain(message: &str, line: &str) -> String {
         "write a path with `/`, or put it in single quotes"
     } else if line.starts_with("[federate]") {
         "write [[federate]], once for each federate"
+    } else if line.starts_with("[model]") {
+        "write [[model]], once for each model"
     } else if message.contains("expected a sequence") {
         "write a list, as in [\"first\", \"second\"]"
     } else if message.contains("expected a string") {

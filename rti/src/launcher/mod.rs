@@ -10,6 +10,7 @@ mod processes;
 mod report;
 mod slurm;
 mod supervise;
+mod table;
 
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver};
@@ -71,6 +72,9 @@ impl Run {
             print(&report::ended(&plan, &processes.list, &host.federates.endpoint(), seconds, outcome.as_ref().err()))?;
         }
         outcome?;
+        if !self.json && plan.federates.iter().any(|federate| federate.is_model) {
+            print(&table::text(&processes.list))?;
+        }
         tracing::info!("{} is done after {seconds:.1} s: every federate exited with 0", plan.name);
         Ok(())
     }
@@ -87,7 +91,7 @@ fn spawn_all(
     let width = plan.federates.iter().map(|federate| federate.name.chars().count()).max().unwrap_or(0);
     for (index, federate) in plan.federates.iter().enumerate() {
         let mut command = command(plan, federate, host, nodes.map(|nodes| nodes[index]));
-        if let Err(error) = processes.spawn(&mut command, &federate.name, width, to_stdout) {
+        if let Err(error) = processes.spawn(&mut command, federate, width, to_stdout) {
             return Err(format!("cannot start {} for {}: {error}", command.get_program().display(), federate.name));
         }
     }

@@ -11,12 +11,16 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{self as sys, Pid, Signal, WaitId, WaitIdOptions};
 
+use super::file::Federate;
+
 /// How often processes are looked at.
 pub const POLL: Duration = Duration::from_millis(20);
 /// A longer line of output is shown in pieces.
 const MAX_LINE: u64 = 1 << 20;
 /// How much of the end of a federate's standard output is kept, to find its result in.
 const MAX_KEPT: usize = 2 << 20;
+/// How a model's result begins. It is kept and not shown, since the table at the end has it.
+const MODEL_RESULT: &[u8] = br#"{"model":"#;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Exit {
@@ -62,20 +66,21 @@ impl Processes {
         Ok(Self { list: Vec::new(), watchdog: Some(command.spawn()?) })
     }
 
-    /// Starts a command, and shows each line of its output after `name`, padded to `width`. Its standard output goes to
-    /// ours if `results`.
-    pub fn spawn(&mut self, command: &mut Command, name: &str, width: usize, results: bool) -> io::Result<()> {
+    /// Starts a federate's command, and shows each line of its output after its name, padded to `width`. Its standard
+    /// output goes to ours if `results`.
+    pub fn spawn(&mut self, command: &mut Command, federate: &Federate, width: usize, results: bool) -> io::Result<()> {
         let mut child =
             command.process_group(0).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         if let Some(input) = self.watchdog.as_mut().and_then(|watchdog| watchdog.stdin.as_mut()) {
             let _ = writeln!(input, "{}", child.id());
         }
         let (stdout, stderr) = child.stdout.take().zip(child.stderr.take()).expect("both are piped");
-        let prefix = format!("{name:width$} | ");
+        let (name, prefix) = (federate.name.clone(), format!("{:width$} | ", federate.name));
         // Listed first, so that it is killed even if a thread cannot be started.
-        let process = Process { name: name.into(), child, exit: None, output: Vec::new(), relays: Vec::new() };
+        let process = Process { name, child, exit: None, output: Vec::new(), relays: Vec::new() };
         let process = self.list.push_mut(process);
-        process.relays = vec![relay(stdout, prefix.clone(), results)?, relay(stderr, prefix, false)?];
+        process.relays.push(relay(stdout, prefix.clone(), results, federate.is_model)?);
+        process.relays.push(relay(stderr, prefix, false, false)?);
         Ok(())
     }
 
@@ -162,7 +167,12 @@ fn kill_adopted() {
 }
 
 /// Shows a stream line by line, each in one write so that federates' lines do not mix, and returns its end.
-fn relay(source: impl Read + Send + 'static, prefix: String, to_stdout: bool) -> io::Result<JoinHandle<Vec<u8>>> {
+fn relay(
+    source: impl Read + Send + 'static,
+    prefix: String,
+    to_stdout: bool,
+    of_model: bool,
+) -> io::Result<JoinHandle<Vec<u8>>> {
     thread::Builder::new().spawn(move || {
         let (mut source, mut kept) = (BufReader::new(source), Vec::new());
         loop {
@@ -172,6 +182,9 @@ fn relay(source: impl Read + Send + 'static, prefix: String, to_stdout: bool) ->
             let start = kept.len();
             if !matches!(source.by_ref().take(MAX_LINE).read_until(b'\n', &mut kept), Ok(1..)) {
                 return kept;
+            }
+            if of_model && kept[start..].starts_with(MODEL_RESULT) {
+                continue;
             }
             // A line cannot pose as another federate's, or steer the terminal.
             let mut line = prefix.clone();

@@ -39,7 +39,7 @@ struct FederateReport<'a> {
 }
 
 /// The output if it is JSON, or else its last line if that is.
-fn result(output: &[u8]) -> Option<&RawValue> {
+pub fn result(output: &[u8]) -> Option<&RawValue> {
     let last_line = output.trim_ascii_end().rsplit(|byte| *byte == b'\n').next()?;
     let whole = serde_json::from_slice(output).ok();
     whole.or_else(|| serde_json::from_slice(last_line).ok())

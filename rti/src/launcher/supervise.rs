@@ -58,6 +58,9 @@ pub fn until_the_end(
             // This fails only if a federate has just destroyed the federation.
             let _ = operator.steer(&plan.name, Steering::Excuse { federate });
         }
+        if let Some(mistake) = misnamed_model(plan, &federation) {
+            return Err(mistake);
+        }
         let held = !federation.missing.is_empty();
         if let Some(limit) = plan.join_timeout.filter(|limit| held && start.elapsed() > *limit) {
             let (seconds, state) = (limit.as_secs_f64(), progress(plan, &federation, processes));
@@ -73,6 +76,26 @@ pub fn until_the_end(
     }
 }
 
+/// The parts of a model join under the name that its program gives it. If the file calls it otherwise, time would be
+/// held for ever.
+fn misnamed_model(plan: &Plan, federation: &FederationStatus) -> Option<String> {
+    // What time is not held for may run any model.
+    if plan.federates.iter().any(|it| it.expected_as.is_none()) {
+        return None;
+    }
+    let is_expected = |name: &String| plan.options.expect.contains(name);
+    let parts = federation.federates.iter().filter(|it| !is_expected(&it.name)).filter_map(|it| it.part.as_ref());
+    let stranger = parts.map(|part| &part.model).find(|model| !is_expected(model))?;
+    let absent = plan.federates.iter().filter(|it| it.is_model && federation.missing.contains(&it.name));
+    let absent: Vec<_> = absent.map(|it| it.name.as_str()).collect();
+    let mistake = format!(
+        "the model `{stranger}` has joined, but time is held for {}; in the file, give each [[model]] the name that its \
+         program gives it",
+        absent.join(", ")
+    );
+    (!absent.is_empty()).then(|| printable(&mistake))
+}
+
 /// Names the first few that have ended badly, if any has.
 fn failures(processes: &Processes) -> Option<String> {
     let mut failed: Vec<_> = processes.list.iter().filter_map(|it| Some((&it.name, it.exit?))).collect();
@@ -86,7 +109,11 @@ fn failures(processes: &Processes) -> Option<String> {
 /// One line on where the run stands: before all have joined, after all have left, or in between.
 fn progress(plan: &Plan, federation: &FederationStatus, processes: &Processes) -> String {
     let (federates, tick) = (&federation.federates, federation.tick);
-    let timed = federates.iter().filter(|it| it.constrained || it.lookahead.is_some());
+    // One that only listens, as a recorder does, may stay at 0 until the very end, so it counts only if all do.
+    let regulated = federates.iter().any(|it| it.lookahead.is_some() || it.part.is_some());
+    let timed = federates
+        .iter()
+        .filter(|it| if regulated { it.lookahead.is_some() || it.part.is_some() } else { it.constrained });
     let line = if !federation.missing.is_empty() {
         let stranger = federates.iter().find(|it| !plan.options.expect.contains(&it.name));
         let hint = stranger.map(|it| format!("; {} has joined, which is no name in the file", it.name));

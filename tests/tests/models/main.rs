@@ -2,6 +2,7 @@
 
 mod airports;
 mod among_others;
+mod coupling;
 mod exactness;
 mod failures;
 mod features;

@@ -1,6 +1,7 @@
 //! The operator's tools, as real processes: `rti run`, `rti why`, the web routes, recording and replay.
 //! And the federates of a release, on recorded bytes.
 
+mod blackout;
 mod launching;
 mod recording;
 mod released;
