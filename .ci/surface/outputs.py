@@ -109,6 +109,7 @@ def alone(stage: Stage, fom: str) -> Iterator[str]:
         ("federate predator-prey", "--end", "1"),
         ("federate power", "--end", "1"),
         ("federate telecom", "--end", "1"),
+        ("federate cells", "--end", "1"),
     ]:
         yield from lines(source, stage.run(*source.split(), *arguments, "--json"))
     yield from lines("--trace", (stage.folder / "trace").read_text())

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use tidewarp_federates::models::blackout::{power, storm, telecom};
-use tidewarp_federates::models::{airports, hypercube, ising, phold, predator_prey, queues, scramble};
+use tidewarp_federates::models::{airports, cells, hypercube, ising, phold, predator_prey, queues, scramble};
 use tidewarp_federates::tool::conclude;
 use tidewarp_federates::{bench, console, new, record, steer};
 use tidewarp_sdk::model::Command as Run;
@@ -31,6 +31,8 @@ enum Command {
     Power(Run<power::Options>),
     /// Model: a network that needs the power of `power`, and carries its control messages
     Telecom(Run<telecom::Options>),
+    /// Model: cells that divide and die
+    Cells(Run<cells::Options>),
     Console(console::Args),
     Bench(bench::Args),
     /// Follow the landings of an `airports` federation
@@ -63,6 +65,7 @@ fn main() -> ExitCode {
         Command::PredatorPrey(run) => run.run(predator_prey::model),
         Command::Power(run) => run.run(power::simulation),
         Command::Telecom(run) => run.run(telecom::simulation),
+        Command::Cells(run) => run.run(cells::simulation),
         Command::Console(args) => console::run(args),
         Command::New(args) => conclude(new::run(&args)),
         Command::Bench(args) => bench::run(args),

@@ -1,5 +1,6 @@
 //! A handler's view of the simulation. It only collects effects; the engine decides when they happen.
 
+use std::any::type_name;
 use std::fmt::Display;
 
 use serde::Serialize;
@@ -8,10 +9,10 @@ use tidewarp_protocol::part::Rank;
 use tidewarp_protocol::{Interval, Tag, Time};
 
 use crate::Random;
-use crate::effects::{Cursor, Effects};
+use crate::effects::{Birth, Cursor, Effects};
 use crate::event::{Action, CancelHandle, EntityId, Key, Message, OUTSIDE, SET_MARKER};
 use crate::export::{Export, Subject};
-use crate::world::World;
+use crate::world::{World, founder_of};
 
 /// The longest chain of zero-delay events. A longer one stops the run, since time would never advance.
 pub const MAX_MICROSTEPS: u32 = 1_000_000;
@@ -57,7 +58,7 @@ impl<'a, E, P> Context<'a, E, P> {
         Some(self.sender).filter(|sender| ![OUTSIDE, SET_MARKER].contains(sender))
     }
 
-    /// How many entities the model has.
+    /// How many entities the model has at the start. Those that are created have higher numbers.
     #[inline]
     pub fn entities(&self) -> u32 {
         self.world.entities
@@ -80,9 +81,10 @@ impl<'a, E, P> Context<'a, E, P> {
         &mut self.cursor.random
     }
 
-    /// The entities that this one has links to in the model's [`Topology`](crate::Topology).
+    /// The entities that this one has links to in the model's [`Topology`](crate::Topology). A created entity has
+    /// the links of the initial entity from which it descends.
     pub fn neighbours(&self) -> &'a [EntityId] {
-        self.world.topology.neighbours(self.id)
+        self.world.topology.neighbours(self.founder())
     }
 
     /// The least delay of an event to another entity at this time. A link may ask for more.
@@ -118,6 +120,45 @@ impl<'a, E, P> Context<'a, E, P> {
             self.effects.messages.push(Message { key, to, action: Action::Cancel, event: None });
         }
         in_time
+    }
+
+    /// Creates an entity, and returns its number, which is the same in every run and is never given again.
+    ///
+    /// The model must declare its type with [`Model::creates`](crate::Model::creates). Its
+    /// [`init`](crate::Entity::init) runs right after this handler, as a part of this event and with this entity as the
+    /// sender. From then on it is an entity like any other, so an event to it needs the lookahead.
+    pub fn create<T: Send + 'static>(&mut self, entity: T) -> EntityId {
+        let (founder, entities) = (self.founder(), self.world.entities);
+        let id = u64::from(founder) + u64::from(entities) * (u64::from(self.effects.created) + 1);
+        if !self.world.grows {
+            self.fail(format!("it created an entity; declare `{}` with `Model::creates`", type_name::<T>()));
+        } else if id >= u64::from(OUTSIDE) {
+            self.fail(format!(
+                "the family of entity {founder} has used up its {} numbers for created entities; let more of the \
+                 initial entities create, or start with fewer",
+                self.effects.created
+            ));
+        } else {
+            self.effects.created += 1;
+            let (id, state) = (id as EntityId, Box::new(entity));
+            self.effects.births.push(Birth { id, creator: self.id, type_name: type_name::<T>(), state });
+            return id;
+        }
+        // The event has failed, so no use of this number will stand.
+        self.id
+    }
+
+    /// Ends this entity's life once the handler has returned. What it has sent still arrives.
+    ///
+    /// Later events for it are dropped, and counted in the result `dropped_events`. Its
+    /// [`terminate`](crate::Entity::terminate) runs on the state that this handler leaves. The model must allow this,
+    /// with [`Model::creates`](crate::Model::creates) or [`Model::retires`](crate::Model::retires).
+    pub fn retire(&mut self) {
+        if self.world.grows {
+            self.effects.retires = true;
+        } else {
+            self.fail("it retired; allow that with `Model::retires`");
+        }
     }
 
     /// Adds a line to the run's output. It is written once the event commits, in event order across all federates.
@@ -159,6 +200,19 @@ impl<'a, E, P> Context<'a, E, P> {
         Tag { time: self.cursor.time, microstep: self.cursor.microstep }
     }
 
+    /// The initial entity that this one is, or descends from.
+    #[inline]
+    fn founder(&self) -> EntityId {
+        if self.id < self.world.entities { self.id } else { self.id % self.world.entities }
+    }
+
+    /// Tells other federates as soon as it may that this entity has come or gone, if it can have an object.
+    pub(crate) fn announce(&mut self, subject: Subject) {
+        if self.world.has_objects {
+            self.push_export(subject, self.least_export_delay(), Value::Null);
+        }
+    }
+
     /// A zero delay adds a microstep, so that an effect always sorts after its cause.
     #[inline]
     fn due(&self, delay: Interval) -> Tag {
@@ -182,11 +236,12 @@ impl<'a, E, P> Context<'a, E, P> {
             return Some(Interval::ZERO);
         }
         let entities = self.world.entities;
-        if to >= entities {
+        let Some(family) = founder_of(to, entities, self.world.grows) else {
             self.fail(format!("there is no entity {to}; the model's entities are 0 to {}", entities - 1));
             return None;
-        }
-        let link = self.world.topology.least_delay(self.id, to);
+        };
+        let own = self.founder();
+        let link = if family == own { Some(Interval::ZERO) } else { self.world.topology.least_delay(own, family) };
         if link.is_none() {
             self.fail(format!("it has no link to entity {to}; add that link to the topology"));
         }
@@ -209,9 +264,19 @@ impl<'a, E, P> Context<'a, E, P> {
         }
     }
 
+    /// Plain federates know no microsteps, so what they get must lie a whole tick ahead.
+    fn least_export_delay(&self) -> Interval {
+        self.lookahead().max(Interval::from_ticks(1))
+    }
+
+    fn push_export(&mut self, subject: Subject, delay: Interval, values: Value) {
+        let rank = Rank { entity: self.id, sent: self.tag(), nth: self.count_send() };
+        let export = Export::new(self.now() + delay, rank, subject, values);
+        self.effects.defer().exports.push(export);
+    }
+
     fn export(&mut self, subject: Subject, delay: Interval, values: &impl Serialize) {
-        // Plain federates know no microsteps, so what they get must lie a whole tick ahead.
-        let least = self.lookahead().max(Interval::from_ticks(1));
+        let least = self.least_export_delay();
         if delay < least {
             return self.fail(format!(
                 "it sent to other federates after {delay} s, below the lookahead; use a delay of {least} s or more"
@@ -219,11 +284,7 @@ impl<'a, E, P> Context<'a, E, P> {
         }
         let values = if subject.is_json() { serde_json::to_string(values).map(Value::Text) } else { Value::of(values) };
         match values {
-            Ok(values) => {
-                let rank = Rank { entity: self.id, sent: self.tag(), nth: self.count_send() };
-                let export = Export::new(self.now() + delay, rank, subject, values);
-                self.effects.defer().exports.push(export);
-            }
+            Ok(values) => self.push_export(subject, delay, values),
             Err(error) => self.fail(format!("its values for other federates cannot be serialized: {error}")),
         }
     }

@@ -1,11 +1,13 @@
 //! All that an event does besides changing its entity's state. A handler only collects it, so that it can be undone.
 
+use std::any::Any;
+
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::{Tag, Time};
 
-use crate::Random;
 use crate::event::Message;
 use crate::export::Export;
+use crate::{EntityId, Random};
 
 /// The engine's own share of an entity's state.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,6 +45,8 @@ pub(crate) enum Outcome {
     Gathered,
     /// The handler failed on speculation, and the state is as it was.
     Failed,
+    /// Its entity does not live, which its family has counted.
+    Dropped,
     /// No handler ran: a cancellation, its victim, or a query.
     Passed,
 }
@@ -51,7 +55,7 @@ impl Outcome {
     /// Whether the entity's keeper has something to undo or to commit.
     #[inline]
     pub fn changed_state(self) -> bool {
-        matches!(self, Self::Handled | Self::HandledSet)
+        matches!(self, Self::Handled | Self::HandledSet | Self::Dropped)
     }
 
     /// Whether it is one of the model's events, and so is counted and traced. A set's marker is not.
@@ -84,6 +88,14 @@ impl Deferred {
     }
 }
 
+/// An entity that a handler has created, until its `init` runs.
+pub(crate) struct Birth {
+    pub id: EntityId,
+    pub creator: EntityId,
+    pub type_name: &'static str,
+    pub state: Box<dyn Any + Send>,
+}
+
 /// Everything that one event did besides changing its entity.
 pub(crate) struct Effects<E> {
     pub messages: Vec<Message<E>>,
@@ -91,11 +103,16 @@ pub(crate) struct Effects<E> {
     pub deferred: Option<Box<Deferred>>,
     /// See [`Context::note`](crate::Context::note).
     pub note: u64,
+    /// These three serve only a model whose entities come and go. Before a handler runs, `created` is set to how many
+    /// entities its family has created.
+    pub created: u32,
+    pub births: Vec<Birth>,
+    pub retires: bool,
 }
 
 impl<E> Default for Effects<E> {
     fn default() -> Self {
-        Self { messages: Vec::new(), deferred: None, note: 0 }
+        Self { messages: Vec::new(), deferred: None, note: 0, created: 0, births: Vec::new(), retires: false }
     }
 }
 

@@ -13,7 +13,7 @@ use crate::{Context, Findings};
 /// this rule. Keep maps and sets ordered (`BTreeMap`), since the order of a `HashMap` differs between processes.
 #[allow(unused_variables, reason = "the names document the default methods")]
 pub trait Entity<E, P = ()>: Serialize + DeserializeOwned + Send + 'static {
-    /// Runs once, at time 0, before any event; not after a restore.
+    /// Runs once, at time 0, before any event; not after a restore. For a created entity it runs at the creation.
     fn init(&mut self, cx: &mut Context<E, P>) {}
 
     /// Handles one event.
@@ -37,7 +37,8 @@ pub trait Entity<E, P = ()>: Serialize + DeserializeOwned + Send + 'static {
         false
     }
 
-    /// Runs once on the committed state when the run ends, and adds to the model's results.
+    /// Runs on the committed state when the run ends, and adds to the model's results. For an entity that retires it
+    /// runs on its last state, and like a handler may be undone and run again.
     fn terminate(&mut self, findings: &mut Findings<P>) {}
 
     /// The entity's share of the run's digest. By default a hash of its number, state and random stream.

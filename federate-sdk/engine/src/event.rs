@@ -4,7 +4,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tidewarp_protocol::{Tag, Time};
 
-/// An entity's number: its place, from 0, among all entities of the model.
+/// An entity's number: its place, from 0, among the initial entities of the model, or what
+/// [`Context::create`](crate::Context::create) has returned.
 pub type EntityId = u32;
 
 /// What a model's event type needs. Deriving `Clone`, `Serialize` and `Deserialize` provides it.

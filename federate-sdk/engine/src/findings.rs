@@ -36,7 +36,7 @@ impl Totals {
             self.0.insert(name.into(), more);
             return;
         };
-        total.count += more.count;
+        total.count = total.count.saturating_add(more.count);
         total.scaled = match total.fold {
             Fold::Sum | Fold::Mean => total.scaled.saturating_add(more.scaled),
             Fold::Min => total.scaled.min(more.scaled),
@@ -75,7 +75,8 @@ impl<'a, P> Findings<'a, P> {
         self.id
     }
 
-    /// The time at which the run ended: its `--end`, or the time at which it was stopped.
+    /// The time at which the run ended: its `--end`, or the time at which it was stopped. For an entity that has
+    /// retired, the time of that.
     pub fn end(&self) -> Time {
         self.end
     }

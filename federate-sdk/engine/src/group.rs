@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tidewarp_protocol::Time;
 
-use crate::state::{Copies, Journaled, Keeper, Members, Population, Trails, Unsaved};
+use crate::state::{Copies, Families, Journaled, Keeper, Members, Population, Species, Trails, Unsaved};
 use crate::{Entity, EntityId, Event, Incremental, Reversible, StateSaving};
 
 type Populate<E, P> = Box<dyn Fn(&[EntityId], Option<StateSaving>) -> Box<dyn Population<E, P>> + Send + Sync>;
@@ -72,6 +72,19 @@ impl<E: Event, P: 'static> Group<E, P> {
     pub fn on_commit(mut self, hook: impl Fn(EntityId, Time, &E) + Send + Sync + 'static) -> Self {
         self.traits.on_commit = Some(Arc::new(hook));
         self
+    }
+
+    /// The same `groups`, of so many `entities` in all, with each entity the founder of a family.
+    pub(crate) fn with_families(groups: Vec<Self>, species: Vec<Species<E, P>>, entities: u32) -> Vec<Self> {
+        let species: Arc<[_]> = species.into();
+        let with_family = |Self { count, populate, traits }| {
+            let species = species.clone();
+            let populate: Populate<E, P> = Box::new(move |ids, saving| {
+                Box::new(Families::new(populate(ids, saving), ids, species.clone(), entities))
+            });
+            Self { count, populate, traits }
+        };
+        groups.into_iter().map(with_family).collect()
     }
 
     fn cloned<T: Entity<E, P> + Clone>(

@@ -11,6 +11,7 @@ use tidewarp_protocol::{Interval, Time};
 use crate::engine::{Engine, Scope, Start};
 use crate::erased::EventType;
 use crate::group::Group;
+use crate::state::Species;
 use crate::team::{AnyEngine, Worker};
 use crate::world::{AnyWorld, Directory, Layout, Lookahead, Placement, Topology, World};
 use crate::{Entity, EntityId, Event, Failure, Policy, Protocol};
@@ -24,7 +25,12 @@ pub struct Model<E, P = ()> {
     outline: Outline,
     params: P,
     groups: Vec<Group<E, P>>,
+    species: Vec<Species<E, P>>,
+    /// Set if entities come and go. Only then is it named, so that no other model compiles it.
+    with_families: Option<WithFamilies<E, P>>,
 }
+
+type WithFamilies<E, P> = fn(Vec<Group<E, P>>, Vec<Species<E, P>>, u32) -> Vec<Group<E, P>>;
 
 /// All of a model that does not depend on its types.
 struct Outline {
@@ -35,6 +41,7 @@ struct Outline {
     topology: Topology,
     placement: Placement,
     end: Time,
+    has_objects: bool,
 }
 
 impl<E: Event> Model<E> {
@@ -48,7 +55,7 @@ impl<E: Event, P: 'static> Model<E, P> {
     /// A model whose handlers read `params` through [`Context::params`](crate::Context::params). Parameters are not
     /// saved, so a restored run may change them.
     pub fn with_params(name: &str, params: P) -> Self {
-        Self { outline: Outline::new(name), params, groups: Vec::new() }
+        Self { outline: Outline::new(name), params, groups: Vec::new(), species: Vec::new(), with_families: None }
     }
 
     /// Adds `count` entities, each made by `make` from its number. Short for [`Group::copied`].
@@ -64,6 +71,20 @@ impl<E: Event, P: 'static> Model<E, P> {
     pub fn group(mut self, group: Group<E, P>) -> Self {
         self.outline.entities += u64::from(group.count);
         self.groups.push(group);
+        self
+    }
+
+    /// Lets handlers [create](crate::Context::create) entities of type `T`, and [retire](crate::Context::retire).
+    ///
+    /// Call it once for each such type. A save knows the types by that order, so add a new one last.
+    pub fn creates<T: Entity<E, P> + Clone>(mut self) -> Self {
+        self.species.push(Species::of::<T>());
+        self.retires()
+    }
+
+    /// Lets handlers [retire](crate::Context::retire) their entity, in a model that creates none.
+    pub fn retires(mut self) -> Self {
+        self.with_families = Some(Group::with_families);
         self
     }
 
@@ -107,15 +128,28 @@ impl<E: Event, P: 'static> Model<E, P> {
     where
         P: Send + Sync,
     {
-        let Self { outline, params, groups } = self;
+        let Self { outline, params, mut groups, species, with_families } = self;
         let (entities, lookahead) = outline.check()?;
-        let Outline { name, topology, placement, end, .. } = outline;
-        let world = Arc::new(World { entities, seed, lookahead, topology, params });
+        let Outline { name, topology, placement, end, has_objects, .. } = outline;
+        let grows = with_families.is_some();
+        let world = Arc::new(World { entities, seed, lookahead, topology, grows, has_objects, params });
+        if let Some(with_families) = with_families {
+            groups = with_families(groups, species, entities);
+        }
         let typed = world.clone();
         let build: Build = Box::new(move |directory, index, policy, scope, start| {
             Ok(Box::new(Engine::new(typed.clone(), &groups, directory, index, policy, scope, start)?))
         });
         Ok(Blueprint { name, end, world, events: EventType::of::<E>(), placement, build })
+    }
+}
+
+impl<E, P> Model<E, P> {
+    /// Makes each creation and retirement an export, for the sake of the entity's object.
+    #[doc(hidden)]
+    pub fn with_objects(mut self) -> Self {
+        self.outline.has_objects = true;
+        self
     }
 }
 
@@ -128,6 +162,7 @@ impl Outline {
             topology: Topology::default(),
             placement: Placement::default(),
             end: Time::NEVER,
+            has_objects: false,
         }
     }
 
@@ -182,7 +217,8 @@ impl Blueprint {
 
     /// The map of the model for one part.
     pub fn directory(&self, layout: Layout) -> Result<Arc<Directory>, Failure> {
-        Directory::new(&self.placement, &self.world.topology, self.world.entities, layout).map(Arc::new)
+        Directory::new(&self.placement, &self.world.topology, self.world.entities, self.world.grows, layout)
+            .map(Arc::new)
     }
 
     /// Builds worker `index` of a part, ready for its first visit to the exchange.

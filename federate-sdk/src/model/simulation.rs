@@ -126,8 +126,12 @@ impl<E: Event, P> Simulation<E, P> {
 
     /// Registers an instance of an object class for each entity to which `name` gives a name. The entity updates it
     /// with [`Context::update_attributes`](super::Context::update_attributes).
+    ///
+    /// A created entity's object is registered one lookahead after the creation, and any entity's is deleted one
+    /// lookahead after it retires.
     pub fn objects(mut self, class: &str, name: impl Fn(EntityId) -> Option<String> + Send + Sync + 'static) -> Self {
         self.interface.objects.push((class.into(), Arc::new(name)));
+        self.model = self.model.with_objects();
         self
     }
 

@@ -2,6 +2,7 @@
 
 pub mod airports;
 pub mod blackout;
+pub mod cells;
 mod grain;
 pub mod hypercube;
 pub mod ising;

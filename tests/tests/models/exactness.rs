@@ -84,6 +84,7 @@ fn no_option_changes_the_result_of_any_model() {
         "queues --entities 8 --end 100",
         "ising --size 7 --end 20",
         "predator-prey --size 5 --end 20",
+        "cells --entities 40 --end 5",
     ];
     let ways = [
         "--check",
@@ -125,4 +126,16 @@ fn the_queues_and_the_spins_agree_with_theory() {
     let figure = |line: &str, name: &str| result(line)["results"][name].as_f64().unwrap();
     assert!((figure("queues --entities 10 --population 2 --end 20000", "utilization") - 20.0 / 29.0).abs() < 0.01);
     assert!((figure("ising --size 24 --temperature 2.0 --end 1500", "magnetization") - 0.911).abs() < 0.01);
+}
+
+#[test]
+fn the_cells_agree_with_the_mean_of_their_birth_and_death_process() {
+    let (cells, birth, death, end) = (20_000.0, 1.0, 0.5, 2.0);
+    let results = &result(&format!("cells --entities {cells} --birth {birth} --death {death} --end {end}"))["results"];
+    let growth = f64::exp((birth - death) * end);
+    // One cell's descendants have variance (B + D) / (B - D) g (g - 1), so 4% is four standard deviations here.
+    for (name, mean) in [("alive", cells * growth), ("born", cells * birth * (growth - 1.0) / (birth - death))] {
+        let found = results[name].as_f64().unwrap();
+        assert!((found / mean - 1.0).abs() < 0.04, "{name}: {found}, against {mean}");
+    }
 }

@@ -21,6 +21,7 @@ fn every_model_restores_under_other_protocols_and_another_number_of_federates() 
         ("hypercube --crazy-cancel --end 1.4", "1.2"),
         ("ising --size 6 --end 20", "9.95"),
         ("predator-prey --size 4 --end 20", "10"),
+        ("cells --entities 40 --end 5", "2.5"),
         ("airports --end 60000", "30000"),
     ] {
         let (scratch, expected) = (Scratch::new(), result(&format!("{model} --sync sequential")));
@@ -136,11 +137,12 @@ fn saves_of_version_1_restore() {
 }
 
 /// What the run that wrote each save gave.
-const FIXTURES: [(&str, u64, &str); 6] = [
+const FIXTURES: [(&str, u64, &str); 7] = [
     ("scramble", 126, "c4356747a49d5901"),
     ("queues", 45, "6de24491c06182f8"),
     ("ising", 164, "ced212389864ec4b"),
     ("predator-prey", 112, "e517ce15f3ec0386"),
     ("phold", 69, "beb7e95b8bc059d0"),
+    ("cells", 60, "ddcdd15e8139a136"),
     ("airports", 44, "104ab868bfad4ebf"),
 ];

@@ -6,7 +6,7 @@ use super::pending::Node;
 use super::roster::Roster;
 use crate::effects::{Cursor, Deferred, Effects, Outcome};
 use crate::erased::{AnyEvent, pack_all};
-use crate::event::{Action, Message, describe};
+use crate::event::{Message, describe};
 use crate::results::Counts;
 use crate::state::Input;
 use crate::{Event, Failure};
@@ -22,10 +22,9 @@ pub(super) fn perform<E: Event, P>(
     effects: &mut Effects<E>,
     counts: &mut Counts,
 ) -> Result<Outcome, Failure> {
-    let traits = roster.traits(node.entity);
-    let calls_handler = node.action == if traits.simultaneous { Action::CloseSet } else { Action::Event };
-    let first = if calls_handler && !traits.conservative { Some(rehearse(node, roster, counts)?) } else { None };
-    let (outcome, _) = roster.perform::<false>(node, false, effects, counts);
+    let entity = roster.home_of(node.to);
+    let first = if roster.calls_undoable_handler(node) { Some(rehearse(entity, node, roster, counts)?) } else { None };
+    let (outcome, _) = roster.perform::<false>(entity, node, false, effects, counts);
     // A failure says more than the difference that it makes.
     if let Some(first) = first.filter(|_| !effects.failed()) {
         let second = observe(node, roster, effects)?;
@@ -36,20 +35,21 @@ pub(super) fn perform<E: Event, P>(
 
 /// Runs an event as if on speculation and undoes it. Returns what the real run must repeat.
 fn rehearse<E: Event, P>(
+    entity: u32,
     node: &Node<E>,
     roster: &mut Roster<E, P>,
     counts: &mut Counts,
 ) -> Result<Observation, Failure> {
-    let (cursor, mut effects) = (roster[node.entity].cursor, Effects::default());
+    let (cursor, mut effects) = (roster[entity].cursor, Effects::default());
     let before = observe(node, roster, &effects)?;
-    let (outcome, saved) = roster.perform::<true>(node, false, &mut effects, counts);
+    let (outcome, saved) = roster.perform::<true>(entity, node, false, &mut effects, counts);
     if outcome == Outcome::Failed {
         return Err(roster.failure(node, effects.defer().failure.take().unwrap_or_default()));
     }
     let first = observe(node, roster, &effects)?;
-    roster.undo(node.entity, saved);
-    roster.settle(node.entity);
-    roster.set_cursor(node.entity, cursor);
+    roster.undo(entity, saved);
+    roster.settle(entity);
+    roster.set_cursor(entity, cursor);
 
     match roster.input(node) {
         Input::One(_) => counts.count_rollback(1),
@@ -73,13 +73,13 @@ fn observe<E: Event, P>(
     roster: &mut Roster<E, P>,
     effects: &Effects<E>,
 ) -> Result<Observation, Failure> {
-    let state = roster.encode(node.entity, false).map_err(|reason| roster.failure(node, reason))?;
-    let state = Evidence::new(state, roster.describe(node.entity));
+    let state = roster.encode(node.to).map_err(|reason| roster.failure(node, reason))?;
+    let state = Evidence::new(state, roster.describe(node.to));
     let mut messages = Vec::new();
     for message in &effects.messages {
         messages.push(message.with(message.event.as_ref().map(|event| event as &dyn AnyEvent)));
     }
-    let effects = Evidence::of_effects(&messages, effects.deferred.as_deref(), roster[node.entity].cursor)
+    let effects = Evidence::of_effects(&messages, effects.deferred.as_deref(), roster[roster.home_of(node.to)].cursor)
         .map_err(|error| roster.failure(node, format!("its events cannot be serialized: {error}")))?;
     Ok(Observation { state, effects })
 }

@@ -24,7 +24,7 @@ use super::{check, inspect, save};
 use crate::effects::{Deferred, Effects, Outcome};
 use crate::erased::{SharedEvent, typed};
 use crate::event::{Action, Envelope, Key, Message};
-use crate::failure::{catch, silence_handler_panics};
+use crate::failure::silence_handler_panics;
 use crate::group::Group;
 use crate::output::Output;
 use crate::queue::Entry;
@@ -88,15 +88,11 @@ impl<E: Event, P: Send + Sync> AnyEngine for Engine<E, P> {
         self.collect()?;
         self.check_room()?;
         for id in incoming.questions.drain(..) {
-            let Some(entity) = self.roster.index_of(id) else { continue };
-            let gvt = self.frontier.gvt();
-            self.exports.commit(inspect::committed_state(
-                entity,
-                gvt,
-                &mut self.roster,
-                &self.pending,
-                &mut self.history,
-            ));
+            if self.roster.index_of(id).is_some() {
+                let gvt = self.frontier.gvt();
+                let state = inspect::committed_state(id, gvt, &mut self.roster, &self.pending, &mut self.history);
+                self.exports.commit(state);
+            }
         }
         Ok(handled)
     }
@@ -127,8 +123,9 @@ impl<E: Event, P: Send + Sync> AnyEngine for Engine<E, P> {
         // After a stop, work past the new end remains. Every part drops its own, so no antimessage need leave.
         let antimessages = self.counts.antimessages;
         for entity in self.roster.entities() {
-            if self.roster[entity].last != NONE {
-                self.rollback().back_to(Rank::first_of(entity), State::Changed);
+            let Slot { id, last, .. } = self.roster[entity];
+            if last != NONE {
+                self.rollback().back_to(Rank::first_of(id), State::Changed);
             }
         }
         let counts = Counts { antimessages, ..self.counts };
@@ -256,7 +253,7 @@ impl<E: Event, P> Engine<E, P> {
         }
         self.pending.take(entry, |soon| self.roster.prefetch(soon));
         if !safe && self.roster.traits(entry.entity).conservative {
-            self.pending.park(entry.node);
+            self.pending.park(entry);
             return Ok(true);
         }
         if status == Status::Anti {
@@ -367,7 +364,7 @@ impl<E: Event, P> Engine<E, P> {
         let outcome = if self.policy.check && !cancelled {
             check::perform(node, &mut self.roster, &mut self.effects, &mut self.counts)?
         } else {
-            self.roster.perform::<false>(node, cancelled, &mut self.effects, &mut self.counts).0
+            self.roster.perform::<false>(entry.entity, node, cancelled, &mut self.effects, &mut self.counts).0
         };
         if node.action == Action::Cancel {
             self.cancelled = Some((node.key, entry.entity));
@@ -400,7 +397,7 @@ impl<E: Event, P> Engine<E, P> {
         let Slot { cursor, last: earlier, .. } = self.roster[entity];
         let (tag, cancelled) = (self.pending[node].key.tag(), self.is_cancelled(entry));
         let (outcome, saved) =
-            self.roster.perform::<true>(&self.pending[node], cancelled, &mut self.effects, &mut self.counts);
+            self.roster.perform::<true>(entity, &self.pending[node], cancelled, &mut self.effects, &mut self.counts);
         let mut children = if self.policy.lazy { self.resolve_doubt(node) } else { Children::NONE };
         let overhead = size_of::<Record>() + size_of::<Node<E>>() + size_of::<Sent<E>>() * self.effects.messages.len();
         let least_held = self.send_speculative(&mut children);
@@ -509,7 +506,7 @@ impl<E: Event, P> Engine<E, P> {
     #[inline(never)]
     fn announce(&mut self, node: u32, outcome: Outcome, deferred: Option<Box<Deferred>>) -> Result<(), Failure> {
         let node = &self.pending[node];
-        let (key, id) = (node.key, self.roster[node.entity].id);
+        let (key, id) = (node.key, node.to);
         let deferred = deferred.map_or_else(Deferred::default, |deferred| *deferred);
         if let Some(reason) = deferred.failure {
             return Err(self.roster.failure(node, reason));
@@ -519,11 +516,7 @@ impl<E: Event, P> Engine<E, P> {
         }
         if let Some(event) = node.event.as_ref().filter(|_| outcome.is_event()) {
             self.output.add_event(key, id, event);
-            if let Some(hook) = &self.roster.traits(node.entity).on_commit
-                && let Err(reason) = catch(|| hook(id, key.time, event))
-            {
-                return Err(self.roster.failure(node, format!("in its commit hook {reason}")));
-            }
+            self.roster.call_hook(node, event)?;
         }
         self.publish(deferred, key, id);
         Ok(())

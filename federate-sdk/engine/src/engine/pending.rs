@@ -9,6 +9,7 @@ use std::ops::Index;
 use tidewarp_protocol::Tag;
 use tidewarp_protocol::part::Kind;
 
+use crate::EntityId;
 use crate::event::{Action, Envelope, Key, Message, OUTSIDE};
 use crate::queue::{Entry, Queue, Ranking};
 use crate::slab::{NONE, Slab};
@@ -27,8 +28,7 @@ pub(super) enum Status {
 
 pub(super) struct Node<E> {
     pub key: Key,
-    /// The receiver's index in the worker.
-    pub entity: u32,
+    pub to: EntityId,
     pub action: Action,
     pub status: Status,
     pub event: Option<E>,
@@ -43,7 +43,7 @@ pub(super) struct Node<E> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
     key: Key,
-    pub entity: u32,
+    pub to: EntityId,
     action: Action,
     /// With its sender, as in an [`Envelope`].
     serial: u64,
@@ -52,9 +52,9 @@ pub(super) struct Rank {
 }
 
 impl Rank {
-    /// Before every message of `entity`.
-    pub fn first_of(entity: u32) -> Self {
-        Self { key: Key::default(), entity, action: Action::Cancel, serial: 0, positive: false }
+    /// Before every message of an initial entity and of its family.
+    pub fn first_of(to: EntityId) -> Self {
+        Self { key: Key::default(), to, action: Action::Cancel, serial: 0, positive: false }
     }
 }
 
@@ -63,7 +63,7 @@ impl<E> Node<E> {
     pub fn rank(&self) -> Rank {
         let origin = if self.remote { self.link } else { NONE };
         let serial = u64::from(origin) << 32 | u64::from(self.serial);
-        Rank { key: self.key, entity: self.entity, action: self.action, serial, positive: self.status != Status::Anti }
+        Rank { key: self.key, to: self.to, action: self.action, serial, positive: self.status != Status::Anti }
     }
 }
 
@@ -80,7 +80,7 @@ pub(super) struct Pending<E> {
     nodes: Slab<Node<E>>,
     queue: Queue<Rank>,
     /// Unsafe messages for entities that are never rolled back. They stand aside so that others can run ahead.
-    parked: BinaryHeap<Reverse<(Tag, u32)>>,
+    parked: BinaryHeap<Reverse<(Tag, Entry)>>,
     /// The messages whose antimessages came first.
     forestalled: Vec<Rank>,
     /// The messages that a rollback has yet to take back.
@@ -109,29 +109,32 @@ impl<E> Pending<E> {
 
     /// Adds a message from this worker to the front of the list `siblings`, and returns the longer list.
     #[inline(always)]
-    pub fn add_local(&mut self, Message { key, action, event, .. }: Message<E>, entity: u32, siblings: u32) -> u32 {
+    pub fn add_local(&mut self, Message { key, to, action, event }: Message<E>, entity: u32, siblings: u32) -> u32 {
         self.serial = self.serial.wrapping_add(1);
         let serial = self.serial;
-        self.add(Node { key, entity, serial, link: siblings, action, status: Status::Waiting, remote: false, event })
+        self.add(
+            Node { key, to, serial, link: siblings, action, status: Status::Waiting, remote: false, event },
+            entity,
+        )
     }
 
     /// Adds a message or an antimessage from elsewhere.
     #[inline]
     pub fn add_remote(&mut self, Envelope { message, kind, serial }: Envelope<E>, entity: u32) {
-        let Message { key, action, event, .. } = message;
+        let Message { key, to, action, event } = message;
         let status = if kind == Kind::Anti { Status::Anti } else { Status::Waiting };
         let link = (serial >> 32) as u32;
-        let node = Node { key, entity, serial: serial as u32, link, action, status, remote: true, event };
+        let node = Node { key, to, serial: serial as u32, link, action, status, remote: true, event };
         if let Some(twin) = self.forestalled.iter().position(|rank| *rank == node.rank()) {
             self.forestalled.swap_remove(twin);
         } else {
-            self.add(node);
+            self.add(node, entity);
         }
     }
 
     #[inline(always)]
-    fn add(&mut self, node: Node<E>) -> u32 {
-        let (ticks, entity) = (node.key.time.ticks(), node.entity);
+    fn add(&mut self, node: Node<E>, entity: u32) -> u32 {
+        let ticks = node.key.time.ticks();
         let node = self.nodes.insert(node);
         self.queue.push(Entry { ticks, node, entity }, &self.nodes);
         node
@@ -167,14 +170,9 @@ impl<E> Pending<E> {
     }
 
     /// Puts back a node that was undone.
-    pub fn put_back(&mut self, node: u32) {
+    pub fn put_back(&mut self, node: u32, entity: u32) {
         self.nodes[node].status = Status::Waiting;
-        self.requeue(node);
-    }
-
-    fn requeue(&mut self, node: u32) {
-        let Node { key, entity, .. } = self.nodes[node];
-        self.queue.push(Entry { ticks: key.time.ticks(), node, entity }, &self.nodes);
+        self.queue.push(Entry { ticks: self.nodes[node].key.time.ticks(), node, entity }, &self.nodes);
     }
 
     /// Frees a node that is not in the queue. The slab would keep its event's memory until the place is used again.
@@ -193,17 +191,17 @@ impl<E> Pending<E> {
     }
 
     /// Sets aside a node that was taken, until it is safe.
-    pub fn park(&mut self, node: u32) {
-        self.parked.push(Reverse((self.nodes[node].key.tag(), node)));
+    pub fn park(&mut self, entry: Entry) {
+        self.parked.push(Reverse((self.nodes[entry.node].key.tag(), entry)));
     }
 
     /// Requeues what has become safe, so that nothing parked ever precedes a safe event.
     pub fn unpark_below(&mut self, safe: Tag) {
-        while let Some(&Reverse((tag, node))) = self.parked.peek()
+        while let Some(&Reverse((tag, entry))) = self.parked.peek()
             && tag < safe
         {
             self.parked.pop();
-            self.requeue(node);
+            self.queue.push(entry, &self.nodes);
         }
     }
 
@@ -264,7 +262,7 @@ impl<E> Pending<E> {
     }
 
     fn waiting(&self) -> impl Iterator<Item = &Node<E>> {
-        let parked = self.parked.iter().map(|&Reverse((_, node))| node);
+        let parked = self.parked.iter().map(|Reverse((_, entry))| entry.node);
         let indices = self.queue.iter().map(|entry| entry.node).chain(parked);
         indices.map(|node| &self.nodes[node]).filter(|node| node.status != Status::Dead)
     }

@@ -60,8 +60,11 @@ impl<E: Event, P> Rollback<'_, E, P> {
     pub fn resolve_doubt(&mut self, node: u32, fresh: &mut Vec<Message<E>>) -> Children {
         let old = self.history.take_doubtful(node);
         let local = self.pending.doom(old.local, |child| {
-            let to = self.roster[child.entity].id;
-            !remove_twin(fresh, &Message { key: child.key, to, action: child.action, event: None }, &child.event)
+            !remove_twin(
+                fresh,
+                &Message { key: child.key, to: child.to, action: child.action, event: None },
+                &child.event,
+            )
         });
         let remote = self.post.revoke(old.remote, self.counts, self.throttle, |child| {
             !remove_twin(fresh, &child.message, &child.message.event)
@@ -72,7 +75,7 @@ impl<E: Event, P> Rollback<'_, E, P> {
 
     /// Undoes one entity's records from `rank` on, latest first, and leaves their local messages doomed.
     fn unwind(&mut self, rank: Rank, state: State) {
-        let (entity, mut events) = (rank.entity, 0);
+        let (entity, mut events) = (self.roster.home_of(rank.to), 0);
         while let last = self.roster[entity].last
             && last != NONE
             && self.pending[self.history[last].node].rank() >= rank
@@ -86,9 +89,11 @@ impl<E: Event, P> Rollback<'_, E, P> {
             } else if record.outcome == Outcome::Gathered {
                 self.roster.ungather(node);
             }
-            events += u64::from(record.outcome != Outcome::Passed && node.action == Action::Event);
+            events += u64::from(
+                !matches!(record.outcome, Outcome::Passed | Outcome::Dropped) && node.action == Action::Event,
+            );
             self.throttle.count_undone();
-            self.pending.put_back(record.node);
+            self.pending.put_back(record.node, entity);
             if let Some(deferred) = record.deferred {
                 self.exports.undo(record.node, *deferred, self.lazy, self.counts, self.throttle);
             }

@@ -1,8 +1,9 @@
 //! A worker's entities: their states, and what the engine itself keeps for each. Every handler is called from here.
 //!
 //! An entity is known by its index in the worker, which is dense. Its [`EntityId`] is for the model and for others.
+//! A created entity shares the index of its family's founder, and so its slot and its history.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::{Index, Range};
 use std::sync::Arc;
 
@@ -11,10 +12,9 @@ use tidewarp_protocol::{Tag, Time};
 use super::pending::Node;
 use crate::effects::{Cursor, Effects, Outcome};
 use crate::event::{Action, Key, Message, SET_MARKER, describe};
-use crate::export::Export;
+use crate::export::{Export, Subject};
 use crate::failure::catch;
 use crate::group::{Group, Traits};
-use crate::random::hash;
 use crate::results::{Counts, Ending};
 use crate::rollback::Shift;
 use crate::slab::{NONE, prefetch};
@@ -39,6 +39,22 @@ struct Share<E, P> {
     memory: StateMemory,
     population: Box<dyn Population<E, P>>,
     traits: Traits<E>,
+    /// Whether each event just goes to its handler: there are no sets, and no entity can be missing.
+    plain: bool,
+}
+
+impl<E, P> Share<E, P> {
+    /// What becomes of an event for `to`, in the family of `founder`. A group's traits are not its descendants'.
+    #[inline(never)]
+    fn fate(&self, index: usize, to: EntityId, founder: EntityId) -> Outcome {
+        if !self.population.has(index, to) {
+            Outcome::Dropped
+        } else if self.traits.simultaneous && to == founder {
+            Outcome::Gathered
+        } else {
+            Outcome::Handled
+        }
+    }
 }
 
 /// An entity's share, and its index there. Models have few groups, so a scan beats a table's cache miss.
@@ -54,7 +70,7 @@ pub(super) struct Roster<E, P> {
     slots: Vec<Slot>,
     shares: Vec<Share<E, P>>,
     /// The events gathered so far for each open or uncommitted set, by entity and tag.
-    sets: HashMap<(u32, Tag), Vec<E>>,
+    sets: HashMap<(EntityId, Tag), Vec<E>>,
     directory: Arc<Directory>,
     worker: u32,
     /// Its entities, if placement is by block.
@@ -86,7 +102,13 @@ impl<E: Event, P> Roster<E, P> {
             let population = catch(|| (group.populate)(&ids[start..end], saving))
                 .map_err(|reason| Failure::Model(format!("an entity could not be made: {reason}")))?;
             let (range, memory) = (start as u32..end as u32, population.memory());
-            shares.push(Share { range, memory, population, traits: group.traits.clone() });
+            shares.push(Share {
+                range,
+                memory,
+                population,
+                traits: group.traits.clone(),
+                plain: !group.traits.simultaneous && !world.grows,
+            });
             start = end;
         }
         let slot = |&id: &EntityId| Slot { cursor: Cursor::new(Random::new(world.seed, id.into())), id, last: NONE };
@@ -104,7 +126,24 @@ impl<E: Event, P> Roster<E, P> {
     pub fn index_of(&self, id: EntityId) -> Option<u32> {
         // An id below the block wraps around, so one comparison tests both ends.
         let index = id.wrapping_sub(self.block.start);
-        if index < self.block.end - self.block.start { Some(index) } else { self.directory.index_in(self.worker, id) }
+        if index < self.block.end - self.block.start {
+            Some(index)
+        } else if id < self.world.entities {
+            self.directory.index_in(self.worker, id)
+        } else {
+            self.index_of_created(id)
+        }
+    }
+
+    #[inline(never)]
+    fn index_of_created(&self, id: EntityId) -> Option<u32> {
+        self.index_of(self.directory.founder_of(id)?)
+    }
+
+    /// The index of an entity that has a node here.
+    #[inline]
+    pub fn home_of(&self, id: EntityId) -> u32 {
+        self.index_of(id).expect("a node is for an entity of its worker")
     }
 
     #[inline(always)]
@@ -129,6 +168,23 @@ impl<E: Event, P> Roster<E, P> {
         self.slots[entity as usize].cursor = cursor;
     }
 
+    /// Whether a node calls a handler that may be rolled back.
+    pub fn calls_undoable_handler(&mut self, node: &Node<E>) -> bool {
+        let entity = self.home_of(node.to);
+        let founder = self[entity].id;
+        let (share, index) = find(&mut self.shares, entity);
+        let handled = node.action == Action::Event && share.fate(index, node.to, founder) == Outcome::Handled;
+        (handled || node.action == Action::CloseSet) && !share.traits.conservative
+    }
+
+    /// Tells the hook of an initial entity's group that `event` has committed.
+    pub fn call_hook(&mut self, node: &Node<E>, event: &E) -> Result<(), Failure> {
+        let (entity, is_initial) = (self.home_of(node.to), node.to < self.world.entities);
+        let Some(hook) = self.traits(entity).on_commit.as_ref().filter(|_| is_initial) else { return Ok(()) };
+        let called = catch(|| hook(node.to, node.key.time, event));
+        called.map_err(|reason| self.failure(node, format!("in its commit hook {reason}")))
+    }
+
     pub fn init(&mut self, entity: u32, effects: &mut Effects<E>) {
         let slot = &mut self.slots[entity as usize];
         let (share, index) = find(&mut self.shares, entity);
@@ -143,32 +199,34 @@ impl<E: Event, P> Roster<E, P> {
     #[inline(always)]
     pub fn perform<const SPECULATIVE: bool>(
         &mut self,
+        entity: u32,
         node: &Node<E>,
         cancelled: bool,
         effects: &mut Effects<E>,
         counts: &mut Counts,
     ) -> (Outcome, Saved) {
-        let slot = &mut self.slots[node.entity as usize];
-        let (share, index) = find(&mut self.shares, node.entity);
+        let slot = &mut self.slots[entity as usize];
+        let (share, index) = find(&mut self.shares, entity);
         slot.cursor.move_to(node.key.tag());
         let (input, outcome) = match (node.action, &node.event) {
             (Action::Event, Some(event)) if !cancelled => {
-                counts.processed += 1;
-                if share.traits.simultaneous {
+                let outcome = if share.plain { Outcome::Handled } else { share.fate(index, node.to, slot.id) };
+                counts.processed += u64::from(outcome != Outcome::Dropped);
+                if outcome == Outcome::Gathered {
                     self.gather(node, event, effects);
-                    return (Outcome::Gathered, Saved::default());
+                    return (outcome, Saved::default());
                 }
-                (Input::One(event), Outcome::Handled)
+                (Input::One(event), outcome)
             }
             (Action::CloseSet, _) => (Input::Set(&self.sets[&set_of(node)]), Outcome::HandledSet),
             (Action::Query, _) => {
-                effects.defer().exports.push(self.state_of(node.entity, node.key.tag(), true));
+                effects.defer().exports.push(self.state_of(node.to, node.key.tag(), true));
                 return (Outcome::Passed, Saved::default());
             }
             _ => return (Outcome::Passed, Saved::default()),
         };
         let cursor = slot.cursor;
-        let mut cx = Context::new(slot.id, &node.key, &mut slot.cursor, &self.world, effects);
+        let mut cx = Context::new(node.to, &node.key, &mut slot.cursor, &self.world, effects);
         if !SPECULATIVE {
             share.population.run(index, input, &mut cx);
             return (outcome, Saved::default());
@@ -186,11 +244,10 @@ impl<E: Event, P> Roster<E, P> {
     /// Adds an event to its set. The first also sends the marker that closes the set, after all else at its tag.
     #[inline(never)]
     fn gather(&mut self, node: &Node<E>, event: &E, effects: &mut Effects<E>) {
-        let to = self[node.entity].id;
         let set = self.sets.entry(set_of(node)).or_default();
         if set.is_empty() {
             let key = Key::new(node.key.tag(), SET_MARKER, Tag::ZERO, 0);
-            effects.messages.push(Message { key, to, action: Action::CloseSet, event: None });
+            effects.messages.push(Message { key, to: node.to, action: Action::CloseSet, event: None });
         }
         set.push(event.clone());
     }
@@ -215,10 +272,10 @@ impl<E: Event, P> Roster<E, P> {
 
     /// Runs an undone event again from `cursor`, for its change of state alone.
     pub fn coast(&mut self, node: &Node<E>, mut cursor: Cursor) -> Saved {
-        let (id, mut unused) = (self[node.entity].id, Effects::default());
-        let (share, index) = find(&mut self.shares, node.entity);
+        let (entity, mut unused) = (self.home_of(node.to), Effects::default());
+        let (share, index) = find(&mut self.shares, entity);
         cursor.move_to(node.key.tag());
-        let mut cx = Context::new(id, &node.key, &mut cursor, &self.world, &mut unused);
+        let mut cx = Context::new(node.to, &node.key, &mut cursor, &self.world, &mut unused);
         share.population.speculate(index, input(&self.sets, node), &mut cx).expect("a handler repeats what it did")
     }
 
@@ -256,41 +313,51 @@ impl<E: Event, P> Roster<E, P> {
         share.population.shift(index, saved, shift);
     }
 
-    /// An entity's state as JSON.
-    pub fn describe(&mut self, entity: u32) -> String {
+    /// An entity's state as JSON, which is `null` if it does not live.
+    pub fn describe(&mut self, id: EntityId) -> String {
+        let entity = self.home_of(id);
         let (share, index) = find(&mut self.shares, entity);
-        share.population.describe(index)
+        share.population.describe(index, id)
     }
 
     /// The answer to a query at `tag`; `timed` if the query named that.
     #[inline(never)]
-    pub fn state_of(&mut self, entity: u32, tag: Tag, timed: bool) -> Export {
-        Export::state(self[entity].id, tag, timed, self.describe(entity))
+    pub fn state_of(&mut self, id: EntityId, tag: Tag, timed: bool) -> Export {
+        Export::state(id, tag, timed, self.describe(id))
     }
 
-    /// An entity's state as MessagePack, with field names if `named`.
-    pub fn encode(&mut self, entity: u32, named: bool) -> Result<Vec<u8>, String> {
+    /// An entity's state as bytes to compare.
+    pub fn encode(&mut self, id: EntityId) -> Result<Vec<u8>, String> {
+        let entity = self.home_of(id);
         let (share, index) = find(&mut self.shares, entity);
-        share.population.encode(index, named)
+        share.population.encode(index, id)
     }
 
-    pub fn decode(&mut self, entity: u32, state: &[u8]) -> Result<(), String> {
+    pub fn save(&mut self, entity: u32) -> Result<Vec<u8>, String> {
         let (share, index) = find(&mut self.shares, entity);
-        share.population.decode(index, state)
+        share.population.save(index)
+    }
+
+    pub fn restore(&mut self, entity: u32, state: &[u8]) -> Result<(), String> {
+        let (share, index) = find(&mut self.shares, entity);
+        share.population.restore(index, state)
+    }
+
+    /// The created entities that live and the initial ones that have retired, if other federates hear of those.
+    pub fn census(&self) -> BTreeMap<EntityId, Subject> {
+        let shares = self.shares.iter().filter(|_| self.world.grows && self.world.has_objects);
+        shares.flat_map(|share| (0..share.range.len()).flat_map(|index| share.population.census(index))).collect()
     }
 
     /// Ends every entity's run, and gathers their findings and digests.
     pub fn terminate(mut self, end: Time) -> Result<Ending, Failure> {
         let mut ending = Ending::default();
         for entity in self.entities() {
-            let Slot { id, mut cursor, .. } = self[entity];
+            let Slot { id, cursor, .. } = self[entity];
             let failure = |reason| Failure::in_hook("terminate", id, end, reason);
             let (share, index) = find(&mut self.shares, entity);
             let mut findings = Findings { id, end, params: &self.world.params, totals: &mut ending.totals };
-            let digest = match share.population.terminate(index, &mut findings).map_err(failure)? {
-                Some(digest) => digest,
-                None => hash(u64::from(id) ^ cursor.random.next_u64(), &self.encode(entity, false).map_err(failure)?),
-            };
+            let digest = share.population.terminate(index, cursor.random, &mut findings).map_err(failure)?;
             // A sum, so that it does not matter how the entities are split.
             ending.digest = ending.digest.wrapping_add(digest);
         }
@@ -303,14 +370,14 @@ impl<E: Event, P> Roster<E, P> {
             Input::One(event) => describe(event),
             Input::Set(events) => format!("[{}]", events.iter().map(describe).collect::<Vec<_>>().join(",")),
         };
-        Failure::Event { entity: self[node.entity].id, time: node.key.time, event, reason }
+        Failure::Event { entity: node.to, time: node.key.time, event, reason }
     }
 }
 
-fn set_of<E>(node: &Node<E>) -> (u32, Tag) {
-    (node.entity, node.key.tag())
+fn set_of<E>(node: &Node<E>) -> (EntityId, Tag) {
+    (node.to, node.key.tag())
 }
 
-fn input<'a, E>(sets: &'a HashMap<(u32, Tag), Vec<E>>, node: &'a Node<E>) -> Input<'a, E> {
+fn input<'a, E>(sets: &'a HashMap<(EntityId, Tag), Vec<E>>, node: &'a Node<E>) -> Input<'a, E> {
     node.event.as_ref().map_or_else(|| Input::Set(&sets[&set_of(node)]), Input::One)
 }

@@ -3,14 +3,18 @@
 //! No event runs at the save time or later until the snapshot is taken, so when GVT gets there the state is exactly
 //! that of the save time. Each message is saved by the worker that sent it, so no worker waits for another.
 
-use tidewarp_protocol::Time;
+use std::collections::BTreeMap;
+
+use tidewarp_fom::Value;
+use tidewarp_protocol::part::Rank;
+use tidewarp_protocol::{Tag, Time};
 
 use super::exports::Exports;
 use super::pending::Pending;
 use super::post::Post;
 use super::roster::{Roster, Slot};
 use crate::event::{Action, Message, decode};
-use crate::export::Export;
+use crate::export::{Export, Subject};
 use crate::snapshot::{SavedEntity, Snapshot};
 use crate::{EntityId, Event, Failure};
 
@@ -22,11 +26,12 @@ pub(super) fn take<E: Event, P>(
     post: &Post<E>,
     exports: &Exports,
 ) -> Result<Snapshot, Failure> {
-    let exports = exports.outstanding().iter().map(Export::to_saved).collect();
+    let lives = lives(time, roster.census(), exports.outstanding());
+    let exports = lives.iter().chain(exports.outstanding()).map(Export::to_saved).collect();
     let mut snapshot = Snapshot { exports, ..Snapshot::default() };
     for entity in roster.entities() {
         let Slot { id, cursor, .. } = roster[entity];
-        let state = roster.encode(entity, true).map_err(|reason| Failure::in_hook("save", id, time, reason))?;
+        let state = roster.save(entity).map_err(|reason| Failure::in_hook("save", id, time, reason))?;
         snapshot.entities.push(SavedEntity { id, cursor, state: state.into() });
     }
     let mut add = |key, to, action, event: &Option<E>| {
@@ -37,12 +42,30 @@ pub(super) fn take<E: Event, P>(
         Ok(())
     };
     for node in pending.own() {
-        add(node.key, roster[node.entity].id, node.action, &node.event)?;
+        add(node.key, node.to, node.action, &node.event)?;
     }
     for message in post.outstanding() {
         add(message.key, message.to, message.action, &message.event)?;
     }
     Ok(snapshot)
+}
+
+/// The exports that take a restored run's objects from the model's start to the save's `time`. The `census` is ahead of
+/// that by the creations and retirements that are `outstanding`, and so will be sent anyway.
+fn lives(time: Time, mut census: BTreeMap<EntityId, Subject>, outstanding: &[Export]) -> Vec<Export> {
+    for export in outstanding.iter().filter(|export| export.subject == Subject::Retired) {
+        // An initial entity has its object from the start. A created one needs it until its retirement is sent.
+        if census.remove(&export.rank.entity).is_none() {
+            census.insert(export.rank.entity, Subject::Created);
+        }
+    }
+    for export in outstanding.iter().filter(|export| export.subject == Subject::Created) {
+        census.remove(&export.rank.entity);
+    }
+    // Their cause lies in the past, and no handler's export has such a rank.
+    let export =
+        |(entity, subject)| Export::new(time, Rank { entity, sent: Tag::ZERO, nth: u32::MAX }, subject, Value::Null);
+    census.into_iter().map(export).collect()
 }
 
 /// Gives a worker its own entities and their exports from a snapshot of the whole model, and returns its messages.
@@ -53,7 +76,7 @@ pub(super) fn restore<E: Event, P>(
 ) -> Result<Vec<Message<E>>, Failure> {
     for saved in &snapshot.entities {
         let Some(entity) = roster.index_of(saved.id) else { continue };
-        roster.decode(entity, &saved.state).map_err(|reason| misfit("state", saved.id, &reason))?;
+        roster.restore(entity, &saved.state).map_err(|reason| misfit("state", saved.id, &reason))?;
         roster.set_cursor(entity, saved.cursor);
     }
     let is_own = |id| roster.index_of(id).is_some();

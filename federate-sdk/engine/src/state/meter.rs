@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer, ser};
 
 /// A running estimate of what a copy of a state weighs. What it owns on the heap is judged from its serialized size.
 #[derive(Default)]
-pub(super) struct Scale {
+pub(crate) struct Scale {
     bytes: u32,
     until_sample: u32,
 }

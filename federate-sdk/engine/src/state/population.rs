@@ -1,12 +1,14 @@
 //! A group's states behind one trait object. Every call into a model's handlers passes here, and no panic gets out.
 
 use super::keeper::{Input, Keeper, Saved};
-use crate::event::describe;
+use crate::event::{decode, describe};
+use crate::export::Subject;
 use crate::failure::catch;
+use crate::random::hash;
 use crate::rollback::Shift;
 use crate::slab::prefetch;
 use crate::world::World;
-use crate::{Context, Entity, EntityId, Event, Findings};
+use crate::{Context, Entity, EntityId, Event, Findings, Random};
 
 /// One worker's share of one group, whatever its type. `index` counts within the share.
 pub(crate) trait Population<E, P>: Send {
@@ -23,12 +25,22 @@ pub(crate) trait Population<E, P>: Send {
     fn unaffected(&self, event: &E, straggler: &E) -> bool;
     fn shift(&mut self, index: usize, saved: Saved, shift: Shift);
     fn may_forward(&self, index: usize, straggler: Saved) -> bool;
-    /// Ends the entity's run, and gives its own digest if it has one.
-    fn terminate(&mut self, index: usize, findings: &mut Findings<P>) -> Result<Option<u64>, String>;
-    /// The state as MessagePack, with field names if `named`.
-    fn encode(&self, index: usize, named: bool) -> Result<Vec<u8>, String>;
-    fn decode(&mut self, index: usize, bytes: &[u8]) -> Result<(), String>;
-    fn describe(&self, index: usize) -> String;
+    /// Whether the entity `id`, which belongs at `index`, lives.
+    fn has(&self, _index: usize, _id: EntityId) -> bool {
+        true
+    }
+    /// How those who live at `index` differ from the start, as the exports that would say so.
+    fn census(&self, _index: usize) -> Vec<(EntityId, Subject)> {
+        Vec::new()
+    }
+    /// Ends the run of the entity, whose stream is `random`, and returns its digest.
+    fn terminate(&mut self, index: usize, random: Random, findings: &mut Findings<P>) -> Result<u64, String>;
+    /// The state of `id` as bytes to compare, and as JSON to show.
+    fn encode(&self, index: usize, id: EntityId) -> Result<Vec<u8>, String>;
+    fn describe(&self, index: usize, id: EntityId) -> String;
+    /// All that is at `index`, as a snapshot holds it.
+    fn save(&self, index: usize) -> Result<Vec<u8>, String>;
+    fn restore(&mut self, index: usize, bytes: &[u8]) -> Result<(), String>;
     /// Where the states lie, for prefetching.
     fn memory(&self) -> StateMemory;
 }
@@ -65,10 +77,32 @@ impl<T, K> Members<T, K> {
 
 /// Calls a handler, whose panic fails its event.
 #[inline(always)]
-fn guard<E, P>(cx: &mut Context<E, P>, handler: impl FnOnce(&mut Context<E, P>)) {
+pub(super) fn guard<E, P>(cx: &mut Context<E, P>, handler: impl FnOnce(&mut Context<E, P>)) {
     if let Err(reason) = catch(|| handler(cx)) {
         cx.effects.fail(reason);
     }
+}
+
+/// Calls an entity's `terminate`, and returns its digest: its own, or a hash of its number, stream and state.
+pub(super) fn terminate<T: Entity<E, P>, E, P>(
+    state: &mut T,
+    mut random: Random,
+    findings: &mut Findings<P>,
+) -> Result<u64, String> {
+    let own = catch(|| {
+        state.terminate(findings);
+        state.digest()
+    })?;
+    match own {
+        Some(digest) => Ok(digest),
+        None => {
+            Ok(hash(u64::from(findings.id) ^ random.next_u64(), &rmp_serde::to_vec(state).map_err(unserializable)?))
+        }
+    }
+}
+
+pub(super) fn unserializable(error: rmp_serde::encode::Error) -> String {
+    format!("its state cannot be serialized: {error}")
 }
 
 impl<T: Entity<E, P>, K: Keeper<T, E, P>, E: Event, P> Population<E, P> for Members<T, K> {
@@ -120,26 +154,25 @@ impl<T: Entity<E, P>, K: Keeper<T, E, P>, E: Event, P> Population<E, P> for Memb
         self.keeper.may_forward(&self.states[index], straggler)
     }
 
-    fn terminate(&mut self, index: usize, findings: &mut Findings<P>) -> Result<Option<u64>, String> {
-        let state = &mut self.states[index];
-        catch(|| {
-            state.terminate(findings);
-            state.digest()
-        })
+    fn terminate(&mut self, index: usize, random: Random, findings: &mut Findings<P>) -> Result<u64, String> {
+        terminate(&mut self.states[index], random, findings)
     }
 
-    fn encode(&self, index: usize, named: bool) -> Result<Vec<u8>, String> {
-        let write = if named { rmp_serde::to_vec_named } else { rmp_serde::to_vec };
-        write(&self.states[index]).map_err(|error| format!("its state cannot be serialized: {error}"))
+    fn encode(&self, index: usize, _: EntityId) -> Result<Vec<u8>, String> {
+        rmp_serde::to_vec(&self.states[index]).map_err(unserializable)
     }
 
-    fn decode(&mut self, index: usize, bytes: &[u8]) -> Result<(), String> {
-        self.states[index] = crate::event::decode(bytes)?;
-        Ok(())
-    }
-
-    fn describe(&self, index: usize) -> String {
+    fn describe(&self, index: usize, _: EntityId) -> String {
         describe(&self.states[index])
+    }
+
+    fn save(&self, index: usize) -> Result<Vec<u8>, String> {
+        rmp_serde::to_vec_named(&self.states[index]).map_err(unserializable)
+    }
+
+    fn restore(&mut self, index: usize, bytes: &[u8]) -> Result<(), String> {
+        self.states[index] = decode(bytes)?;
+        Ok(())
     }
 
     fn memory(&self) -> StateMemory {

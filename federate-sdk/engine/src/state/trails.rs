@@ -40,6 +40,8 @@ struct Step<T, E> {
     id: EntityId,
     sender: EntityId,
     cursor: Cursor,
+    /// How many entities its family had created, which decides the numbers that `Context::create` returns.
+    created: u32,
     note: u64,
 }
 
@@ -94,7 +96,8 @@ impl<T: Entity<E, P> + Clone, E: Event, P> Trails<T, E, P> {
             Input::One(event) => Stored::One(event.clone()),
             Input::Set(events) => Stored::Set(events.to_vec()),
         };
-        steps.push_back(Step { copy, since_copy, input, id: cx.id, sender: cx.sender, cursor: *cx.cursor, note: 0 });
+        let (cursor, created) = (*cx.cursor, cx.effects.created);
+        steps.push_back(Step { copy, since_copy, input, id: cx.id, sender: cx.sender, cursor, created, note: 0 });
         size_of::<Step<T, E>>() as u32 + if since_copy == 0 { self.state_bytes } else { 0 }
     }
 
@@ -149,7 +152,7 @@ impl<T: Entity<E, P> + Clone, E: Event, P: 'static> Keeper<T, E, P> for Trails<T
         let start = trail.steps.len() - 1 - trail.steps[trail.steps.len() - 1].since_copy as usize;
         state.clone_from(trail.steps[start].copy.as_ref().expect("an interval starts with a copy"));
         for step in trail.steps.range(start..) {
-            let (mut cursor, mut unused) = (step.cursor, Effects::default());
+            let (mut cursor, mut unused) = (step.cursor, Effects { created: step.created, ..Effects::default() });
             let key = Key { time: cursor.time, microstep: cursor.microstep, sender: step.sender, ..Key::default() };
             let input = match &step.input {
                 Stored::One(event) => Input::One(event),

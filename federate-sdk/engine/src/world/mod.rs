@@ -7,12 +7,13 @@ mod topology;
 use std::any::Any;
 
 pub use lookahead::Lookahead;
+pub(crate) use placement::founder_of;
 pub use placement::{Directory, Layout, Placement};
 pub use topology::Topology;
 
 /// What every handler of a run may read.
 pub struct World<P: ?Sized> {
-    /// How many entities there are.
+    /// How many entities there are at the start.
     pub entities: u32,
     /// The run's seed.
     pub seed: u64,
@@ -20,6 +21,10 @@ pub struct World<P: ?Sized> {
     pub lookahead: Lookahead,
     /// Their links.
     pub topology: Topology,
+    /// Whether entities come and go.
+    pub(crate) grows: bool,
+    /// Whether other federates hear of that, since entities are published as objects.
+    pub(crate) has_objects: bool,
     /// Last, so that any world can be seen as an [`AnyWorld`].
     pub(crate) params: P,
 }

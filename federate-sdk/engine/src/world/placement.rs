@@ -7,6 +7,7 @@ use std::sync::Arc;
 use tidewarp_protocol::Interval;
 
 use super::topology::Topology;
+use crate::event::OUTSIDE;
 use crate::{EntityId, Failure};
 
 /// How entities are split between federates. Each federate splits its share between its threads in blocks.
@@ -53,10 +54,19 @@ impl Layout {
 pub struct Directory {
     layout: Layout,
     entities: u32,
+    /// Whether entities come and go.
+    grows: bool,
     /// Each entity's peer and its index there; `None` for blocks, where arithmetic spares a cache miss per send.
     places: Option<Vec<(u32, u32)>>,
     /// This part's entities, if placement is by block.
     own: Range<u32>,
+}
+
+/// The initial entity with which `id` lives, in a model that starts with so many `entities`: itself, or the founder of
+/// its family if the model `grows`. `None` if no entity can have that number.
+#[inline]
+pub(crate) fn founder_of(id: EntityId, entities: u32, grows: bool) -> Option<EntityId> {
+    if id < entities { Some(id) } else { (grows && id < OUTSIDE).then(|| id % entities) }
 }
 
 /// Share `index` of `shares` equal blocks of `range`.
@@ -76,12 +86,13 @@ impl Directory {
         placement: &Placement,
         topology: &Topology,
         entities: u32,
+        grows: bool,
         layout: Layout,
     ) -> Result<Self, Failure> {
         let (all, Layout { part, parts, workers }) = (0..entities, layout);
         let own = block(&all, part, parts);
         let owners: Vec<u32> = match placement {
-            Placement::Block => return Ok(Self { layout, entities, places: None, own }),
+            Placement::Block => return Ok(Self { layout, entities, grows, places: None, own }),
             Placement::Scatter => all.map(|id| id % parts).collect(),
             Placement::Topology => along(topology, entities, parts),
             Placement::Custom(place) => all.map(|id| place(id, parts)).collect(),
@@ -97,7 +108,7 @@ impl Directory {
         let mut vacant =
             (0..workers).flat_map(|worker| (0..block(&mine, worker, workers).len() as u32).map(move |i| (worker, i)));
         let places = owners.iter().map(|&owner| if owner == part { vacant.next() } else { Some((workers + owner, 0)) });
-        Ok(Self { layout, entities, places: places.collect(), own })
+        Ok(Self { layout, entities, grows, places: places.collect(), own })
     }
 
     /// The layout that it was made for.
@@ -105,24 +116,34 @@ impl Directory {
         self.layout
     }
 
-    /// How many entities the model has.
+    /// How many entities the model has at the start.
     pub fn entities(&self) -> u32 {
         self.entities
     }
 
-    /// The peer that holds `entity`, if there is such an entity.
+    /// Whether an entity can have this number: an initial one, or one that the model may create.
+    pub fn names(&self, id: EntityId) -> bool {
+        self.founder_of(id).is_some()
+    }
+
+    #[inline]
+    pub(crate) fn founder_of(&self, id: EntityId) -> Option<EntityId> {
+        founder_of(id, self.entities, self.grows)
+    }
+
+    /// The peer that holds `entity`, if there can be such an entity.
     #[inline]
     pub fn peer(&self, entity: EntityId) -> Option<u32> {
         let Layout { parts, workers, .. } = self.layout;
+        let entity = self.founder_of(entity)?;
         Some(match &self.places {
-            _ if entity >= self.entities => return None,
             Some(places) => places[entity as usize].0,
             None if self.own.contains(&entity) => share(&self.own, entity, workers),
             None => workers + share(&(0..self.entities), entity, parts),
         })
     }
 
-    /// The entities of one worker, in order.
+    /// The initial entities of one worker, in order.
     pub fn entities_of(&self, worker: u32) -> Vec<EntityId> {
         match &self.places {
             Some(places) => (0..self.entities).filter(|&id| places[id as usize].0 == worker).collect(),
@@ -186,7 +207,13 @@ mod tests {
         let placements = [Placement::Block, Placement::Scatter, Placement::Topology, Placement::by(|id, n| id / 2 % n)];
         for (placement, entities) in placements.iter().flat_map(|placement| [(placement, 2), (placement, 23)]) {
             let map = |part| {
-                Directory::new(placement, &Topology::ring(entities), entities, Layout { part, parts: 3, workers: 2 })
+                Directory::new(
+                    placement,
+                    &Topology::ring(entities),
+                    entities,
+                    false,
+                    Layout { part, parts: 3, workers: 2 },
+                )
             };
             let maps = [0, 1, 2].map(|part| map(part).unwrap());
             let mut placed = Vec::new();

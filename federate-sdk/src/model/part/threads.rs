@@ -35,6 +35,7 @@ const LONGEST_SLEEP: Duration = Duration::from_millis(250);
 struct Team<'a> {
     plan: &'a Plan,
     layout: Layout,
+    is_alone: bool,
     run: RunName,
     started: Instant,
     exchange: SharedExchange,
@@ -57,6 +58,7 @@ pub(super) fn run(
     let team = &Team {
         plan,
         layout,
+        is_alone: client.is_none(),
         run: RunName::new(&plan.settings(), client.as_ref().map_or(0, |client| client.nonce)),
         started: Instant::now(),
         exchange: SharedExchange::new(exchange, layout.workers, client.as_ref().map(|client| client.waker())),
@@ -170,6 +172,10 @@ impl Team<'_> {
             worker.visit(exchange);
             if let (Some(client), Some(_)) = (&mut client, speaks_at) {
                 client.liaison.gather(exchange);
+            }
+            // A run without an RTI has no other federates, and what is meant for them must not pile up.
+            if self.is_alone {
+                exchange.exports.clear();
             }
             exchange.is_over()
         })?;

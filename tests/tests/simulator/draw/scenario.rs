@@ -3,12 +3,12 @@
 use std::fmt::{Display, Formatter};
 
 use tidewarp_engine::{Random, Time};
-use tidewarp_federates::models::{hypercube, ising, predator_prey, queues, scramble};
+use tidewarp_federates::models::{cells, hypercube, ising, predator_prey, queues, scramble};
 
 use super::script::{Flaw, SECOND, Script, Subject};
 use super::tanks;
 use crate::members::model::Model;
-use crate::models::{depots, medley};
+use crate::models::{depots, medley, swarm};
 
 const END: Time = Time::from_secs(24);
 
@@ -81,7 +81,7 @@ impl Display for Scenario {
     }
 }
 
-/// Now and then one of the shipped models, which talk with nobody.
+/// Now and then one of the shipped models or the swarm, which talk with nobody.
 fn built_in(seed: u64, dice: &mut Random) -> Option<Model> {
     let (small, lookahead) = (2 + dice.below(9) as u32, [0, 1, 3][dice.below(3) as usize]);
     Some(match dice.below(30) {
@@ -105,6 +105,11 @@ fn built_in(seed: u64, dice: &mut Random) -> Option<Model> {
             let options = hypercube::Options { crazy_cancel: lookahead > 0, grain: 0 };
             Model::new(hypercube::model(&options).into(), seed, Time::from_secs(2), &[])
         }
+        9 => {
+            let options = cells::Options { entities: small, birth: 1.0, death: 0.9, publish: false };
+            Model::new(cells::simulation(&options), seed, Time::from_secs(6), &[])
+        }
+        10..13 => Model::new(swarm::model(seed).into(), seed, Time::from_secs(16), &[]),
         _ => return None,
     })
 }

@@ -1,0 +1,1 @@
+../../../../fom/models/cells.xml
