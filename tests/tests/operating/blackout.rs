@@ -63,7 +63,11 @@ fn the_showcase_gives_one_answer_and_one_recording_under_every_mix() {
     assert!(expected.recording.len() > 1000);
     for (power, telecom) in [
         ("btw,btw", "time-warp,conservative"),
-        ("time-warp,time-warp --cancellation=lazy", "time-warp --cancellation=lazy --threads=2"),
+        // Events are sparse, so without a window these two would undo most of the half hour again and again.
+        (
+            "time-warp,time-warp --window=20 --cancellation=lazy",
+            "time-warp --window=20 --cancellation=lazy --threads=2",
+        ),
         ("conservative,btb,time-buckets --placement=scatter", "btw,btw"),
         ("btw --threads=2", "btb,time-buckets"),
     ] {
