@@ -20,6 +20,7 @@ mod containment;
 mod issued;
 mod message;
 mod outbox;
+mod per_federate;
 mod renumber;
 mod setting;
 mod text;

@@ -17,9 +17,10 @@ use crate::config::Level;
 use crate::issued::Issued;
 use crate::message::Subject;
 use crate::outbox::{Change, Outbox, Port};
+use crate::per_federate::PerFederate;
 use crate::renumber::{Numbering, Renumber};
 use crate::text::{check_name, printable};
-use crate::types::{Outcome, Table};
+use crate::types::Outcome;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Member {
@@ -57,7 +58,7 @@ pub struct Tally {
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Members {
-    federates: Table<FederateHandle, Member>,
+    federates: PerFederate<Member>,
     #[serde(skip)]
     by_name: BTreeMap<Arc<str>, FederateHandle>,
     #[serde(skip)]

@@ -13,6 +13,7 @@ use tidewarp_protocol::{
     ObjectClassHandle, ParameterHandle, Values,
 };
 
+use crate::per_federate::PerFederate;
 use crate::types::Table;
 
 /// For each kind of handle, the new ones in the order of the old.
@@ -135,6 +136,12 @@ impl<K, V: Renumber> Renumber for Table<K, V> {
         for value in self.values_mut() {
             value.renumber(numbering);
         }
+    }
+}
+
+impl<T: Renumber> Renumber for PerFederate<T> {
+    fn renumber(&mut self, numbering: &Numbering) {
+        self.0.renumber(numbering);
     }
 }
 

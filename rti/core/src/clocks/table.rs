@@ -14,11 +14,12 @@ use super::horizons::Horizons;
 use super::part::PartState;
 use super::promise::just_past;
 use super::timeline::{Links, Timeline};
-use crate::types::{Outcome, Table};
+use crate::per_federate::PerFederate;
+use crate::types::Outcome;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Clocks {
-    federates: Table<FederateHandle, Timeline>,
+    federates: PerFederate<Timeline>,
     #[serde(skip)]
     touched: Touched,
     #[serde(skip)]
@@ -113,7 +114,7 @@ impl Clocks {
 
     pub fn touch_all(&mut self) {
         self.unsettle();
-        for (&handle, timeline) in &mut self.federates {
+        for (&handle, timeline) in self.federates.iter_mut() {
             self.touched.add(handle, timeline);
         }
     }
@@ -316,7 +317,7 @@ impl Clocks {
 
     /// Works out what a save leaves out.
     pub fn reindex(&mut self, has_arrived: impl Fn(FederateHandle) -> bool) {
-        for (&handle, timeline) in &mut self.federates {
+        for (&handle, timeline) in self.federates.iter_mut() {
             // The federate counts its retractions anew, and has taken all from before the save.
             let retractions = &mut timeline.retractions;
             let taken = std::mem::take(&mut retractions.before_save);

@@ -9,14 +9,14 @@ use tidewarp_protocol::{Advisory, FederateHandle, ObjectClassHandle};
 use super::audience::{Audience, ClassAttribute};
 use super::declared::Declared;
 use crate::members::Members;
+use crate::per_federate::PerFederate;
 use crate::regions::{Manner, Regions, Role};
 use crate::renumber::renumber_fields;
 use crate::setting::Setting;
-use crate::types::Table;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Declarations {
-    pub(super) federates: Table<FederateHandle, Declared>,
+    pub(super) federates: PerFederate<Declared>,
     #[serde(skip)]
     pub(super) audience: Audience,
 }
@@ -40,7 +40,7 @@ impl Index<FederateHandle> for Declarations {
 
 impl FromIterator<(FederateHandle, Declared)> for Declarations {
     fn from_iter<I: IntoIterator<Item = (FederateHandle, Declared)>>(federates: I) -> Self {
-        Self { federates: federates.into_iter().collect(), audience: Audience::default() }
+        Self { federates: PerFederate(federates.into_iter().collect()), audience: Audience::default() }
     }
 }
 
@@ -87,7 +87,7 @@ impl Declarations {
 
     /// Works out what a save leaves out, and tells the regions of their uses.
     pub fn reindex(&mut self, regions: &mut Regions) {
-        for (&me, declared) in &mut self.federates {
+        for (&me, declared) in self.federates.iter_mut() {
             self.audience.enroll_publisher(me, declared);
             for (&class, interest) in &mut declared.interaction_interests {
                 interest.recount();

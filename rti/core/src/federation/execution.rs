@@ -107,7 +107,14 @@ impl Federation {
     }
 
     /// Makes every delivery and grant that has become possible.
+    #[inline]
     pub fn settle(&mut self) {
+        if !self.groups.clocks.is_settled() {
+            self.serve_rounds();
+        }
+    }
+
+    fn serve_rounds(&mut self) {
         while !self.groups.clocks.is_settled() && !self.groups.members.is_frozen() {
             if self.groups.hold.review(&self.groups.models) {
                 self.end_hold();

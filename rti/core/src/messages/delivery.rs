@@ -37,7 +37,8 @@ impl Services<'_> {
     }
 
     pub fn deliver_receive_order(&mut self, to: FederateHandle) {
-        while !self.members.is_frozen()
+        while self.messages.inbox(to).receive_order_len() > 0
+            && !self.members.is_frozen()
             && let Some(delivery) = self.messages.inbox_mut(to).pop_receive_order()
         {
             self.deliver(to, delivery, Order::Receive);
@@ -45,7 +46,13 @@ impl Services<'_> {
     }
 
     /// Delivers the queued messages that are stamped `latest` or earlier, and returns the last one's stamp.
+    #[inline]
     pub fn deliver_until(&mut self, to: FederateHandle, latest: Time, order: Order) -> Option<Time> {
+        // Every grant asks, and most find nothing.
+        if self.messages.inbox(to).timed_len() == 0 { None } else { self.deliver_run(to, latest, order) }
+    }
+
+    fn deliver_run(&mut self, to: FederateHandle, latest: Time, order: Order) -> Option<Time> {
         let (mut last, mut inbox) = (None, self.messages.inbox_mut(to));
         let is_plain = self.clocks[to].part.is_none();
         while let Some(delivery) = inbox.pop_timed(latest) {

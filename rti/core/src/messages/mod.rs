@@ -16,6 +16,7 @@ mod sending;
 mod speculative;
 mod table;
 mod tentative;
+mod unconfirmed;
 
 pub use inbox::{Inbox, Place};
 pub use ledger::Ledger;

@@ -8,8 +8,8 @@ use tidewarp_protocol::FederateHandle;
 
 use super::inbox::{Inbox, Place};
 use crate::message::{Delivery, Message, View};
+use crate::per_federate::PerFederate;
 use crate::renumber::{Numbering, Renumber};
-use crate::types::Table;
 
 #[derive(Serialize, Deserialize)]
 struct Waiter {
@@ -26,12 +26,12 @@ struct Queued {
 
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(from = "Vec<Queued>")]
-pub(super) struct Inboxes(pub Table<FederateHandle, Inbox>);
+pub(super) struct Inboxes(pub PerFederate<Inbox>);
 
 impl Inboxes {
     fn by_message(&self) -> Vec<Queued> {
         let mut all = BTreeMap::new();
-        for (&federate, inbox) in &self.0 {
+        for (&federate, inbox) in self.0.iter() {
             for (place, Delivery { message, view }) in inbox.iter() {
                 let first = || Queued { message: message.clone(), waiters: Vec::new() };
                 let queued = all.entry(message.sequence).or_insert_with(first);

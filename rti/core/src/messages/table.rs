@@ -11,13 +11,14 @@ use super::inbox::{Inbox, Place};
 use super::ledger::{Ledger, Receivers};
 use super::parked::{Parked, ParkedMessage};
 use super::saved::Inboxes;
-use super::tentative::Tentative;
+use super::unconfirmed::Tentative;
 use crate::clocks::Clocks;
 use crate::declarations::{self, Declarations};
 use crate::issued::Issued;
 use crate::members::Members;
 use crate::message::{Delivery, Message, Subject};
 use crate::objects::{self, Objects};
+use crate::per_federate::PerFederate;
 use crate::regions::Regions;
 use crate::renumber::{Numbering, Renumber};
 use crate::setting::Setting;
@@ -25,7 +26,7 @@ use crate::types::Table;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Messages {
-    pub(super) ledgers: Table<FederateHandle, Ledger>,
+    pub(super) ledgers: PerFederate<Ledger>,
     pub(super) inboxes: Inboxes,
     pub(super) parked: Parked,
     /// For each model, the readers in whose queues its messages pile up. A federation with a model is not saved.
@@ -112,7 +113,7 @@ impl Messages {
 impl Messages {
     /// From a save of an earlier format.
     pub fn from_parts(ledgers: Table<FederateHandle, Ledger>, queued: Vec<(FederateHandle, Place, Delivery)>) -> Self {
-        let mut messages = Self { ledgers, ..Self::default() };
+        let mut messages = Self { ledgers: PerFederate(ledgers), ..Self::default() };
         for (federate, place, delivery) in queued {
             messages.inboxes.0.entry(federate).or_default().put(place, delivery);
         }

@@ -8,7 +8,6 @@
 //! The object of an entity that a handler has created is hidden from them in the same way, until the first message
 //! about it is confirmed.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -17,81 +16,11 @@ use tidewarp_protocol::{FederateHandle, ObjectClassHandle, ObjectInstanceHandle,
 
 use super::admit::MAX_OVERRUN;
 use super::ledger::Receivers;
+use super::sending::Content;
 use super::table::Services;
-use crate::clocks::Bound;
+use super::unconfirmed::{Cause, Unconfirmed};
 use crate::message::{Message, Subject};
 use crate::types::Outcome;
-
-/// What a call that waits here costs beside its messages.
-const OVERHEAD: usize = 192;
-
-/// Names one call of a part. Causes sort as their part commits them.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Cause {
-    part: FederateHandle,
-    tag: Tag,
-    entity: u32,
-    nth: u32,
-}
-
-impl Cause {
-    fn new(part: FederateHandle, Rank { entity, sent, nth }: Rank) -> Self {
-        Self { part, tag: sent, entity, nth }
-    }
-}
-
-/// The messages of one call. An update without values has none, and only says that its object exists.
-#[derive(Debug, Clone)]
-struct Unconfirmed {
-    time: Time,
-    subject: Subject,
-    messages: Vec<Arc<Message>>,
-}
-
-impl Unconfirmed {
-    fn weight(&self) -> usize {
-        OVERHEAD + self.messages.iter().map(|message| message.weight()).sum::<usize>()
-    }
-}
-
-#[derive(Debug, Clone, Default)]
-pub struct Tentative {
-    by_cause: BTreeMap<Cause, Unconfirmed>,
-    by_stamp: BTreeSet<(Time, Cause)>,
-    bytes: usize,
-    /// The objects that parts name by their entities, since they cannot wait for a handle.
-    objects: BTreeMap<(FederateHandle, u32), ObjectInstanceHandle>,
-}
-
-impl Tentative {
-    pub fn bytes(&self) -> usize {
-        self.bytes
-    }
-
-    /// The least stamp of all, and the part that has sent it.
-    pub fn least(&self) -> Option<Bound> {
-        self.by_stamp.first().map(|&(time, cause)| Bound { tag: Tag::at(time), by: cause.part })
-    }
-
-    /// The earliest cause of a part's.
-    fn first_of(&self, part: FederateHandle) -> Option<Cause> {
-        let (&first, _) = self.by_cause.range(Cause::new(part, Rank::default())..).next()?;
-        (first.part == part).then_some(first)
-    }
-
-    fn take(&mut self, cause: Cause) -> Option<Unconfirmed> {
-        let call = self.by_cause.remove(&cause)?;
-        self.by_stamp.remove(&(call.time, cause));
-        self.bytes -= call.weight();
-        Some(call)
-    }
-
-    /// Hashes all that decides who is sent what.
-    #[cfg(test)]
-    pub fn hash_behaviour(&self, hasher: &mut impl std::hash::Hasher) {
-        std::hash::Hash::hash(&self.by_stamp, hasher);
-    }
-}
 
 /// Sending.
 impl Services<'_> {
@@ -105,17 +34,14 @@ impl Services<'_> {
     pub(super) fn keep(&mut self, cause: Cause, time: Time, subject: Subject, messages: &[Arc<Message>]) -> Outcome {
         let tentative = &mut self.messages.tentative;
         let limit = self.setting.config.limits.queued_bytes.saturating_add(MAX_OVERRUN);
-        if tentative.bytes > limit {
+        if tentative.bytes() > limit {
             refuse!(LimitExceeded, "tentative messages are past the limit of {limit} bytes; limit the optimism");
         }
         // A stamp at or before its cause would keep GVT from ever passing that cause.
-        if tentative.by_cause.contains_key(&cause) || time <= cause.tag.time {
+        if tentative.has(cause) || time <= cause.tag.time {
             refuse!(ProtocolViolation, "a tentative message needs a rank of its own, and a stamp after its cause");
         }
-        let call = Unconfirmed { time, subject, messages: messages.to_vec() };
-        tentative.bytes += call.weight();
-        tentative.by_stamp.insert((time, cause));
-        tentative.by_cause.insert(cause, call);
+        tentative.put(cause, Unconfirmed { time, subject, messages: messages.to_vec() });
         self.clocks.unsettle();
         Ok(())
     }
@@ -126,7 +52,7 @@ impl Services<'_> {
         if !self.clocks.get(me).is_some_and(|timeline| timeline.takes_tentative()) {
             return;
         }
-        let all = self.messages.tentative.by_cause.values().flat_map(|call| &call.messages);
+        let all = self.messages.tentative.messages();
         let horizon = self.clocks[me].horizon();
         let in_time = all.filter(|message| message.stamp().is_some_and(|stamp| Tag::at(stamp) >= horizon));
         for message in Vec::from_iter(in_time.cloned()) {
@@ -218,7 +144,7 @@ impl Services<'_> {
     }
 
     fn delete_withdrawn(&mut self, me: FederateHandle, object: ObjectInstanceHandle) -> Outcome {
-        let content = super::sending::Content { values: Values::default(), tag: Bytes::from(WITHDRAWN), stamp: None };
+        let content = Content { values: Values::default(), tag: Bytes::from(WITHDRAWN), stamp: None };
         self.delete(me, object, &content).map(drop)
     }
 

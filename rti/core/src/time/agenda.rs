@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use tidewarp_protocol::{FederateHandle, Tag, Time};
 
-use crate::types::Table;
+use crate::per_federate::PerFederate;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Filed {
@@ -18,7 +18,7 @@ pub(super) enum Filed {
 
 #[derive(Debug, Default)]
 pub(super) struct Agenda {
-    filed: Table<FederateHandle, Filed>,
+    filed: PerFederate<Filed>,
     by_lbts: BTreeSet<(Tag, FederateHandle)>,
     by_pace: BTreeSet<(Time, FederateHandle)>,
 }
@@ -28,8 +28,13 @@ impl Agenda {
         self.by_pace.first().map(|&(time, _)| time)
     }
 
+    #[inline]
     pub fn file(&mut self, handle: FederateHandle, filed: Filed) {
-        match std::mem::replace(self.filed.entry(handle).or_default(), filed) {
+        let before = match self.filed.get_mut(&handle) {
+            Some(entry) => std::mem::replace(entry, filed),
+            None => self.filed.insert(handle, filed).unwrap_or_default(),
+        };
+        match before {
             same if same == filed => return,
             Filed::Nowhere => false,
             Filed::Lbts(tag) => self.by_lbts.remove(&(tag, handle)),
@@ -48,8 +53,14 @@ impl Agenda {
     }
 
     /// Adds to `due` those who wait for no more than this LBTS, or this paced time.
+    #[inline]
     pub fn collect(&self, lbts: Tag, paced: Time, due: &mut Vec<FederateHandle>) {
-        due.extend(self.by_lbts.iter().take_while(|&&(need, _)| need <= lbts).map(|&(_, it)| it));
-        due.extend(self.by_pace.iter().take_while(|&&(time, _)| time <= paced).map(|&(_, it)| it));
+        // Most rounds find nobody, and a look at the first is cheaper than a walk.
+        if self.by_lbts.first().is_some_and(|&(need, _)| need <= lbts) {
+            due.extend(self.by_lbts.iter().take_while(|&&(need, _)| need <= lbts).map(|&(_, it)| it));
+        }
+        if self.first_paced().is_some_and(|first| first <= paced) {
+            due.extend(self.by_pace.iter().take_while(|&&(time, _)| time <= paced).map(|&(_, it)| it));
+        }
     }
 }

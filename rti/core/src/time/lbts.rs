@@ -47,7 +47,8 @@ use tidewarp_protocol::{FederateHandle, Interval, Tag};
 
 use super::links::{Caused, Topology};
 use crate::clocks::{Bound, Promise, answer, lower};
-use crate::types::{Table, set_member};
+use crate::per_federate::PerFederate;
+use crate::types::set_member;
 
 #[derive(Debug)]
 struct Entry {
@@ -67,7 +68,7 @@ struct Listed {
 
 #[derive(Debug, Default)]
 pub struct Lbts {
-    entries: Table<FederateHandle, Entry>,
+    entries: PerFederate<Entry>,
     /// The open federates, by their floors.
     floors: BTreeSet<(Tag, FederateHandle)>,
     /// Those of them who can be woken, by lookahead: first those who count in whole ticks, then the parts.
@@ -93,6 +94,9 @@ impl Lbts {
         }
         let listed = promise.and_then(|promise| self.listing(federate, &promise));
         let old = match promise {
+            Some(promise) if let Some(entry) = self.entries.get_mut(&federate) => {
+                Some(std::mem::replace(entry, Entry { promise, lookahead, listed }))
+            }
             Some(promise) => self.entries.insert(federate, Entry { promise, lookahead, listed }),
             None => self.entries.swap_remove(&federate),
         };
@@ -174,9 +178,10 @@ impl Lbts {
         set_member(&mut self.speculating, federate, speculating);
     }
 
-    /// Takes the least tentative stamp, after [`Lbts::solve`]. Adds to `changed` those who may have waited for that.
+    /// Takes the least tentative stamp, after [`Lbts::solve`]. While there is one, the LBTS of those who speculate
+    /// may lie above [`Lbts::common`], so it adds them to `changed`.
     pub fn withhold(&mut self, withheld: Option<Bound>, changed: &mut Vec<FederateHandle>) {
-        if std::mem::replace(&mut self.withheld, withheld) != withheld {
+        if std::mem::replace(&mut self.withheld, withheld).or(withheld).is_some() {
             changed.extend(&self.speculating);
         }
         let Some(Bound { tag, by }) = withheld else { return };
@@ -232,6 +237,9 @@ impl Lbts {
     fn by_promises(&self, federate: FederateHandle) -> Option<Bound> {
         let itself = |other| other == federate;
         let (least, to_everyone) = (self.least_open(), self.caused.to_everyone);
+        if !self.has_topology() && least.is_some_and(|least| least.by != federate) {
+            return least;
+        }
         let caused = self.caused.to.get(&federate).copied();
         if self.topology.members.contains_key(&federate) {
             // A part may wake an open federate, which can answer where the part itself has no link.
