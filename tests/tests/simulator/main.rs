@@ -1,6 +1,6 @@
 //! The seeded simulator: the real RTI core, links, liaisons and engines in one thread, on virtual time.
 //!
-//! A seed draws a federation of one or two models and up to four plain federates. It runs over a network with random
+//! A seed draws a federation of up to three models and up to four plain federates. It runs over a network with random
 //! delays and cuts, with federates that stall, sleep and die, and must keep the four promises that [`oracles`] checks.
 //! Start reading at [`trial`].
 //!
@@ -29,9 +29,15 @@ type Checked<T = ()> = Result<T, String>;
 const FEATURES: [&[&str]; 6] = [
     &["rolled back", "antimessages", "rolled forward", "restores"],
     &["cuts", "kills"],
-    &["Expected for 2 models", "WithFirstPart for 2 models", "WithModel for 2 models", "Synchronized"],
+    &[
+        "Expected for 2 models",
+        "Expected for 3 models",
+        "WithFirstPart for 2 models",
+        "WithModel for 2 models",
+        "Synchronized",
+    ],
     &["Tar", "Tara", "Ner", "Nera", "Fqr", "RequestRetraction", "Refused", "withdrawn from a plain federate"],
-    &["Acquired", "Remove", "Reflect after Remove", "reused names"],
+    &["Acquired", "Remove", "Reflect after Remove", "reused names", "withdrawn objects"],
     &["waits: idle", "waits: transient", "waits: missing", "waits: sync_point", "waits: slow_reader"],
 ];
 

@@ -132,8 +132,8 @@ impl Bridge {
                 tag,
                 stamp,
             }),
-            // Only a restore sends one without a delay: the others have had this removal in the run that was saved.
-            Subject::Retired if *time == export.rank.sent.time => {
+            // A save lists the initial entities that have retired. The others had that removal in the run that was saved.
+            Subject::Retired if export.rank.nth == u32::MAX => {
                 self.object_of(*entity)?.map(|(object, _)| Call::Delete { object, tag: WITHDRAWN.into(), stamp: None })
             }
             Subject::Retired => self.object_of(*entity)?.map(|(object, _)| Call::Delete { object, tag, stamp }),

@@ -219,7 +219,7 @@ impl Liaison {
     /// A number from outside, as one of the model's entities.
     fn entity(&self, number: i64) -> Result<EntityId, String> {
         let entities = self.intake.directory.entities();
-        let entity = EntityId::try_from(number).ok().filter(|&entity| entity < entities);
+        let entity = EntityId::try_from(number).ok().filter(|&entity| self.intake.directory.names(entity));
         entity.ok_or_else(|| format!("there is no entity {number}; the model's entities are 0 to {}", entities - 1))
     }
 

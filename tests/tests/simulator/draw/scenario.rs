@@ -8,7 +8,7 @@ use tidewarp_federates::models::{cells, hypercube, ising, predator_prey, queues,
 use super::script::{Flaw, SECOND, Script, Subject};
 use super::tanks;
 use crate::members::model::Model;
-use crate::models::{depots, medley, swarm};
+use crate::models::{colony, depots, medley, swarm};
 
 const END: Time = Time::from_secs(24);
 
@@ -39,6 +39,11 @@ impl Scenario {
         if is_mixed && dice.chance(0.7) {
             let end = if dice.chance(0.2) { Time::from_secs(15) } else { END };
             models.push(Model::new(depots::simulation(seed), seed, end, &depots::SUBSCRIPTIONS));
+        }
+        if is_mixed && dice.chance(0.4) {
+            let mut colony = Model::new(colony::simulation(seed), seed, END, &colony::SUBSCRIPTIONS);
+            colony.entities = colony::QUEENS;
+            models.push(colony);
         }
         let first_end = models.iter().map(|model| model.end.as_secs()).min().unwrap();
         let save_at =

@@ -21,6 +21,7 @@ type Launch = Box<dyn Fn(&Options, Layout, Policy) -> Checked<Box<dyn AnyPart>>>
 
 pub struct Model {
     pub name: String,
+    /// How many of its entities hear other federates.
     pub entities: u32,
     pub end: Time,
     pub subscriptions: &'static [Class],

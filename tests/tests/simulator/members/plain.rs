@@ -9,6 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use tidewarp_engine::internal::hash;
 use tidewarp_engine::{Interval, Random, Time};
+use tidewarp_protocol::part::WITHDRAWN;
 use tidewarp_protocol::{
     Advance, Answer, Call, ExceptionKind, FederateHandle, Joined, MessageRetractionHandle, Notice, ResignAction,
 };
@@ -150,6 +151,9 @@ impl<'a> Plain<'a> {
         }
         if matches!(notice, Notice::Reflect { object, .. } if self.names.is_removed(object)) {
             self.results.coverage.add("Reflect after Remove", 1);
+        }
+        if matches!(&notice, Notice::Remove { tag, .. } if tag == WITHDRAWN) {
+            self.results.coverage.add("withdrawn objects", 1);
         }
         match notice {
             _ if is_dismissal_for_a_kill(&notice) => self.over = true,

@@ -11,7 +11,8 @@ use tidewarp_sdk::{Interval, Time};
 /// A message with this value is addressed to an entity that no model has.
 pub const FOR_NOBODY: u64 = 0;
 
-/// Plain federates send `Nudge` and own tanks. The medley has `Beat` and `Player`, the depots `Order` and `Depot`.
+/// Plain federates send `Nudge` and own tanks. The medley has `Beat` and `Player`, the depots `Order` and `Depot`,
+/// and the colony `Cell`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Class {
     Nudge,
@@ -20,17 +21,19 @@ pub enum Class {
     Tank,
     Player,
     Depot,
+    Cell,
 }
 
 impl Class {
-    pub const ALL: [Self; 6] = [Self::Nudge, Self::Beat, Self::Order, Self::Tank, Self::Player, Self::Depot];
+    pub const ALL: [Self; 7] =
+        [Self::Nudge, Self::Beat, Self::Order, Self::Tank, Self::Player, Self::Depot, Self::Cell];
 
     pub fn name(self) -> String {
         format!("{self:?}")
     }
 
     pub fn is_object(self) -> bool {
-        matches!(self, Self::Tank | Self::Player | Self::Depot)
+        matches!(self, Self::Tank | Self::Player | Self::Depot | Self::Cell)
     }
 
     /// The name of the object that stands for an entity.
@@ -117,4 +120,11 @@ pub fn send<E, P>(cx: &mut Context<E, P>, class: Class, later: Interval, random:
     }
     let mark = mark(class.is_object().then_some(&object), Some(value));
     cx.emit(serde_json::to_string(&Receipt { class, time: cx.now() + delay, mark }).unwrap());
+}
+
+/// Retires an entity, which deletes its object.
+pub fn retire<E, P>(cx: &mut Context<E, P>, class: Class) {
+    let receipt = Receipt { class, time: cx.now() + cx.lookahead(), mark: mark(Some(&class.object_of(cx.id())), None) };
+    cx.emit(serde_json::to_string(&receipt).unwrap());
+    cx.retire();
 }

@@ -11,7 +11,7 @@ use tidewarp_sdk::{Interval, Time};
 
 use super::classes::{self, Class};
 
-pub const SUBSCRIPTIONS: [Class; 4] = [Class::Nudge, Class::Order, Class::Tank, Class::Depot];
+pub const SUBSCRIPTIONS: [Class; 5] = [Class::Nudge, Class::Order, Class::Tank, Class::Depot, Class::Cell];
 
 const SECOND: Interval = Interval::from_secs(1);
 

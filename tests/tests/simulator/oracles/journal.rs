@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use tidewarp_engine::{Interval, Time};
-use tidewarp_protocol::part::Rank;
+use tidewarp_protocol::part::{Rank, WITHDRAWN};
 use tidewarp_protocol::{
     Advance, AttributeHandle, MessageRetractionHandle, Notice, ObjectInstanceHandle, Order, Origin, Values,
 };
@@ -74,6 +74,11 @@ impl Journal {
         let (order, origin, object, values) = match notice {
             Notice::Interaction { order, origin, values, .. } => (order, origin, None, Some(values)),
             Notice::Reflect { order, origin, object, values, .. } => (order, origin, Some(*object), Some(values)),
+            Notice::Remove { tag, object, .. } if tag == WITHDRAWN => {
+                let standing = self.entries.iter().find(|(_, entry)| entry.object == Some(*object));
+                return standing
+                    .map_or(Ok(()), |(place, _)| Err(format!("{place:?} stands, but its object never was")));
+            }
             Notice::Remove { order, origin, object, .. } => (order, origin, Some(*object), None),
             Notice::RequestRetraction { handle, time, .. } => return self.retract(*handle, *time),
             Notice::Grant { time } => return self.grant(*time),

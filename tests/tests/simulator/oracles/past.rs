@@ -1,6 +1,6 @@
 //! Nothing from the past, for a part: the RTI's promises, checked apart from the engine's own guards.
 
-use tidewarp_protocol::part::{Kind, Record};
+use tidewarp_protocol::part::{Kind, Record, WITHDRAWN};
 use tidewarp_protocol::{Notice, Order, Tag};
 
 use crate::Checked;
@@ -30,6 +30,8 @@ impl PartPast {
                     self.check_message(record.tag, record.kind == Kind::Anti)?;
                 }
             }
+            // An object that never was is no message, and has no time.
+            Notice::Remove { tag, .. } if tag == WITHDRAWN => {}
             Notice::Interaction { order, origin, .. }
             | Notice::Reflect { order, origin, .. }
             | Notice::Remove { order, origin, .. } => match origin.time.filter(|_| *order == Order::Timestamp) {
