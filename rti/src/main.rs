@@ -36,6 +36,8 @@ enum Command {
     Why(Target),
     #[command(flatten)]
     Steer(steer::Steer),
+    #[command(flatten)]
+    Saves(commands::saves::Saves),
     /// Check and show object models, and write Rust for them
     #[command(subcommand)]
     Fom(fom::FomCommand),
@@ -58,6 +60,7 @@ fn run(command: Command) -> Outcome {
         Command::Status(status) => status.run(),
         Command::Why(target) => watch::why(&target),
         Command::Steer(steer) => steer.run(),
+        Command::Saves(saves) => saves.run(),
         Command::Fom(fom) => fom.run(),
         Command::Certs(certs) => certs.run(),
         Command::Completions { shell } => {

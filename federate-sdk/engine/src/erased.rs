@@ -18,6 +18,8 @@ pub trait AnyEvent: Any + Send + Sync {
     fn json(&self) -> String;
     /// Appends it as MessagePack.
     fn pack(&self, out: &mut Vec<u8>) -> Result<(), String>;
+    /// It as a save holds it: with the names of its fields.
+    fn pack_named(&self) -> Result<Vec<u8>, String>;
 }
 
 impl<E: Event> AnyEvent for E {
@@ -28,6 +30,10 @@ impl<E: Event> AnyEvent for E {
     #[inline]
     fn pack(&self, out: &mut Vec<u8>) -> Result<(), String> {
         rmp_serde::encode::write(out, self).map_err(|error| error.to_string())
+    }
+
+    fn pack_named(&self) -> Result<Vec<u8>, String> {
+        rmp_serde::to_vec_named(self).map_err(|error| error.to_string())
     }
 }
 
@@ -57,10 +63,11 @@ pub fn pack_all(messages: &[Message<&dyn AnyEvent>]) -> Result<Vec<u8>, String> 
     Ok(bytes)
 }
 
-/// The two things that need the type of a model's events before there is any event.
+/// What needs the type of a model's events before there is any event.
 #[derive(Clone, Copy)]
 pub struct EventType {
     read: fn(&str) -> serde_json::Result<SharedEvent>,
+    unpack: fn(&[u8]) -> Result<SharedEvent, String>,
     list: fn() -> Box<dyn Envelopes>,
 }
 
@@ -69,6 +76,7 @@ impl EventType {
     pub fn of<E: Event>() -> Self {
         Self {
             read: |json| Ok(Arc::new(serde_json::from_str::<E>(json)?)),
+            unpack: |bytes| Ok(Arc::new(decode::<E>(bytes)?)),
             list: || Box::new(Vec::<Envelope<E>>::new()),
         }
     }
@@ -76,6 +84,11 @@ impl EventType {
     /// Reads an event from JSON.
     pub fn read(self, json: &str) -> serde_json::Result<SharedEvent> {
         (self.read)(json)
+    }
+
+    /// Reads an event from MessagePack.
+    pub fn unpack(self, bytes: &[u8]) -> Result<SharedEvent, String> {
+        (self.unpack)(bytes)
     }
 
     /// `count` empty inboxes.

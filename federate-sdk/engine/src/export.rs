@@ -30,7 +30,7 @@ pub struct Export {
 pub(crate) struct SavedExport {
     time: Time,
     pub rank: Rank,
-    subject: Subject,
+    pub subject: Subject,
     values: String,
 }
 

@@ -1,12 +1,14 @@
 //! A model, or a share of one, at one GVT and free of protocol and placement. Its MessagePack is a stored format.
 
+use std::collections::BTreeSet;
+
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::EntityId;
 use crate::effects::Cursor;
 use crate::event::Message;
-use crate::export::SavedExport;
+use crate::export::{SavedExport, Subject};
 
 /// Entities and their pending messages. States and events are MessagePack with field names, so that a model can gain
 /// fields between a save and a restore.
@@ -38,6 +40,15 @@ impl Snapshot {
     /// Drops the logged commands that the saved run had yet to reach.
     pub fn forget_commands(&mut self) {
         self.messages.retain(|message| !message.key.is_command());
+    }
+
+    /// The entities whose retirement it tells other federates of.
+    pub fn retired(&self) -> BTreeSet<EntityId> {
+        self.exports
+            .iter()
+            .filter(|export| export.subject == Subject::Retired)
+            .map(|export| export.rank.entity)
+            .collect()
     }
 
     /// Whether it has each of `count` entities, once.

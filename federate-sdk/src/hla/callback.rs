@@ -241,7 +241,8 @@ callbacks! {
     Stopping { time } => "federationStopping" FederationStopping { time: Time },
     ;
     // The first three are messages, which `take` makes. The rest concern the session, the view, or a part of a model.
-    Interaction, Reflect, Remove, Answer, Refused, Dismissed, ModulesAdded, Parcel, Progress, TentativeWanted, Unknown
+    Interaction, Reflect, Remove, Answer, Refused, Dismissed, ModulesAdded, SavedState, Parcel, Progress,
+    Halt, TentativeWanted, Unknown
 }
 
 impl Callback {

@@ -15,7 +15,7 @@ use tidewarp_engine::Event;
 
 use super::error::RunError;
 use super::launch;
-use super::options::RunOptions;
+use super::options::{JOIN_AT, RunOptions};
 use super::plan::Plan;
 use super::save::Save;
 use super::simulation::{AnySimulation, Simulation};
@@ -84,7 +84,12 @@ pub(super) fn run_without_options(simulation: AnySimulation) -> ExitCode {
 /// Adds the model's `own` options and the common ones, whose descriptions must not replace that of the command.
 fn augment(command: clap::Command, own: fn(clap::Command) -> clap::Command) -> clap::Command {
     let about = command.get_about().cloned();
-    let command = RunOptions::augment_args(own(command));
+    let command = own(command);
+    let is_taken = command.get_arguments().any(|arg| arg.get_long() == Some("join-at"));
+    let mut command = RunOptions::augment_args(command);
+    if is_taken {
+        command = command.mut_arg(JOIN_AT, |arg| arg.long(JOIN_AT));
+    }
     match about {
         Some(about) => command.about(about),
         None => command,

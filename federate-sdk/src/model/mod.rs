@@ -44,7 +44,7 @@ pub use tidewarp_engine::{
 #[doc(hidden)]
 pub mod internal {
     pub use super::error::RunError;
-    pub use super::part::Liaison;
+    pub use super::part::{Liaison, SavedModel};
     pub use super::save::read_bytes as read_save;
     pub use super::simulation::Interface;
 }

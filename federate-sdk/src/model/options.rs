@@ -14,6 +14,9 @@ use crate::{Interval, Time};
 pub(super) const MAX_PARTS: u32 = 1024;
 const MAX_THREADS: i64 = 1024;
 
+/// Flags that came after the first release give way to a model's own of the same name, and are then called like this.
+pub(super) const JOIN_AT: &str = "tidewarp-join-at";
+
 const OPTIMISM: &str = "Optimism (never changes the result)";
 const ACROSS_HOSTS: &str = "Across hosts";
 const SAVES: &str = "Saves";
@@ -100,6 +103,9 @@ pub(super) struct RunOptions {
     /// Hold time for this federate, which you start; it replaces the model's companion of that name. May be repeated
     #[arg(long, value_name = "NAME", help_heading = ACROSS_HOSTS)]
     pub with: Vec<String>,
+    /// Begin at this time, and so join a federation that runs already; `now` is the earliest that nobody has passed
+    #[arg(id = JOIN_AT, long = "join-at", value_name = "T", help_heading = ACROSS_HOSTS, allow_negative_numbers = true)]
+    pub join_at: Option<JoinAt>,
     /// A further FOM module to bring; may be repeated
     #[arg(long, value_name = "FILE", help_heading = ACROSS_HOSTS)]
     pub fom: Vec<PathBuf>,
@@ -155,6 +161,34 @@ impl From<Split> for Placement {
             Split::Block => Self::Block,
             Split::Scatter => Self::Scatter,
             Split::Topology => Self::Topology,
+        }
+    }
+}
+
+/// When a model begins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum JoinAt {
+    Time(Time),
+    Now,
+}
+
+impl FromStr for JoinAt {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.parse() {
+            _ if text == "now" => Ok(Self::Now),
+            Ok(Time::NEVER) => Err("write a time in seconds, or `now`".into()),
+            time => time.map(Self::Time).map_err(|error| error.to_string()),
+        }
+    }
+}
+
+impl std::fmt::Display for JoinAt {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Time(time) => time.fmt(f),
+            Self::Now => f.write_str("now"),
         }
     }
 }

@@ -11,7 +11,7 @@ use tidewarp_protocol::Module;
 
 use super::command_log::{self, Commands};
 use super::error::RunError;
-use super::options::{MAX_PARTS, RunOptions};
+use super::options::{JoinAt, MAX_PARTS, RunOptions};
 use super::save::{Header, Save};
 use super::simulation::{AnySimulation, Interface, Main};
 use crate::{Interval, Time};
@@ -61,8 +61,12 @@ impl Plan {
             seed: blueprint.world.seed,
             options: model_options,
             end: options.end.or(saved.map(|saved| saved.end)).unwrap_or(blueprint.end),
-            time: saved.map_or(Time::ZERO, |saved| saved.time),
+            time: match options.join_at {
+                Some(JoinAt::Time(time)) => time,
+                _ => saved.map_or(Time::ZERO, |saved| saved.time),
+            },
         };
+        check_join(&options, &header)?;
         check_saves(&options, &header, saved)?;
 
         let mut awaited = options.with.clone();
@@ -109,9 +113,11 @@ impl Plan {
         }
     }
 
-    pub fn scope(&self) -> Scope {
+    /// What the workers cover if they begin at `start`, which a federation may have moved past the plan's.
+    pub fn scope(&self, start: Time) -> Scope {
         // `--save-at` may name the very start, where a periodic save would only repeat what the run starts from.
-        let first = self.options.save_at.unwrap_or(Time::NEVER).min(self.periodic_save_after(self.header.time));
+        let first =
+            self.options.save_at.filter(|&at| at >= start).unwrap_or(Time::NEVER).min(self.periodic_save_after(start));
         Scope { end: self.header.end, save_at: first, trace: self.options.trace.is_some() }
     }
 
@@ -126,17 +132,23 @@ impl Plan {
         next.filter(|&next| next <= self.header.end).unwrap_or(Time::NEVER)
     }
 
+    /// The options that a run must share with one whose federation's save it goes on from.
+    pub fn identity(&self) -> Vec<(String, String)> {
+        let own = self.header.options.iter().map(|(name, value)| {
+            (format!("--{}", name.replace('_', "-")), value.as_str().map_or_else(|| value.to_string(), Into::into))
+        });
+        own.chain([("--seed".into(), self.header.seed.to_string())]).collect()
+    }
+
     /// What the parts must agree on, by option.
     pub fn settings(&self) -> Vec<(String, String)> {
         fn shown(value: Option<impl ToString>) -> String {
             value.map_or("unset".into(), |value| value.to_string())
         }
         let (header, options, world) = (&self.header, &self.options, &self.blueprint.world);
-        let own = header.options.iter().map(|(name, value)| {
-            (format!("--{}", name.replace('_', "-")), value.as_str().map_or_else(|| value.to_string(), Into::into))
-        });
+        // Left out unless it is given, as a part of the first release leaves it out.
+        let join_at = options.join_at.map(|join_at| ("--join-at".into(), join_at.to_string()));
         let common = [
-            ("--seed", header.seed.to_string()),
             ("--end", header.end.to_string()),
             ("--placement", shown(options.placement.map(|split| format!("{split:?}").to_lowercase()))),
             ("--save-at", shown(options.save_at)),
@@ -146,7 +158,7 @@ impl Plan {
             ("the number of entities", world.entities.to_string()),
             ("the lookahead", world.lookahead.least_from(Time::ZERO).to_string()),
         ];
-        own.chain(common.map(|(name, value)| (name.into(), value))).collect()
+        self.identity().into_iter().chain(common.map(|(name, value)| (name.into(), value))).chain(join_at).collect()
     }
 }
 
@@ -172,6 +184,23 @@ fn parts(options: &RunOptions, default: &str) -> Result<(Vec<(u32, Protocol)>, u
         }
         Some(part) => Ok((vec![(part.index, sync[0])], part.count)),
         None => Ok(((0..).zip(sync).collect(), count as u32)),
+    }
+}
+
+/// Refuses what does not go with a later start.
+fn check_join(options: &RunOptions, header: &Header) -> Result<(), RunError> {
+    match options.join_at {
+        Some(_) if options.restore.is_some() => usage("a restored model goes on from its save; leave out --join-at"),
+        Some(JoinAt::Time(time)) if time > header.end => {
+            usage(format!("--join-at {time} lies after the end, {}; give a later --end", header.end))
+        }
+        Some(JoinAt::Now) if options.connection.rti.is_none() => {
+            usage("--join-at now needs a running federation; name its RTI with --rti")
+        }
+        Some(JoinAt::Now) if !options.commands.is_empty() => {
+            usage("logged commands need a known start; give --join-at a time, or leave out --commands")
+        }
+        _ => Ok(()),
     }
 }
 

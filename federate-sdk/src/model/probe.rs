@@ -192,7 +192,7 @@ impl Probe {
         loop {
             match self.federate.poll_callback(patience)? {
                 Some(Callback::ReceiveInteraction(reply)) => return self.is_for_me(&reply).map(|_| reply),
-                Some(_) => {}
+                Some(other) => decline_saves(&mut self.federate, &other)?,
                 None if patience.is_zero() => {
                     return Err(refused(
                         "no model answers in this federation: it has ended, has not started, or has another name; \
@@ -259,7 +259,7 @@ impl Monitor {
                         return Ok(Some(state));
                     }
                 }
-                Some(_) => {}
+                Some(other) => decline_saves(&mut probe.federate, &other)?,
                 None => return Ok(None),
             }
         }
@@ -327,22 +327,37 @@ impl ExternalModule {
         Ok(Self { probe: Probe::new(federate, MESSAGE)?, lookahead, inbox: VecDeque::new() })
     }
 
-    /// Lets time go on until the next message; `None` once the run is over.
+    /// Lets time go on until the next message; `None` once the run is over. A save of the federation fails meanwhile.
     ///
     /// # Errors
     /// `ModelRefused` if the model has refused an event that was sent.
     pub fn receive(&mut self) -> Result<Option<ModuleMessage>> {
-        unless_stopped(self.wait())
+        unless_stopped(self.wait(&mut decline_saves))
+    }
+
+    /// As [`receive`](Self::receive), for a module that takes part in the federation's saves. `state` is all that it
+    /// must remember, and a restore replaces it.
+    ///
+    /// # Errors
+    /// As for [`receive`](Self::receive) and [`Federate::keep_in_saves`].
+    pub fn receive_keeping<T: Serialize + DeserializeOwned>(&mut self, state: &mut T) -> Result<Option<ModuleMessage>> {
+        unless_stopped(self.wait(&mut |federate, callback| federate.keep_in_saves(callback, state)))
     }
 
     /// Its next request lets go of the model, so it makes one only when all messages of the last grant are taken.
-    fn wait(&mut self) -> Result<Option<ModuleMessage>> {
+    fn wait(
+        &mut self,
+        otherwise: &mut dyn FnMut(&mut Federate, &Callback) -> Result<()>,
+    ) -> Result<Option<ModuleMessage>> {
         while self.probe.federate.is_waiting_for_grant() || self.inbox.is_empty() && self.time() < Time::NEVER {
             if !self.probe.federate.is_waiting_for_grant() {
                 self.probe.federate.next_message_request(Time::NEVER)?;
             }
             while let Some(callback) = self.probe.federate.next_before_grant()? {
-                let Callback::ReceiveInteraction(message) = callback else { continue };
+                let Callback::ReceiveInteraction(message) = callback else {
+                    otherwise(&mut self.probe.federate, &callback)?;
+                    continue;
+                };
                 self.probe.is_for_me(&message)?;
                 if message.is(MESSAGE) && message.get::<String>("Module")? == self.probe.federate.name() {
                     let (time, entity) =
@@ -365,5 +380,17 @@ impl ExternalModule {
     /// If the RTI is gone.
     pub fn send(&mut self, entity: EntityId, delay: Interval, event: &impl Serialize) -> Result<()> {
         self.probe.send_command(entity, self.time() + delay.max(self.lookahead), event)
+    }
+}
+
+/// Makes a save or a restore fail at once, for a federate whose user's state it would lack. Else all would wait for it.
+fn decline_saves(federate: &mut Federate, callback: &Callback) -> Result<()> {
+    match callback {
+        Callback::InitiateFederateSave { .. } => {
+            federate.federate_save_begun()?;
+            federate.federate_save_not_complete()
+        }
+        Callback::InitiateFederateRestore { .. } => federate.federate_restore_not_complete(),
+        _ => Ok(()),
     }
 }

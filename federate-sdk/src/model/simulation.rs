@@ -2,6 +2,7 @@
 //!
 //! The user's types end here: the rest of the SDK sees an [`AnySimulation`], and is compiled once for all models.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -23,7 +24,7 @@ type Naming = Arc<dyn Fn(EntityId) -> Option<String> + Send + Sync>;
 pub(super) type Main = Box<dyn Fn(&mut Companion) -> hla::Result<()> + Send + Sync>;
 
 /// What a model publishes and subscribes.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Interface {
     /// FOM modules, each as its name and text.
     modules: Vec<(String, String)>,
@@ -47,6 +48,16 @@ impl Interface {
         }
         Fom::from_modules(&modules).map_err(RunError::failed)?;
         Ok(modules)
+    }
+
+    /// The same, but these entities have no objects.
+    pub fn without_objects_of(&self, entities: BTreeSet<EntityId>) -> Self {
+        let (mut interface, entities) = (self.clone(), Arc::new(entities));
+        for (_, naming) in &mut interface.objects {
+            let (name, entities) = (naming.clone(), entities.clone());
+            *naming = Arc::new(move |entity| if entities.contains(&entity) { None } else { name(entity) });
+        }
+        interface
     }
 
     pub(super) fn subscribes(&self) -> bool {

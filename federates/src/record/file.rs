@@ -76,7 +76,7 @@ pub enum Kind {
 }
 
 /// One callback, as the recorder took it.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Event {
     pub kind: Kind,
     /// Microseconds of wall-clock time since the recording began.

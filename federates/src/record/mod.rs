@@ -171,6 +171,8 @@ impl Interrupt {
 struct Bystander {
     /// A save or restore is under way, so that most services are refused.
     busy: bool,
+    /// Whether it can go on from a restore, as a recorder can that has recorded no message yet.
+    is_fresh: bool,
 }
 
 impl Bystander {
@@ -186,12 +188,14 @@ impl Bystander {
                 federate.federate_save_complete()?;
             }
             Callback::FederationRestoreBegun { .. } => self.busy = true,
+            Callback::InitiateFederateRestore { .. } if self.is_fresh => federate.federate_restore_complete()?,
             Callback::InitiateFederateRestore { .. } => {
                 warn("a recording cannot go back in time, so the restore is refused; restore without this federate");
                 federate.federate_restore_not_complete()?;
             }
             Callback::FederationSaved { .. }
             | Callback::FederationNotSaved { .. }
+            | Callback::FederationRestored { .. }
             | Callback::FederationNotRestored { .. } => {
                 self.busy = false;
             }

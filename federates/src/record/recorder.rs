@@ -2,6 +2,8 @@
 //!
 //! The recorder is constrained and does not regulate: it holds nobody back, and is never handed a message that may
 //! yet be retracted. It asks for one advance, to the end of time, under which messages come as they become safe.
+//!
+//! One that has recorded no message yet takes part in a restore, and records what follows the save.
 
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
@@ -30,6 +32,11 @@ struct Recorder<'a> {
     company: HashSet<ObjectInstanceHandle>,
     /// Whether there was company, and it has gone.
     deserted: bool,
+    /// Whether it has recorded nothing but discoveries.
+    is_fresh: bool,
+    /// The objects whose discovery it has recorded while it was fresh or since a restore, which tells of no objects.
+    discovered: HashSet<String>,
+    is_restored: bool,
 }
 
 /// Returns the number of events recorded.
@@ -45,8 +52,19 @@ pub fn run(args: &RecordArgs) -> Outcome<u64> {
     // A pipe or a device exists already, and is written without --force.
     let file = Writer::create(&args.file, args.force || !args.file.is_file() && args.file.exists())?;
     let (interrupt, filter, start) = (Interrupt::catch()?, &args.filter, Instant::now());
-    let mut recorder =
-        Recorder { federate, file, filter, start, modules: None, events: 0, company: HashSet::new(), deserted: false };
+    let mut recorder = Recorder {
+        federate,
+        file,
+        filter,
+        start,
+        modules: None,
+        events: 0,
+        company: HashSet::new(),
+        deserted: false,
+        is_fresh: true,
+        discovered: HashSet::new(),
+        is_restored: false,
+    };
     let outcome = recorder.record(&interrupt);
     // Also after a failure: what came before it is a whole recording.
     recorder.file.end()?;
@@ -99,7 +117,12 @@ impl Recorder<'_> {
             match callback {
                 Some(Callback::TimeAdvanceGrant { .. }) => break,
                 Some(callback) => {
+                    bystander.is_fresh = self.is_fresh;
                     bystander.answer(&mut self.federate, &callback)?;
+                    if let Callback::FederationRestored { .. } = callback {
+                        (advancing, self.is_restored) = (self.federate.is_waiting_for_grant(), true);
+                        self.company.clear();
+                    }
                     self.take(callback)?;
                 }
                 None => {}
@@ -176,9 +199,30 @@ impl Recorder<'_> {
         };
         if self.filter.passes(&fom, &event, class) {
             self.note_modules()?;
-            self.events += 1;
-            self.file.write(&Entry::Event(event))?;
+            self.introduce(&event)?;
+            self.write(event)?;
         }
         Ok(())
+    }
+
+    /// Records the discovery of an object that it knows only from the save, ahead of the first event about it.
+    fn introduce(&mut self, event: &Event) -> Outcome {
+        self.is_fresh &= event.kind == Kind::Discover;
+        if event.kind == Kind::Interaction || !(self.is_fresh || self.is_restored) {
+            return Ok(());
+        }
+        if self.discovered.insert(event.object.clone()) && event.kind != Kind::Discover {
+            let (kind, time, order, tag) = (Kind::Discover, None, Order::Receive, ByteBuf::new());
+            self.write(Event { kind, time, order, values: Vec::new(), tag, ..event.clone() })?;
+        }
+        if event.kind == Kind::Remove {
+            self.discovered.remove(&event.object);
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, event: Event) -> Outcome {
+        self.events += 1;
+        self.file.write(&Entry::Event(event))
     }
 }

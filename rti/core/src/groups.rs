@@ -14,6 +14,7 @@ use crate::members::Members;
 use crate::messages::{self, Messages};
 use crate::models::Models;
 use crate::objects::{self, Objects};
+use crate::recast::Recast;
 use crate::regions::Regions;
 use crate::renumber::renumber_fields;
 use crate::setting::Setting;
@@ -35,7 +36,7 @@ pub struct Groups {
     pub management: Management,
     pub sync_points: SyncPoints,
     pub hold: Hold,
-    /// A federation with a model is not saved.
+    /// A restore goes by the models that have joined again, whose parts may be others.
     #[serde(skip)]
     pub models: Models,
     /// A pause or a pace is the operator's, and outlasts a restore.
@@ -96,6 +97,16 @@ impl Groups {
             && self.sync_points.is_sound(members)
     }
 
+    /// Gives a saved model the parts that have `joined` the `present` federation.
+    pub fn recast(&mut self, parts: &Recast, present: &Self, joined: &[FederateHandle]) {
+        self.members.recast(parts, &present.members, joined);
+        self.clocks.recast(parts, &present.clocks, joined);
+        self.declarations.recast(parts);
+        self.objects.recast(parts);
+        self.messages.recast(parts);
+        self.sync_points.recast(parts);
+    }
+
     /// Works out what a save leaves out, once the members have taken over.
     pub fn reindex(&mut self) {
         self.regions.reindex();
@@ -127,8 +138,8 @@ impl Groups {
         self.galt(federate).into_iter().chain(self.messages.inbox(federate).earliest()).min()
     }
 
-    /// Whether the federate has all its messages up to the `time` of a save, and is about to close or pass it.
-    pub fn is_ready_to_save(&self, handle: FederateHandle, time: Time) -> bool {
+    /// Whether a plain federate has all its messages up to the `time` of a save, and is about to close or pass it.
+    pub fn is_about_to_pass(&self, handle: FederateHandle, time: Time) -> bool {
         let (timeline, queued) = (&self.clocks[handle], self.messages.inbox(handle).earliest());
         let past =
             timeline.would_close(queued, time) || timeline.next_step(queued).is_some_and(|step| step.time > time);

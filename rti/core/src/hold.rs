@@ -36,11 +36,13 @@ struct Awaited {
     deadline: Option<Duration>,
 }
 
-/// A save has no model, and so of all this only the expected federates that are still awaited.
+/// A save holds only the federates that are still awaited. One with a model is made after the start, and has none.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(from = "Vec<String>", into = "Vec<String>")]
 pub struct Hold {
     on: bool,
+    /// Whether the federation is to go on from a save, so that only its restore ends the hold.
+    for_restore: bool,
     awaited: BTreeMap<String, Awaited>,
     /// The list of federates that the federation was created with.
     planned: BTreeSet<String>,
@@ -55,6 +57,15 @@ impl Hold {
         }
         expect.iter().try_for_each(|name| check_name("a federate's name", name))?;
         Ok(expect.into())
+    }
+
+    pub fn keep_for_restore(&mut self) {
+        (self.on, self.for_restore) = (true, true);
+    }
+
+    /// These federates and models have been restored together, which is as good as having waited for each other.
+    pub fn note_restored<'a>(&mut self, names: impl Iterator<Item = &'a str>) {
+        self.planned.extend(names.map(String::from));
     }
 
     pub fn is_on(&self) -> bool {
@@ -75,7 +86,7 @@ impl Hold {
     }
 
     pub fn expects_anyone(&self) -> bool {
-        !self.planned.is_empty()
+        !self.planned.is_empty() || self.for_restore
     }
 
     pub fn expects(&self, name: &str) -> bool {
@@ -199,7 +210,7 @@ impl Hold {
 
     /// Turns the hold on or off as things stand, and returns whether it has just ended.
     pub fn review(&mut self, models: &Models) -> bool {
-        let on = !self.awaited.is_empty() || models.iter().any(|(_, model)| !model.is_whole());
+        let on = self.for_restore || !self.awaited.is_empty() || models.iter().any(|(_, model)| !model.is_whole());
         std::mem::replace(&mut self.on, on) && !on
     }
 

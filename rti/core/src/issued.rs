@@ -21,6 +21,11 @@ impl Issued {
         self.federate = handle.0;
     }
 
+    pub fn federate(&mut self) -> FederateHandle {
+        self.note_federate(self.next_federate());
+        FederateHandle(self.federate)
+    }
+
     pub fn object(&mut self) -> ObjectInstanceHandle {
         self.object += 1;
         ObjectInstanceHandle(self.object)
@@ -55,6 +60,6 @@ impl Issued {
 
     /// Whether numbers that were read from a save are too far from their end ever to overflow.
     pub fn is_sound(&self) -> bool {
-        self.object.max(self.region).max(self.message) < 1 << 62
+        self.object.max(self.region).max(self.message) < 1 << 62 && self.federate < u32::MAX - (1 << 24)
     }
 }

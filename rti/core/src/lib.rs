@@ -21,6 +21,7 @@ mod issued;
 mod message;
 mod outbox;
 mod per_federate;
+mod recast;
 mod renumber;
 mod setting;
 mod text;

@@ -45,6 +45,11 @@ impl Management {
         self.of_federates.remove(&federate).inspect(|object| _ = self.objects.remove(object))
     }
 
+    /// The federates that have an object.
+    pub fn federates(&self) -> impl Iterator<Item = FederateHandle> {
+        self.of_federates.keys().copied()
+    }
+
     pub fn objects(&self) -> impl Iterator<Item = ObjectInstanceHandle> {
         self.objects.keys().copied()
     }

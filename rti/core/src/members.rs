@@ -18,11 +18,12 @@ use crate::issued::Issued;
 use crate::message::Subject;
 use crate::outbox::{Change, Outbox, Port};
 use crate::per_federate::PerFederate;
+use crate::recast::Recast;
 use crate::renumber::{Numbering, Renumber};
 use crate::text::{check_name, printable};
 use crate::types::Outcome;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Member {
     pub name: Arc<str>,
     pub federate_type: String,
@@ -48,7 +49,7 @@ pub struct Member {
 }
 
 /// The counts of the management model.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tally {
     pub interactions_sent: u64,
     pub interactions_received: u64,
@@ -325,6 +326,14 @@ impl Members {
         let names: std::collections::BTreeSet<_> = self.federates.values().map(|member| &member.name).collect();
         names.len() == self.len()
             && self.iter().all(|(handle, member)| issued.has_federate(handle) && check_name("", &member.name).is_ok())
+    }
+
+    /// The restored parts keep the names under which they have `joined` the `present` federation.
+    pub fn recast(&mut self, parts: &Recast, present: &Self, joined: &[FederateHandle]) {
+        parts.apply(&mut self.federates, Member::clone);
+        for (restored, &joined) in parts.restored.iter().zip(joined) {
+            self.federates[restored].name = present[joined].name.clone();
+        }
     }
 
     /// Takes the place of the `present` members. `becomes` maps each of those to its handle here.

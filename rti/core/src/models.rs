@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use tidewarp_protocol::part::Part;
-use tidewarp_protocol::{FederateHandle, refuse};
+use tidewarp_protocol::{FederateHandle, Time, refuse};
 
 use crate::setting::Setting;
 use crate::text::{check_name, printable};
@@ -18,7 +18,9 @@ const MAX_SETTINGS: usize = 1 << 20;
 pub struct Model {
     pub count: u32,
     settings: Vec<(String, String)>,
-    nonce: u32,
+    pub nonce: u32,
+    /// The time at which it has joined the others.
+    pub start: Time,
     /// Its joined parts, by index.
     pub parts: BTreeMap<u32, FederateHandle>,
     /// How many of them have reported.
@@ -149,22 +151,33 @@ impl Models {
         Ok(())
     }
 
-    /// Takes from `part` what belongs to its whole model, and returns the nonce of the run that it has joined.
+    /// Takes from `part` what belongs to its whole model, and returns the run that it has joined.
     /// `expected` tells whether the federation expects the part by its own name.
-    pub fn add_part(&mut self, me: FederateHandle, part: &mut Part, expected: bool) -> u32 {
+    pub fn add_part(&mut self, me: FederateHandle, part: &mut Part, expected: bool) -> &Model {
         let settings = std::mem::take(&mut part.settings);
-        let first = || Model { count: part.count, settings, nonce: part.nonce, ..Model::default() };
+        let start = part.start.unwrap_or_default();
+        let first = || Model { count: part.count, settings, nonce: part.nonce, start, ..Model::default() };
         let model = self.0.entry(part.model.as_str().into()).or_insert_with(first);
         model.parts.insert(part.index, me);
         model.companions.extend(std::mem::take(&mut part.companions));
         model.expected |= expected;
-        model.nonce
+        model
     }
 
     /// A part of this model has sent its first report.
     pub fn note_reporting(&mut self, name: &str) {
         if let Some(model) = self.0.get_mut(name) {
             model.reporting += 1;
+        }
+    }
+
+    /// After a restore each part has the handle that it `becomes`, and must declare itself and report again.
+    pub fn restart(&mut self, becomes: &BTreeMap<FederateHandle, FederateHandle>) {
+        for model in self.0.values_mut() {
+            model.reporting = 0;
+            for part in model.parts.values_mut() {
+                *part = becomes[part];
+            }
         }
     }
 

@@ -10,6 +10,7 @@ use tidewarp_protocol::{FederateHandle, Notice, refuse};
 use crate::clocks::Clocks;
 use crate::issued::Issued;
 use crate::members::Members;
+use crate::recast::Recast;
 use crate::text::{check_name, kept_tag, printable};
 use crate::types::Outcome;
 
@@ -63,6 +64,13 @@ impl SyncPoints {
 
     pub fn is_sound(&self, members: &Members) -> bool {
         self.0.values().all(|point| point.missing.iter().chain(&point.achieved).all(|&it| members.has(it)))
+    }
+
+    pub fn recast(&mut self, parts: &Recast) {
+        for point in self.0.values_mut() {
+            parts.apply_to_set(&mut point.missing);
+            parts.apply_to_set(&mut point.achieved);
+        }
     }
 
     pub fn register(

@@ -41,6 +41,8 @@ pub struct FederationOptions {
     pub pace: Option<f64>,
     /// Whether it starts paused.
     pub paused: bool,
+    /// The label of a save that it goes on from, once all who are in that have joined. Only `Create` heeds it.
+    pub restore: Option<String>,
 }
 
 /// A request to join.
@@ -75,6 +77,8 @@ pub struct Joined {
     pub modules: Vec<Module>,
     /// For a part, the [nonce](Part::nonce) of its run.
     pub nonce: u32,
+    /// For a part, the time at which its model [starts](Part::start). An RTI of the first release tells none.
+    pub start: Option<Time>,
 }
 
 /// What a restore has made of a federate, so that its local checks agree with the RTI again.
@@ -265,6 +269,8 @@ messages! {
         5 Abort { reason: String },
         /// Stops holding time for an expected federate, say because its process has ended.
         6 Excuse { federate: String },
+        /// Request Federation Save. The answer has the save's time, if it has one.
+        7 Save { label: String, time: Option<Time> },
     }
 }
 

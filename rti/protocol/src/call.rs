@@ -84,6 +84,8 @@ services! {
         30 QueryRestoreStatus,
             method query_federation_restore_status;
             command Saving "restore-status" "asks where each federate stands";
+        /// Adds to the state that the RTI keeps for the caller in the save, between `SaveBegun` and `SaveComplete`.
+        31 SaveState { bytes: Bytes },
 
         /// Publish Interaction Class.
         35 PublishInteraction { class: InteractionClassHandle },
@@ -290,6 +292,8 @@ services! {
         103 RegisterEntity { entity: u32, class: ObjectClassHandle, name: String },
         /// A part has withdrawn every message about that object, which therefore never was.
         104 WithdrawEntity { entity: u32 },
+        /// A part has come to rest for the [`Halt`](crate::part::Halt) of this number.
+        105 Halted { number: u64 },
         /// A part asks how its model has been coupled to its senders. Answer: `Coupling`.
         120 ReviewCoupling,
     }

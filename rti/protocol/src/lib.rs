@@ -44,3 +44,7 @@ pub use {
 /// The version of the messages, which [`Call::Hello`] names. New calls, notices and trailing fields do not change it.
 #[doc(hidden)]
 pub const VERSION: u32 = 1;
+
+/// The most bytes of a federate's own state in one call or notice.
+#[doc(hidden)]
+pub const STATE_PIECE: usize = 1 << 20;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::codec::{Malformed, Reader, Wire, messages, put_array, put_binary};
-use crate::part::{Parcel, Progress};
+use crate::part::{Halt, Parcel, Progress};
 use crate::status::{Status, Wait};
 use crate::{
     AttributeHandle, Exception, FederateHandle, InteractionClassHandle, Interval, Joined, MessageRetractionHandle,
@@ -111,6 +111,9 @@ messages! {
         20 NotRestored { reason: String },
         /// Federation Restore Status Response.
         21 RestoreStatuses { statuses: Vec<(FederateHandle, RestoreStatus)> },
+        /// A piece of what the federate gave as `SaveState`; for a part, of what all parts of its model gave, in order.
+        /// The pieces lie between `RestoreBegun` and `InitiateRestore`.
+        22 SavedState { bytes: Bytes },
 
         /// Start, or Stop, Registration For Object Class.
         25 RegistrationAdvised { class: ObjectClassHandle, on: bool },
@@ -179,6 +182,8 @@ messages! {
         61 Progress { progress: Progress },
         /// For an optimistic part: someone outside its model takes tentative messages, so it may send them.
         62 TentativeWanted,
+        /// For a part: where it must come to rest for a save or, with none, that it may go on.
+        63 Halt { halt: Option<Halt> },
     }
 }
 

@@ -46,7 +46,21 @@ pub struct Part {
     pub companions: Vec<String>,
     /// A random number. That of the first part to join goes to all, and tells this run from others.
     pub nonce: u32,
+    /// The time at which the model joins the others; [`Time::NEVER`] asks for the earliest that is safe. A part of the
+    /// first release names none, and can take no part in a federation's save.
+    #[serde(default)]
+    pub start: Option<Time>,
 }
+
+/// Where a part must come to rest for a federation's save.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Halt {
+    /// Tells this save from earlier ones.
+    pub number: u64,
+    /// All before this time must be committed, and nothing from it on may have run.
+    pub time: Time,
+}
+wire_struct!(Halt { number, time });
 
 /// A part's promise. With `m` the least tag that has yet to reach it, its bound is
 /// `min(held, floor, m.after(lookahead))`; on a declared link the last two are later by `delay - lookahead`.

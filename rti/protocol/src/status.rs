@@ -50,6 +50,12 @@ pub struct FederationStatus {
     pub objects: Vec<ObjectStatus>,
     /// Totals since it was created.
     pub counters: Counters,
+    /// The label of the save that is scheduled or under way.
+    pub pending_save: Option<String>,
+    /// The label of the save that was asked for last, once it is on disk.
+    pub last_save: Option<String>,
+    /// Why that save has failed, if it has.
+    pub save_failure: Option<String>,
 }
 
 /// A snapshot of a federate.

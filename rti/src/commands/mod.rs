@@ -5,6 +5,7 @@
 pub mod certs;
 pub mod fom;
 pub mod logs;
+pub mod saves;
 pub mod serve;
 pub mod steer;
 pub mod watch;

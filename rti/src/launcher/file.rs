@@ -173,6 +173,7 @@ impl Source {
         let join_timeout = (file.join_timeout.as_ref())
             .map(|limit| parse_seconds(&limit.get_ref().to_string()).map_err(|error| self.at(limit, error)));
         let options = FederationOptions {
+            restore: None,
             tick: tick.transpose()?,
             on_loss: file.on_loss,
             expect: federates.iter().filter_map(|federate| federate.expected_as.clone()).collect(),

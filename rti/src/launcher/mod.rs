@@ -17,7 +17,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
-use tidewarp_protocol::{Call, Steering};
+use tidewarp_protocol::{Call, FederationOptions, Steering};
 use tokio::signal::unix::{SignalKind, signal};
 
 use file::{Federate, Plan, search_path};
@@ -53,7 +53,8 @@ impl Run {
         };
         let (start, mut host) = (Instant::now(), Host::start(&plan, &self)?);
         let (federation, modules) = (plan.name.clone(), plan.fom.modules().to_vec());
-        host.operator.call(&Call::Create { federation, modules, options: plan.options.clone() })?;
+        let options = FederationOptions { restore: self.restore.clone(), ..plan.options.clone() };
+        host.operator.call(&Call::Create { federation, modules, options })?;
 
         let mut processes = Processes::new()?;
         let outcome = spawn_all(&plan, &host, nodes.as_deref(), &mut processes, !self.json)

@@ -40,6 +40,9 @@ pub struct Run {
     /// The folder for saves [default: tidewarp-saves, beside the file]
     #[arg(long, value_name = "DIR")]
     pub(super) save_dir: Option<PathBuf>,
+    /// Go on from this save of the federation, which `rti save` or a federate has made
+    #[arg(long, value_name = "LABEL")]
+    pub(super) restore: Option<String>,
     /// For how long a federate may be silent before it counts as dead
     #[arg(long, env = "TIDEWARP_LIVENESS", value_name = "SECONDS", value_parser = parse_seconds)]
     pub(super) liveness: Option<Duration>,

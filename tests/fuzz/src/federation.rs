@@ -38,6 +38,7 @@ fn join(name: &str, part: Option<u32>) -> Call {
         links: None,
         companions: Vec::new(),
         nonce: 0,
+        start: Some(Time::ZERO),
     });
     let join =
         Join { federation: "f".into(), name: name.into(), create: Some(Default::default()), part, ..Join::default() };

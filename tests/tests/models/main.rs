@@ -6,6 +6,8 @@ mod coupling;
 mod exactness;
 mod failures;
 mod features;
+mod federation_saves;
+mod joining;
 mod saves;
 mod steering;
 mod two_models;

@@ -48,6 +48,8 @@ pub struct Start<'a> {
     pub committed: u64,
     /// Logged commands, for the entities of any worker.
     pub commands: &'a [Message<SharedEvent>],
+    /// The time of `init`.
+    pub time: Time,
 }
 
 /// A share of a model's entities and their events.
@@ -75,6 +77,11 @@ impl<E: Event, P: Send + Sync> AnyEngine for Engine<E, P> {
         if incoming.tentative {
             self.exports.allow_tentative();
             self.throttle.expect_latency();
+        }
+        if self.frontier.halt_at(incoming.halt.map_or(Time::NEVER, |halt| halt.time))
+            && let Some(halt) = incoming.halt
+        {
+            self.rollback().back_to_time(halt.time);
         }
         self.counts.gvt_rounds += u64::from(self.frontier.advance(incoming.progress, incoming.stop));
         self.pending.unpark_below(self.frontier.safe_below());
@@ -112,6 +119,10 @@ impl<E: Event, P: Send + Sync> AnyEngine for Engine<E, P> {
         self.post.pass_save(next);
         self.exports.pass_save(next);
         Ok(Some((time, Snapshot { committed: self.counts.committed, ..snapshot })))
+    }
+
+    fn take_snapshot_at_halt(&mut self, time: Time) -> Result<Snapshot, Failure> {
+        Ok(Snapshot { committed: self.counts.committed, ..save::take_at_halt(time, &mut self.roster, &self.pending)? })
     }
 
     fn output(&mut self) -> &mut Output {
@@ -167,7 +178,7 @@ impl<E: Event, P> Engine<E, P> {
                     engine.inject(message);
                 }
             }
-            None => engine.init()?,
+            None => engine.init(start.time)?,
         }
         for command in start.commands {
             engine.inject(typed(command));
@@ -175,13 +186,13 @@ impl<E: Event, P> Engine<E, P> {
         Ok(engine)
     }
 
-    fn init(&mut self) -> Result<(), Failure> {
+    fn init(&mut self, time: Time) -> Result<(), Failure> {
         for entity in self.roster.entities() {
-            self.roster.init(entity, &mut self.effects);
+            self.roster.init(entity, time, &mut self.effects);
             if let Some(deferred) = self.effects.deferred.take() {
                 let id = self.roster[entity].id;
                 if let Some(reason) = deferred.failure {
-                    return Err(Failure::in_hook("init", id, Time::ZERO, reason));
+                    return Err(Failure::in_hook("init", id, time, reason));
                 }
                 // The least key, so that these lines precede those of every event.
                 self.publish(*deferred, Key::default(), id);

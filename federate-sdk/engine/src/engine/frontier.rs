@@ -21,6 +21,8 @@ pub struct Scope {
 
 pub(super) struct Frontier {
     scope: Scope,
+    /// Where it must rest for a federation's save, or never.
+    halt: Time,
     /// The width of a bucket, under Time Buckets.
     bucket: Option<Interval>,
     /// How far past GVT an event may run.
@@ -37,6 +39,7 @@ impl Frontier {
     pub fn new(policy: &Policy, scope: Scope, lookahead: Interval) -> Self {
         Self {
             scope,
+            halt: Time::NEVER,
             bucket: (policy.protocol == Protocol::TimeBuckets).then_some(lookahead),
             window: policy.window,
             progress: Progress { lbts: Tag::ZERO, horizon: Tag::INFINITY },
@@ -78,7 +81,12 @@ impl Frontier {
     /// No event runs at this time or later, for now.
     #[inline]
     pub fn barrier(&self) -> Time {
-        self.scope.end.min(self.scope.save_at)
+        self.scope.end.min(self.scope.save_at).min(self.halt)
+    }
+
+    /// No event may run at `time` or later until it is told otherwise. Returns whether that is news.
+    pub fn halt_at(&mut self, time: Time) -> bool {
+        std::mem::replace(&mut self.halt, time) != time
     }
 
     /// Whether an unsafe event at `time` is near enough to GVT to run.

@@ -3,11 +3,11 @@
 //! A node keeps its index from arrival to commit, however often it is handled and undone, so records can name it.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 use std::ops::Index;
 
-use tidewarp_protocol::Tag;
 use tidewarp_protocol::part::Kind;
+use tidewarp_protocol::{Tag, Time};
 
 use crate::EntityId;
 use crate::event::{Action, Envelope, Key, Message, OUTSIDE};
@@ -54,7 +54,12 @@ pub(super) struct Rank {
 impl Rank {
     /// Before every message of an initial entity and of its family.
     pub fn first_of(to: EntityId) -> Self {
-        Self { key: Key::default(), to, action: Action::Cancel, serial: 0, positive: false }
+        Self::first_at(to, Time::ZERO)
+    }
+
+    /// The same, among those for `time` or later.
+    pub fn first_at(to: EntityId, time: Time) -> Self {
+        Self { key: Key { time, ..Key::default() }, to, action: Action::Cancel, serial: 0, positive: false }
     }
 }
 
@@ -251,6 +256,20 @@ impl<E> Pending<E> {
         self.waiting().filter(|node| !node.remote)
     }
 
+    /// The waiting nodes that no antimessage here will annihilate, but for what other federates have sent.
+    pub fn standing(&self) -> impl Iterator<Item = &Node<E>> {
+        let antimessages = self.waiting().filter(|node| node.status == Status::Anti);
+        let doomed = BTreeSet::from_iter(antimessages.map(|node| Rank { positive: true, ..node.rank() }));
+        let is_import = |node: &Node<E>| node.remote && node.key.sender == OUTSIDE;
+        self.waiting()
+            .filter(move |node| node.status != Status::Anti && !is_import(node) && !doomed.contains(&node.rank()))
+    }
+
+    /// The nodes that wait for `time` or later.
+    pub fn waiting_from(&self, time: Time) -> Vec<u32> {
+        self.waiting_indices().filter(|&node| self.nodes[node].key.time >= time).collect()
+    }
+
     /// Whether any message that an entity sent still waits. What has come from outside by now is a matter of timing.
     pub fn has_events_left(&self) -> bool {
         let mut left = 0;
@@ -262,8 +281,12 @@ impl<E> Pending<E> {
     }
 
     fn waiting(&self) -> impl Iterator<Item = &Node<E>> {
+        self.waiting_indices().map(|node| &self.nodes[node])
+    }
+
+    fn waiting_indices(&self) -> impl Iterator<Item = u32> {
         let parked = self.parked.iter().map(|Reverse((_, entry))| entry.node);
         let indices = self.queue.iter().map(|entry| entry.node).chain(parked);
-        indices.map(|node| &self.nodes[node]).filter(|node| node.status != Status::Dead)
+        indices.filter(|&node| self.nodes[node].status != Status::Dead)
     }
 }

@@ -3,6 +3,8 @@
 //! Each verb returns with its cascade over: every undone node waits in the queue again, and every message that was
 //! taken back is dead here or has its antimessage in the post.
 
+use tidewarp_protocol::Time;
+
 use super::exports::Exports;
 use super::history::{Children, History};
 use super::pending::{Pending, Rank, Status};
@@ -42,6 +44,21 @@ impl<E: Event, P> Rollback<'_, E, P> {
     pub fn back_to(&mut self, rank: Rank, state: State) {
         self.unwind(rank, state);
         self.cascade();
+    }
+
+    /// Undoes all that has run at `time` or later, and takes back all that it sent, also under lazy cancellation.
+    pub fn back_to_time(&mut self, time: Time) {
+        for entity in self.roster.entities() {
+            if self.roster[entity].last != NONE {
+                self.back_to(Rank::first_at(self.roster[entity].id, time), State::Changed);
+            }
+        }
+        if self.lazy {
+            for node in self.pending.waiting_from(time) {
+                self.end_doubt(node);
+            }
+            self.cascade();
+        }
     }
 
     /// Handles an antimessage. It sorts just before its message, so once its entity is back before that, the message
@@ -123,11 +140,16 @@ impl<E: Event, P> Rollback<'_, E, P> {
             }
             self.pending.kill(node);
             // It will not run again, so it cannot repeat what it sent.
-            let doubtful = self.history.take_doubtful(node);
-            self.take_back(doubtful);
-            if self.exports.has_doubts() {
-                self.exports.resolve_doubt(node, &mut [], self.counts, self.throttle);
-            }
+            self.end_doubt(node);
+        }
+    }
+
+    /// Takes back all that a node sent before it was rolled back.
+    fn end_doubt(&mut self, node: u32) {
+        let doubtful = self.history.take_doubtful(node);
+        self.take_back(doubtful);
+        if self.exports.has_doubts() {
+            self.exports.resolve_doubt(node, &mut [], self.counts, self.throttle);
         }
     }
 }

@@ -185,10 +185,11 @@ impl<E: Event, P> Roster<E, P> {
         called.map_err(|reason| self.failure(node, format!("in its commit hook {reason}")))
     }
 
-    pub fn init(&mut self, entity: u32, effects: &mut Effects<E>) {
+    pub fn init(&mut self, entity: u32, time: Time, effects: &mut Effects<E>) {
         let slot = &mut self.slots[entity as usize];
         let (share, index) = find(&mut self.shares, entity);
-        let key = Key { sender: slot.id, ..Key::default() };
+        let key = Key { time, sender: slot.id, ..Key::default() };
+        slot.cursor.move_to(key.tag());
         let mut cx = Context::new(slot.id, &key, &mut slot.cursor, &self.world, effects);
         // `init` comes before the first tag, so its zero delays lead to that very tag.
         cx.next_microstep = 0;

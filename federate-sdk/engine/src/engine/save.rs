@@ -2,6 +2,9 @@
 //!
 //! No event runs at the save time or later until the snapshot is taken, so when GVT gets there the state is exactly
 //! that of the save time. Each message is saved by the worker that sent it, so no worker waits for another.
+//!
+//! A federation's save is asked for during the run, when no sender has kept what it sent. There the workers wait until
+//! nothing is on its way, and each saves what it has received.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +13,7 @@ use tidewarp_protocol::part::Rank;
 use tidewarp_protocol::{Tag, Time};
 
 use super::exports::Exports;
-use super::pending::Pending;
+use super::pending::{Node, Pending};
 use super::post::Post;
 use super::roster::{Roster, Slot};
 use crate::event::{Action, Message, decode};
@@ -28,7 +31,27 @@ pub(super) fn take<E: Event, P>(
 ) -> Result<Snapshot, Failure> {
     let lives = lives(time, roster.census(), exports.outstanding());
     let exports = lives.iter().chain(exports.outstanding()).map(Export::to_saved).collect();
-    let mut snapshot = Snapshot { exports, ..Snapshot::default() };
+    Ok(Snapshot { exports, ..take_with(time, roster, pending.own(), post.outstanding())? })
+}
+
+/// The snapshot of a worker that has halted at `time`, and has since received all that was sent to it. What it has
+/// exported is with the RTI, so it keeps only the exports that say who has come and gone.
+pub(super) fn take_at_halt<E: Event, P>(
+    time: Time,
+    roster: &mut Roster<E, P>,
+    pending: &Pending<E>,
+) -> Result<Snapshot, Failure> {
+    let exports = lives(time, roster.census(), &[]).iter().map(Export::to_saved).collect();
+    Ok(Snapshot { exports, ..take_with(time, roster, pending.standing(), &[])? })
+}
+
+fn take_with<'a, E: Event, P>(
+    time: Time,
+    roster: &mut Roster<E, P>,
+    waiting: impl Iterator<Item = &'a Node<E>>,
+    sent: &[Message<E>],
+) -> Result<Snapshot, Failure> {
+    let mut snapshot = Snapshot::default();
     for entity in roster.entities() {
         let Slot { id, cursor, .. } = roster[entity];
         let state = roster.save(entity).map_err(|reason| Failure::in_hook("save", id, time, reason))?;
@@ -41,10 +64,10 @@ pub(super) fn take<E: Event, P>(
         snapshot.messages.push(Message { key, to, action, event: event.map(Into::into) });
         Ok(())
     };
-    for node in pending.own() {
+    for node in waiting {
         add(node.key, node.to, node.action, &node.event)?;
     }
-    for message in post.outstanding() {
+    for message in sent {
         add(message.key, message.to, message.action, &message.event)?;
     }
     Ok(snapshot)

@@ -3,7 +3,7 @@
 //! A worker hands over its messages and its standing in one visit, and takes its inbox in the same visit, so every
 //! message counts at each moment either at its sender or at its receiver. No worker ever waits for another's visit.
 
-use tidewarp_protocol::part::{Parcel, Progress};
+use tidewarp_protocol::part::{Halt, Parcel, Progress};
 use tidewarp_protocol::{Tag, Time};
 
 use super::parcel::pack;
@@ -11,6 +11,7 @@ use crate::erased::{EventType, Inbox};
 use crate::event::Envelope;
 use crate::export::Export;
 use crate::results::{Counts, Standing};
+use crate::snapshot::Snapshot;
 use crate::world::Lookahead;
 use crate::{EntityId, Event, Failure};
 
@@ -20,6 +21,9 @@ pub(crate) struct Outgoing {
     pub inboxes: Vec<Inbox>,
     pub parcels: Vec<Parcel>,
     pub exports: Vec<Export>,
+    /// The halt that it has obeyed, and its snapshot there if one was asked for.
+    pub halt: Option<Halt>,
+    pub snapshot: Option<Result<Snapshot, Failure>>,
 }
 
 impl Outgoing {
@@ -36,7 +40,10 @@ impl Outgoing {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.parcels.is_empty() && self.exports.is_empty() && self.inboxes.iter().all(Inbox::is_empty)
+        self.parcels.is_empty()
+            && self.exports.is_empty()
+            && self.snapshot.is_none()
+            && self.inboxes.iter().all(Inbox::is_empty)
     }
 }
 
@@ -47,6 +54,8 @@ pub(crate) struct Incoming {
     pub questions: Vec<EntityId>,
     pub progress: Progress,
     pub stop: Option<Time>,
+    pub halt: Option<Halt>,
+    pub wants_snapshot: bool,
     /// Whether exports may leave before they commit.
     pub tentative: bool,
 }
@@ -56,6 +65,8 @@ struct Seat {
     summary: Summary,
     inbox: Inbox,
     questions: Vec<EntityId>,
+    halt: Option<Halt>,
+    wants_snapshot: bool,
 }
 
 impl Seat {
@@ -72,6 +83,9 @@ pub struct Exchange {
     /// What the RTI last told the part.
     outside: Progress,
     stop: Option<Time>,
+    /// Where the workers must rest for a federation's save, and the snapshots that they have taken there.
+    halt: Option<Halt>,
+    snapshots: Vec<Result<Snapshot, Failure>>,
     tentative: bool,
     /// Whether more may come from other parts.
     open: bool,
@@ -102,7 +116,8 @@ impl Exchange {
         // Until its first visit a worker may hold messages from `init` for the very first tag.
         let standing = Standing { next: Tag::ZERO, held: Tag::ZERO, gvt: Tag::ZERO, front: Time::ZERO };
         let summary = Summary { standing, counts: Counts::default(), idle: false, done: false };
-        let seat = |_| Seat { summary, inbox: events.inbox(), questions: Vec::new() };
+        let seat =
+            |_| Seat { summary, inbox: events.inbox(), questions: Vec::new(), halt: None, wants_snapshot: false };
         let outside = Progress { lbts: if alone { Tag::INFINITY } else { Tag::ZERO }, horizon: Tag::INFINITY };
         let seats = (0..workers).map(seat).collect();
         Self {
@@ -110,6 +125,8 @@ impl Exchange {
             seats,
             outside,
             stop: None,
+            halt: None,
+            snapshots: Vec::new(),
             tentative: false,
             open: !alone,
             version: 0,
@@ -132,18 +149,23 @@ impl Exchange {
         }
         self.parcels.append(&mut gives.parcels);
         self.exports.append(&mut gives.exports);
+        // One for an earlier halt belongs to a save that has failed.
+        self.snapshots.extend(gives.snapshot.take().filter(|_| gives.halt == self.halt));
 
         // What it takes now counts in its standing until its next visit.
         let seat = &mut self.seats[worker];
         summary.standing.next = summary.standing.next.min(seat.inbox.least());
         let before = std::mem::replace(&mut seat.summary, summary);
         let moved = summary.standing != before.standing || summary.done != before.done || summary.idle != before.idle;
-        self.version += u64::from(gave || moved || !seat.inbox.is_empty());
+        let obeyed = std::mem::replace(&mut seat.halt, gives.halt) != gives.halt;
+        self.version += u64::from(gave || moved || obeyed || !seat.inbox.is_empty());
 
         takes.inbox.append(&mut seat.inbox);
         takes.questions.append(&mut seat.questions);
+        takes.wants_snapshot = std::mem::take(&mut seat.wants_snapshot);
         takes.progress = self.progress_of(worker);
         takes.stop = self.stop;
+        takes.halt = self.halt;
         takes.tentative = self.tentative;
     }
 
@@ -173,6 +195,37 @@ impl Exchange {
     pub fn stop_at(&mut self, time: Time) {
         self.stop = Some(self.stop.map_or(time, |stop| stop.min(time)));
         self.version += 1;
+    }
+
+    /// Has the workers undo all that they have run from the halt's time on, and run nothing more there. No worker's LBTS
+    /// may have passed that time. With `None` they go on.
+    pub fn halt(&mut self, halt: Option<Halt>) {
+        if std::mem::replace(&mut self.halt, halt) != halt {
+            self.snapshots.clear();
+            for seat in &mut self.seats {
+                seat.wants_snapshot = false;
+            }
+            self.version += 1;
+        }
+    }
+
+    /// Whether every worker rests at the halt, with all before it committed. One that has reached its end does not.
+    pub fn has_halted(&self) -> bool {
+        let rests = |seat: &Seat, halt: Halt| seat.halt == Some(halt) && seat.summary.standing.gvt.time >= halt.time;
+        self.halt.is_some_and(|halt| self.seats.iter().all(|seat| rests(seat, halt) && !seat.summary.done))
+    }
+
+    /// Has each worker, which must have halted, take in what has been delivered and then save its entities.
+    pub fn ask_for_snapshots(&mut self) {
+        for seat in &mut self.seats {
+            seat.wants_snapshot = true;
+        }
+        self.version += 1;
+    }
+
+    /// The snapshots that workers have brought since the last call.
+    pub fn take_snapshots(&mut self) -> Vec<Result<Snapshot, Failure>> {
+        std::mem::take(&mut self.snapshots)
     }
 
     /// The time at which it was told to stop.

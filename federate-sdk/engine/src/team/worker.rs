@@ -23,6 +23,8 @@ pub(crate) trait AnyEngine: Send {
     fn send(&mut self, outgoing: &mut Outgoing) -> Result<Summary, Failure>;
     /// The snapshot that is due, if any, with its time. It then goes on until `next` of that.
     fn take_snapshot(&mut self, next: &dyn Fn(Time) -> Time) -> Result<Option<(Time, Snapshot)>, Failure>;
+    /// The snapshot of an engine that rests at the `time` of a halt.
+    fn take_snapshot_at_halt(&mut self, time: Time) -> Result<Snapshot, Failure>;
     fn output(&mut self) -> &mut Output;
     /// Ends a run that is done. `incoming` has the last of what others sent, which tells whether events are left.
     fn finish(self: Box<Self>, incoming: &mut Incoming) -> Result<Ending, Failure>;
@@ -46,9 +48,22 @@ impl Worker {
         workers: u32,
     ) -> Result<Self, Failure> {
         let progress = Progress { lbts: Tag::ZERO, horizon: Tag::INFINITY };
-        let incoming =
-            Incoming { inbox: events.inbox(), questions: Vec::new(), progress, stop: None, tentative: false };
-        let mut outgoing = Outgoing { inboxes: events.inboxes(workers), parcels: Vec::new(), exports: Vec::new() };
+        let incoming = Incoming {
+            inbox: events.inbox(),
+            questions: Vec::new(),
+            progress,
+            stop: None,
+            halt: None,
+            wants_snapshot: false,
+            tentative: false,
+        };
+        let mut outgoing = Outgoing {
+            inboxes: events.inboxes(workers),
+            parcels: Vec::new(),
+            exports: Vec::new(),
+            halt: None,
+            snapshot: None,
+        };
         let summary = engine.send(&mut outgoing)?;
         Ok(Self { engine, index: index as usize, summary, outgoing, incoming })
     }
@@ -61,11 +76,16 @@ impl Worker {
     /// Takes in all that the last visit brought, then handles up to `limit` messages, and returns how many.
     pub fn work(&mut self, limit: usize) -> Result<usize, Failure> {
         let arrived = !self.incoming.inbox.is_empty() || !self.incoming.questions.is_empty();
-        let before = self.summary.standing;
+        let before = (self.summary.standing, self.outgoing.halt);
         let handled = self.engine.work(&mut self.incoming, limit)?;
         self.summary = self.engine.send(&mut self.outgoing)?;
+        self.outgoing.halt = self.incoming.halt;
+        if let Some(halt) = self.incoming.halt.filter(|_| std::mem::take(&mut self.incoming.wants_snapshot)) {
+            self.outgoing.snapshot = Some(self.engine.take_snapshot_at_halt(halt.time));
+        }
+        let moved = (self.summary.standing, self.outgoing.halt) != before;
         // Idle means that the next round would change nothing either, unless the exchange does.
-        self.summary.idle = !arrived && handled == 0 && self.outgoing.is_empty() && self.summary.standing == before;
+        self.summary.idle = !arrived && handled == 0 && self.outgoing.is_empty() && !moved;
         Ok(handled)
     }
 

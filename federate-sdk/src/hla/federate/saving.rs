@@ -1,11 +1,13 @@
 //! Federation save and restore (IEEE 1516.1-2010, 4.16 to 4.32).
 
-use tidewarp_protocol::Call;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tidewarp_protocol::{Call, STATE_PIECE};
 
 use super::Federate;
 use super::plain::plain;
 use crate::Time;
-use crate::hla::{Designator, Result};
+use crate::hla::{Callback, Designator, ExceptionKind, Result, raise};
 
 /// Save and restore. The RTI writes its own state and the queued messages to disk. Each federate saves its own state on
 /// [`InitiateFederateSave`](crate::hla::Callback::InitiateFederateSave), and loads it on
@@ -85,6 +87,35 @@ impl Federate {
     /// `InvalidLogicalTime`, `LogicalTimeAlreadyPassed`, `FederateUnableToUseTime`.
     pub fn request_federation_save_at(&mut self, label: &str, time: impl Designator<Time>) -> Result<()> {
         self.act(Call::RequestSave { label: label.into(), time: Some(time.key().read(self.tick())?) })
+    }
+
+    /// Does the federate's whole part in saves and restores, and has the RTI keep `state` in the save's own file. Give
+    /// it every callback that the federate has no other use for. The standard has no such service.
+    ///
+    /// At `InitiateFederateRestore` it replaces `state`. The advance that was pending at the save is pending again
+    /// afterwards, so a loop over [`next_before_grant`](Self::next_before_grant) simply goes on.
+    ///
+    /// # Errors
+    /// `CouldNotEncode` or `CouldNotDecode`, and the save or the restore has failed for everyone.
+    pub fn keep_in_saves<T: Serialize + DeserializeOwned>(&mut self, callback: &Callback, state: &mut T) -> Result<()> {
+        match callback {
+            Callback::InitiateFederateSave { .. } => {
+                let encoded = rmp_serde::to_vec_named(state).map_err(raise(ExceptionKind::CouldNotEncode));
+                self.federate_save_begun()?;
+                for piece in encoded.iter().flat_map(|bytes| bytes.chunks(STATE_PIECE)) {
+                    self.take_part(Call::SaveState { bytes: piece.to_vec().into() })?;
+                }
+                self.take_part(Call::SaveComplete { success: encoded.is_ok() })?;
+                encoded.map(drop)
+            }
+            Callback::InitiateFederateRestore { .. } => {
+                let decoded = tidewarp_engine::internal::decode(self.view.saved_state());
+                self.take_part(Call::RestoreComplete { success: decoded.is_ok() })?;
+                *state = decoded.map_err(raise(ExceptionKind::CouldNotDecode))?;
+                Ok(())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Makes a call that belongs to a save or a restore. Another federate may have made that fail, before the call or

@@ -10,15 +10,18 @@ use std::time::{Duration, Instant};
 
 use tidewarp_engine::internal::{Directory, Protocol};
 use tidewarp_protocol::part::Part;
-use tidewarp_protocol::{Answer, Call, ExceptionKind, FederationOptions, Join, Joined, ResignAction};
+use tidewarp_protocol::{Answer, Call, ExceptionKind, FederationOptions, Join, Joined, ResignAction, Restored};
 use tidewarp_rti::session::Session;
 use tidewarp_rti::transport::{ConnectOptions, Waker};
 
 use super::liaison::Liaison;
-use crate::Tick;
+use super::share::SavedModel;
 use crate::model::coupling;
 use crate::model::error::RunError;
+use crate::model::options::JoinAt;
 use crate::model::plan::Plan;
+use crate::model::simulation::Interface;
+use crate::{Tick, Time};
 
 /// For how long to wait for the parts of an earlier run to leave.
 const EARLIER_RUN: Duration = Duration::from_secs(5);
@@ -34,9 +37,11 @@ const FRAME_BYTES: usize = 1 << 20;
 pub(super) struct Client {
     session: Session,
     pub liaison: Liaison,
-    /// What all parts of this run share, and no other run has.
-    pub nonce: u32,
-    name: String,
+    pub joined: Joined,
+    /// Where the part's run begins.
+    pub start: Time,
+    /// A restore that it has yet to follow, with its model's shares.
+    restored: Option<(Restored, Vec<u8>)>,
     /// Calls that wait for the RTI's credit.
     unsent: VecDeque<Call>,
     started: Instant,
@@ -52,21 +57,43 @@ impl Client {
     ) -> Result<Self, RunError> {
         let mut session = Session::open(options)?;
         let joined = enter(&mut session, &request_to_join(plan, directory, protocol))?;
-        let span = plan.header.time..plan.header.end;
-        let (liaison, declarations) =
-            Liaison::new(&plan.blueprint, plan.interface.clone(), directory.clone(), protocol, &joined, span)
-                .inspect_err(|error| resign(&mut session, Some(error)))?;
-        for call in &declarations {
-            match call {
-                Call::Register { .. } => session.post_for_answer(call)?,
-                _ => session.post(call)?,
-            }
-        }
-        session.send(|frame| liaison.greeting().write(0, frame))?;
-        let Joined { nonce, name, .. } = joined;
-        let mut client = Self { session, liaison, nonce, name, unsent: VecDeque::new(), started: Instant::now() };
+        let liaison = start_of(plan, &joined).and_then(|start| {
+            Ok((start, declare(&mut session, plan, plan.interface.clone(), directory, protocol, &joined, start)?))
+        });
+        let (start, liaison) = liaison.inspect_err(|error| resign(&mut session, Some(error)))?;
+        let (unsent, started) = (VecDeque::new(), Instant::now());
+        let mut client = Self { session, liaison, joined, start, restored: None, unsent, started };
         client.pass_on()?;
         Ok(client)
+    }
+
+    /// If the federation has been restored, declares the part anew, and returns what its workers must start from.
+    pub fn follow_restore(
+        &mut self,
+        plan: &Plan,
+        directory: &Arc<Directory>,
+        protocol: Protocol,
+    ) -> Result<Option<SavedModel>, RunError> {
+        let Some((restored, shares)) = self.restored.take() else { return Ok(None) };
+        let unfit = |why| RunError::Failed(format!("cannot go on from the federation's save: {why}"));
+        let (identity, events) = (plan.identity(), plan.blueprint.events);
+        let mut saved = SavedModel::read(&shares, &identity, events, directory.layout()).map_err(unfit)?;
+        if !saved.snapshot.has_each_of(plan.header.entities) {
+            return Err(unfit("it lacks some of the model's entities".into()));
+        } else if plan.header.end < saved.time {
+            return Err(unfit(format!(
+                "--end {} lies before its time, {}; give a later end",
+                plan.header.end, saved.time
+            )));
+        }
+        (self.joined.federate, self.joined.modules) = (restored.federate, restored.modules.clone());
+        self.start = saved.time;
+        // The RTI has had the deletions of their objects, which must not come back.
+        let interface = Arc::new(plan.interface.without_objects_of(saved.snapshot.retired()));
+        self.liaison = declare(&mut self.session, plan, interface, directory, protocol, &self.joined, self.start)?;
+        self.liaison.resume(&restored, &mut saved)?;
+        self.pass_on()?;
+        Ok(Some(saved))
     }
 
     /// A handle with which another worker ends a [`Self::listen`].
@@ -74,11 +101,11 @@ impl Client {
         self.session.waker()
     }
 
-    /// Waits until everyone is there, and meanwhile answers what needs no worker, such as a synchronization point.
-    /// Given the federation's name, it logs whom a long wait is for.
+    /// Waits until everyone is there or the federation is restored, and meanwhile answers what needs no worker, such as
+    /// a synchronization point. Given the federation's name, it logs whom a long wait is for.
     pub fn wait_for_start(&mut self, explained: Option<&str>) -> Result<(), RunError> {
         let (mut ask_at, mut logged) = (Instant::now() + EXPLAIN_EVERY, String::new());
-        while !self.liaison.is_started() {
+        while !self.liaison.is_started() && self.restored.is_none() {
             let now = Instant::now();
             self.speak(now)?;
             match explained {
@@ -98,7 +125,7 @@ impl Client {
         // A refusal is no failure, since joining needs no right to watch.
         let answer = self.session.call(&Call::Why { federation: federation.into() });
         if let Ok(Answer::Waits { waits }) = answer
-            && let Some(wait) = waits.into_iter().find(|wait| wait.federate == self.name)
+            && let Some(wait) = waits.into_iter().find(|wait| wait.federate == self.joined.name)
         {
             // A reason may hold a span of wall-clock time, which is no news.
             let gist = wait.reason.replace(|c: char| c.is_ascii_digit(), "");
@@ -123,8 +150,12 @@ impl Client {
 
     /// Gives the liaison the notices that have arrived.
     fn pass_on(&mut self) -> Result<(), RunError> {
-        while let Some(notice) = self.session.inbox().pop() {
+        // What follows a restore is for the next liaison.
+        while self.restored.is_none()
+            && let Some(notice) = self.session.inbox().pop()
+        {
             self.liaison.notice(notice)?;
+            self.restored = self.liaison.take_restored();
         }
         Ok(())
     }
@@ -161,6 +192,40 @@ impl Client {
     }
 }
 
+/// Where the run begins, unless the federation is restored.
+fn start_of(plan: &Plan, joined: &Joined) -> Result<Time, RunError> {
+    match joined.start {
+        _ if plan.options.join_at != Some(JoinAt::Now) => Ok(plan.header.time),
+        Some(start) if start <= plan.header.end => Ok(start),
+        Some(start) => Err(RunError::Failed(format!("the federation has reached {start}; give an --end after that"))),
+        None => Err(RunError::failed("this RTI cannot say when `now` is; upgrade it, or give --join-at a time")),
+    }
+}
+
+/// Declares the part to the RTI and greets it, and returns the liaison that goes on from there.
+fn declare(
+    session: &mut Session,
+    plan: &Plan,
+    interface: Arc<Interface>,
+    directory: &Arc<Directory>,
+    protocol: Protocol,
+    joined: &Joined,
+    start: Time,
+) -> Result<Liaison, RunError> {
+    let span = start..plan.header.end;
+    let (mut liaison, declarations) =
+        Liaison::new(&plan.blueprint, interface, directory.clone(), protocol, joined, span)?;
+    liaison.identify_as(plan.identity());
+    for call in &declarations {
+        match call {
+            Call::Register { .. } => session.post_for_answer(call)?,
+            _ => session.post(call)?,
+        }
+    }
+    session.send(|frame| liaison.greeting().write(0, frame))?;
+    Ok(liaison)
+}
+
 /// Objects stay, since deleting them would overtake updates that still wait for their receivers' grants.
 fn resign(session: &mut Session, failure: Option<&RunError>) {
     let call = Call::Resign {
@@ -189,6 +254,11 @@ fn request_to_join(plan: &Plan, directory: &Directory, protocol: Protocol) -> Jo
         links: directory.links(&world.topology),
         companions,
         nonce: RandomState::new().hash_one(()) as u32,
+        start: Some(match plan.options.join_at {
+            Some(JoinAt::Time(time)) => time,
+            Some(JoinAt::Now) => Time::NEVER,
+            None => Time::ZERO,
+        }),
     };
     Join {
         federation: plan.federation().into(),

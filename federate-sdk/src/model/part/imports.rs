@@ -10,10 +10,11 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use tidewarp_engine::EntityId;
 use tidewarp_engine::internal::{Action, Envelope, Key, Message, Place, SharedEvent};
 use tidewarp_protocol::part::{Kind, Rank};
-use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, ObjectInstanceHandle, Origin, Tag};
+use tidewarp_protocol::{FederateHandle, MessageRetractionHandle, ObjectInstanceHandle, Origin, Tag, Transportation};
 
 use crate::Time;
 
@@ -21,7 +22,7 @@ use crate::Time;
 const OUTSIDE_WORKER: u64 = 0xFFFF_FFFE << 32;
 
 /// At one time, messages are handled in the order of these.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Stage {
     /// A log of commands names no senders, so a repeated run could not put them among the others.
     Command,
@@ -33,6 +34,7 @@ pub(super) enum Stage {
 }
 
 /// What a message means to the model.
+#[derive(Clone)]
 pub(super) enum Content {
     Events(Vec<(EntityId, SharedEvent)>),
     Query(EntityId),
@@ -41,7 +43,7 @@ pub(super) enum Content {
 }
 
 /// The object that a message is about, since a removal ends that object's updates.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum About {
     Nothing,
     Update(ObjectInstanceHandle),
@@ -238,6 +240,28 @@ impl Imports {
     /// The time of the first message that the model cannot take, and why, as of the last review.
     pub fn first_unfit(&self) -> Option<(Time, &str)> {
         self.unfit.first_key_value().map(|((key, _), why)| (key.tag().time, why.as_str()))
+    }
+
+    /// Every message that is neither settled nor retracted, as [`Self::add`] took it.
+    pub fn standing(&self) -> Vec<(Import, Origin)> {
+        let mut standing = Vec::new();
+        for (&time, senders) in &self.moments {
+            for (sender, series) in senders {
+                for entry in series.entries.iter().filter(|entry| !entry.retracted) {
+                    let origin = Origin {
+                        federate: entry.from,
+                        sender: sender.name.clone(),
+                        time: Some(time),
+                        serial: Some(entry.turn.serial),
+                        rank: sender.is_model.then_some(entry.turn.rank),
+                        transportation: Transportation::Reliable,
+                    };
+                    let Entry { about, ref content, .. } = *entry;
+                    standing.push((Import { time, stage: sender.stage, about, content: content.clone() }, origin));
+                }
+            }
+        }
+        standing
     }
 
     /// Forgets what lies below `lbts` and has been reviewed. Calls `gone` for each object that nothing more is about.

@@ -11,13 +11,15 @@ use bytes::Bytes;
 use tidewarp_engine::EntityId;
 use tidewarp_engine::internal::{Blueprint, Directory, EventType, Exchange, Export, Protocol, SharedEvent, Summary};
 use tidewarp_protocol::part::{Parcel, Progress, WITHDRAWN};
-use tidewarp_protocol::{Answer, Call, Joined, Notice, Order, Origin, Tag};
+use tidewarp_protocol::{Answer, Call, Joined, Notice, Order, Origin, Restored, Tag};
 
 use super::bridge::{Bridge, Reply, Request};
 use super::exports::Exports;
 use super::imports::{About, Content, Import, Imports, Stage};
 use super::intake::Intake;
 use super::reporter::Reporter;
+use super::saving::Saving;
+use super::share::{Identity, SavedModel};
 use crate::Time;
 use crate::model::error::RunError;
 use crate::model::simulation::Interface;
@@ -31,6 +33,7 @@ pub struct Liaison {
     imports: Imports,
     exports: Exports,
     reporter: Reporter,
+    saving: Saving,
     events: EventType,
     /// What comes for before the start has happened in the run that was saved.
     span: Range<Time>,
@@ -78,6 +81,7 @@ impl Liaison {
             imports: Imports::default(),
             exports: Exports::default(),
             reporter,
+            saving: Saving::default(),
             events: blueprint.events,
             span,
             progress: None,
@@ -91,6 +95,28 @@ impl Liaison {
             finished: false,
         };
         Ok((liaison, declarations))
+    }
+
+    /// What its shares of a federation's saves say of its run.
+    pub fn identify_as(&mut self, identity: Identity) {
+        self.saving.identity = identity;
+    }
+
+    /// What the RTI has made of the part, and its model's shares, once the federation has been restored. This liaison
+    /// must then take no more notices: they are for a new one, which [resumes](Self::resume).
+    pub fn take_restored(&mut self) -> Option<(Restored, Vec<u8>)> {
+        self.saving.take_restored()
+    }
+
+    /// Gives a new liaison what the saved model knew of other federates.
+    pub fn resume(&mut self, restored: &Restored, saved: &mut SavedModel) -> Result<(), RunError> {
+        for known in restored.removed.iter().map(|removed| &removed.object).chain(&restored.objects) {
+            self.bridge.view().discover(known.object, known.class, &known.name)?;
+        }
+        for (import, origin) in saved.imports.drain(..) {
+            self.imports.add(import, &origin);
+        }
+        Ok(())
     }
 
     /// The report that follows its declarations, and tells the RTI that the part is there.
@@ -110,6 +136,7 @@ impl Liaison {
 
     /// Takes in one notice.
     pub fn notice(&mut self, notice: Notice) -> Result<(), RunError> {
+        let Some(notice) = self.saving.notice(notice, self.span.start, &mut self.calls) else { return Ok(()) };
         match notice {
             Notice::Parcel { parcel } => {
                 self.seen += 1;
@@ -247,6 +274,7 @@ impl Liaison {
     pub fn hand_over(&mut self, exchange: &mut Exchange) {
         self.imports.review(|envelope| self.intake.add_own(envelope));
         self.intake.hand_over(exchange);
+        self.saving.hand_over(exchange);
         if let Some(progress) = self.progress {
             self.imports.settle_below(progress.lbts, |object| self.bridge.view().forget(object));
             // Nothing that comes for before the start reaches a worker, though a removal there may yet be retracted.
@@ -276,6 +304,7 @@ impl Liaison {
         self.calls.extend(exchange.parcels.drain(..).map(|parcel| Call::Parcel { parcel }));
         self.unsent.append(&mut exchange.exports);
         self.gathered = Some((exchange.summary(), self.seen));
+        self.saving.gather(exchange);
     }
 
     /// The calls to make now, in order. `now` is the time since the part started.
@@ -304,6 +333,7 @@ impl Liaison {
                 self.calls.extend(others.map(|peer| Call::Parcel { parcel: last(peer) }));
             }
         }
+        self.saving.speak(&self.imports, &self.intake, &mut self.calls);
         Ok(self.calls.drain(..))
     }
 

@@ -13,6 +13,8 @@ mod intake;
 mod lbts_request;
 mod liaison;
 mod reporter;
+mod saving;
+mod share;
 mod shared_exchange;
 mod threads;
 
@@ -20,7 +22,8 @@ use std::sync::Arc;
 
 use client::Client;
 pub use liaison::Liaison;
-use tidewarp_engine::internal::{Directory, Layout, Protocol, Start, Worker};
+pub use share::SavedModel;
+use tidewarp_engine::internal::{Directory, Layout, Message, Protocol, SharedEvent, Snapshot, Start, Worker};
 use tidewarp_rti::transport::ConnectOptions;
 
 use super::coupling;
@@ -28,6 +31,7 @@ use super::error::RunError;
 use super::outcome::Account;
 use super::output::Observer;
 use super::plan::Plan;
+use crate::Time;
 
 /// Runs one part to its end.
 pub(super) fn run(
@@ -61,18 +65,25 @@ fn run_joined(
     observer: &mut dyn Observer,
 ) -> Result<Account, RunError> {
     let layout = directory.layout();
-    let workers = build_workers(plan, directory, protocol)?;
-    let restored = workers.iter().map(|worker| worker.summary().counts.committed).sum();
-    if let Some(client) = &mut client {
+    let start = client.as_ref().map_or(plan.header.time, |client| client.start);
+    let snapshot = load_snapshot(plan, layout)?;
+    let mut workers = build_workers(plan, directory, protocol, start, snapshot.as_ref(), &plan.commands.messages)?;
+    drop(snapshot);
+    while let Some(client) = &mut client {
         // One part explains a long wait for all that this command runs.
         client.wait_for_start((layout.part == plan.parts[0].0).then(|| plan.federation()))?;
+        let Some(saved) = client.follow_restore(plan, directory, protocol)? else { break };
+        // The old workers go first, so that the model is in memory only once. Its logged commands are in the save.
+        workers.clear();
+        workers = build_workers(plan, directory, protocol, saved.time, Some(&saved.snapshot), &[])?;
     }
+    let restored = workers.iter().map(|worker| worker.summary().counts.committed).sum();
     let ran = threads::run(plan, layout, workers, client, observer)?;
     Ok(Account { threads: layout.workers, restored, ..ran }.signed(&plan.part_name(layout.part), protocol.name()))
 }
 
-fn build_workers(plan: &Plan, directory: &Arc<Directory>, protocol: Protocol) -> Result<Vec<Worker>, RunError> {
-    let layout = directory.layout();
+/// The model as `--restore` gives it.
+fn load_snapshot(plan: &Plan, layout: Layout) -> Result<Option<Snapshot>, RunError> {
     let mut snapshot = plan.save.as_ref().map(|save| save.load(layout)).transpose()?;
     // Like any option that is given, `--commands` replaces what the save has.
     if let Some(snapshot) = &mut snapshot
@@ -80,13 +91,26 @@ fn build_workers(plan: &Plan, directory: &Arc<Directory>, protocol: Protocol) ->
     {
         snapshot.forget_commands();
     }
+    Ok(snapshot)
+}
+
+/// The workers at `time`, from a snapshot or else from each entity's `init`.
+fn build_workers(
+    plan: &Plan,
+    directory: &Arc<Directory>,
+    protocol: Protocol,
+    time: Time,
+    saved: Option<&Snapshot>,
+    commands: &[Message<SharedEvent>],
+) -> Result<Vec<Worker>, RunError> {
+    let layout = directory.layout();
     let policy = plan.options.policy(protocol, layout.workers);
     let mut workers = Vec::new();
     for index in 0..layout.workers {
         // The first worker counts all that the save has committed for this part.
-        let committed = snapshot.as_ref().filter(|_| index == 0).map_or(0, |snapshot| snapshot.committed);
-        let start = Start { saved: snapshot.as_ref(), committed, commands: &plan.commands.messages };
-        workers.push(plan.blueprint.worker(directory, index, policy, plan.scope(), start)?);
+        let committed = saved.filter(|_| index == 0).map_or(0, |snapshot| snapshot.committed);
+        let start = Start { saved, committed, commands, time };
+        workers.push(plan.blueprint.worker(directory, index, policy, plan.scope(time), start)?);
     }
     Ok(workers)
 }

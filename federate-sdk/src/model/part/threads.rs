@@ -59,7 +59,7 @@ pub(super) fn run(
         plan,
         layout,
         is_alone: client.is_none(),
-        run: RunName::new(&plan.settings(), client.as_ref().map_or(0, |client| client.nonce)),
+        run: RunName::new(&plan.settings(), client.as_ref().map_or(0, |client| client.joined.nonce)),
         started: Instant::now(),
         exchange: SharedExchange::new(exchange, layout.workers, client.as_ref().map(|client| client.waker())),
         output: Mutex::new((Merger::new(workers.len()), observer)),

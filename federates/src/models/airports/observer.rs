@@ -13,7 +13,7 @@ use crate::tool::Outcome;
 /// As a companion it sends nothing, but regulates with this lookahead, so that a long run cannot bury it in landings.
 const MOST_LAG: Interval = Interval::from_secs(24 * 3600);
 
-#[derive(Default)]
+#[derive(Default, serde::Serialize, serde::Deserialize)]
 struct Logbook {
     landings: u64,
     /// Changes with any landing's time, airport, aircraft or place in the order.
@@ -39,7 +39,7 @@ impl Logbook {
                     }
                     Callback::ReflectAttributeValues(report) if report.time() < Some(end) => self.reports += 1,
                     Callback::RequestRetraction { .. } => self.retractions += 1,
-                    _ => {}
+                    other => observer.keep_in_saves(&other, self)?,
                 }
             }
             if observer.query_logical_time() >= end {

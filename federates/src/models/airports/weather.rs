@@ -16,8 +16,11 @@ pub(super) fn run(run: &mut Companion, airports: u32) -> Result<()> {
     let (mut now, mut step) = (weather.query_logical_time(), 0);
     while now < run.end() {
         weather.time_advance_request(now)?;
-        while weather.next_before_grant()?.is_some() {}
-        now += STEP;
+        while let Some(callback) = weather.next_before_grant()? {
+            weather.keep_in_saves(&callback, &mut step)?;
+        }
+        // After a restore that is not the time which it asked for.
+        now = weather.query_logical_time() + STEP;
 
         let dice = mix((run.seed() << 32).wrapping_add(step));
         if dice.is_multiple_of(2) {

@@ -28,7 +28,7 @@ pub struct Args {
     federate: Builder,
 }
 
-#[derive(Default)]
+#[derive(Default, serde::Serialize, serde::Deserialize)]
 struct Tally {
     strikes: u64,
     /// Substations that are out now, and the most that ever were.
@@ -60,11 +60,15 @@ impl Args {
         loop {
             storm.time_advance_request(now.min(self.end))?;
             while let Some(callback) = storm.next_before_grant()? {
-                if let Callback::ReflectAttributeValues(substation) = callback {
+                if let Callback::ReflectAttributeValues(substation) = &callback {
                     tally.out = if substation.get("Powered")? { tally.out.saturating_sub(1) } else { tally.out + 1 };
                     tally.most_out = tally.most_out.max(tally.out);
+                } else {
+                    storm.keep_in_saves(&callback, tally)?;
                 }
             }
+            // After a restore that is not the time which it asked for.
+            now = storm.query_logical_time();
             if now >= self.end {
                 return storm.resign();
             }

@@ -46,6 +46,11 @@ impl PartState {
         }
     }
 
+    /// The same part before its first report.
+    pub(super) fn renewed(&self) -> Self {
+        Self { links: self.links.clone(), ..Self::new(self.info.clone()) }
+    }
+
     /// The LBTS that it was last told.
     pub fn lbts(&self) -> Tag {
         self.told.map_or(Tag::ZERO, |told| told.lbts)

@@ -15,6 +15,7 @@ use super::part::PartState;
 use super::promise::just_past;
 use super::timeline::{Links, Timeline};
 use crate::per_federate::PerFederate;
+use crate::recast::Recast;
 use crate::types::Outcome;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -80,6 +81,12 @@ impl Clocks {
         foremost(true).or_else(|| foremost(false)).unwrap_or_default()
     }
 
+    /// The earliest time that lies in no constrained federate's past. One who has reached `never` is done.
+    pub fn earliest_ahead(&self) -> Time {
+        let horizons = self.federates.values().filter(|it| it.clock.constrained).map(|it| it.horizon().ceil().time);
+        horizons.filter(|&time| time != Time::NEVER).fold(self.front(), Time::max)
+    }
+
     /// The greatest horizon among the constrained federates that are no parts, but for `except`.
     pub fn greatest_horizon(&mut self, except: FederateHandle) -> Tag {
         self.horizons.greatest(&mut self.federates, except)
@@ -87,9 +94,13 @@ impl Clocks {
 
     /// A part regulates and is constrained from the moment it joins.
     pub fn add(&mut self, handle: FederateHandle, tick: Tick, part: Option<Part>) {
+        self.add_with(handle, tick, part.map(PartState::new));
+    }
+
+    fn add_with(&mut self, handle: FederateHandle, tick: Tick, part: Option<PartState>) {
         let mut timeline = Timeline { clock: Clock { tick, ..Clock::default() }, ..Timeline::default() };
         if let Some(part) = part {
-            timeline.part = Some(Box::new(PartState::new(part)));
+            timeline.part = Some(Box::new(part));
             let clock = &mut timeline.clock;
             (clock.lookahead, clock.constrained, clock.asynchronous) = (Some(Interval::ZERO), true, true);
             self.touched.add(handle, &mut timeline);
@@ -315,6 +326,14 @@ impl Clocks {
         retractions.all(|it| it.before_save <= it.sent && it.sent < 1 << 62)
     }
 
+    /// The restored parts are those that have `joined` the `present` federation, in the same order.
+    pub fn recast(&mut self, parts: &Recast, present: &Self, joined: &[FederateHandle]) {
+        self.federates.retain(|federate, _| !parts.saved.contains(federate));
+        for (&restored, &joined) in parts.restored.iter().zip(joined) {
+            self.add_with(restored, present[joined].clock.tick, present.part(joined).map(PartState::renewed));
+        }
+    }
+
     /// Works out what a save leaves out.
     pub fn reindex(&mut self, has_arrived: impl Fn(FederateHandle) -> bool) {
         for (&handle, timeline) in self.federates.iter_mut() {
@@ -326,7 +345,7 @@ impl Clocks {
             for (number, _) in &mut retractions.untaken {
                 *number -= taken;
             }
-            timeline.arrived = has_arrived(handle);
+            timeline.arrived = timeline.part.is_none() && has_arrived(handle);
             self.horizons.note_moved(handle, timeline);
         }
     }

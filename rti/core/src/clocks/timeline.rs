@@ -30,7 +30,7 @@ pub struct Timeline {
     /// Whether it has asked for tentative messages.
     #[serde(default)]
     pub(super) speculates: bool,
-    /// A federation with a model is not saved.
+    /// A restored part starts anew, as one that has just joined.
     #[serde(skip)]
     pub part: Option<Box<PartState>>,
     /// Whether it has shown that it is set up: it has asked to advance, or has reported as a part.

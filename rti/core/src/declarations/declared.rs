@@ -21,7 +21,7 @@ pub struct Routing {
 }
 
 /// One federate's declarations. No map holds an empty entry.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Declared {
     pub interactions: BTreeMap<InteractionClassHandle, Routing>,
     pub interaction_interests: BTreeMap<InteractionClassHandle, Interest>,

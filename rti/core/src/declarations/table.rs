@@ -10,6 +10,7 @@ use super::audience::{Audience, ClassAttribute};
 use super::declared::Declared;
 use crate::members::Members;
 use crate::per_federate::PerFederate;
+use crate::recast::Recast;
 use crate::regions::{Manner, Regions, Role};
 use crate::renumber::renumber_fields;
 use crate::setting::Setting;
@@ -83,6 +84,10 @@ impl Declarations {
                 && declared.attributes.values().flatten().chain(subscribed).all(|&it| fom.get(it).is_some())
         };
         members.are(self.federates.keys().copied()) && self.federates.values().all(is_sound)
+    }
+
+    pub fn recast(&mut self, parts: &Recast) {
+        parts.apply(&mut self.federates, Declared::clone);
     }
 
     /// Works out what a save leaves out, and tells the regions of their uses.

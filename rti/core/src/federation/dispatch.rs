@@ -57,7 +57,7 @@ impl Federation {
                 | Call::SubscribeAttributesWithRegions { .. }
                 | Call::CommitRegions { .. }
         );
-        let outcome = self.saves.check_not_frozen(me, &call, answered).and_then(|()| self.perform(me, call));
+        let outcome = self.check_not_frozen(me, &call, answered).and_then(|()| self.perform(me, call));
         if outcome.is_err() {
             self.groups.members.count(me, |counters| counters.refused += 1);
         }
@@ -66,6 +66,14 @@ impl Federation {
             self.groups.messages().catch_up(me);
         }
         outcome
+    }
+
+    /// A part cannot answer a refusal, and needs none: in a save it is at rest, and a restore undoes what it does.
+    fn check_not_frozen(&self, me: FederateHandle, call: &Call, answered: bool) -> Outcome {
+        if !self.groups.members.is_frozen() || self.groups.clocks.part(me).is_some() {
+            return Ok(());
+        }
+        self.saves.check_not_frozen(me, call, answered)
     }
 
     /// An arm that has a result returns it, and the others are answered with `Done`.
@@ -81,6 +89,7 @@ impl Federation {
             Call::FederateName { federate } => {
                 return Ok(Answer::Name { name: groups.members.find(federate, &groups.issued)?.name.to_string() });
             }
+            Call::Listening if self.saves.note_listening(me) => groups.clocks.unsettle(),
             Call::Listening if groups.clocks[me].uses_time() => {}
             Call::Listening => groups.hold.note_listening(&groups.members[me].name, groups.members.now()),
             Call::RegisterSyncPoint { label, tag, federates } => {
@@ -93,8 +102,15 @@ impl Federation {
                 self.complete_sync_points(Some(&label));
             }
 
-            Call::RequestSave { label, time } => self.request_save(me, label, time)?,
+            Call::RequestSave { label, time } => _ = self.request_save(Some(me), label, time)?,
             Call::SaveBegun => self.saves.save_begun(me)?,
+            Call::SaveState { bytes } => {
+                self.saves.add_state(&mut groups.members, me, &bytes).map(|next| self.follow_saves(next))?;
+            }
+            Call::Halted { number } => {
+                self.saves.halts.note_halted(me, number);
+                groups.clocks.unsettle();
+            }
             Call::SaveComplete { success } => {
                 self.saves.save_complete(&mut groups.members, me, success).map(|next| self.follow_saves(next))?;
             }

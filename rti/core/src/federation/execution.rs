@@ -115,10 +115,15 @@ impl Federation {
     }
 
     fn serve_rounds(&mut self) {
+        self.saves.begin_awaited(&mut self.groups);
+        if let Some(reason) = self.saves.take_doom() {
+            return self.abort(ExceptionKind::FederationFailed, &reason);
+        }
         while !self.groups.clocks.is_settled() && !self.groups.members.is_frozen() {
             if self.groups.hold.review(&self.groups.models) {
                 self.end_hold();
             }
+            self.saves.tell_parts(&mut self.groups);
             self.groups.time(self.saves.scheduled_time()).serve_round();
             let least = self.groups.grants.lbts().least();
             // While time is held, one who subscribes later is still to discover what has been deleted.

@@ -21,6 +21,12 @@ impl Federation {
         self.follow_objects();
     }
 
+    pub(super) fn delete_management_object(&mut self, federate: FederateHandle) {
+        if let Some(object) = self.groups.management.remove(federate) {
+            self.groups.messages().delete_after_updates(FederateHandle::RTI, object);
+        }
+    }
+
     /// Does all that changes to objects have asked for.
     pub(super) fn follow_objects(&mut self) {
         if self.groups.objects.has_next_steps() {

@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use tidewarp_protocol::part::Part;
 use tidewarp_protocol::{
-    Exception, ExceptionKind, FederateHandle, Join, Joined, LossPolicy, Module, Notice, ResignAction, Tick, refuse,
+    Exception, ExceptionKind, FederateHandle, Join, Joined, LossPolicy, Module, Notice, ResignAction, Tick, Time,
+    refuse,
 };
 
 use super::execution::{Federation, fom_exception};
+use crate::clocks::just_past;
 use crate::config::Level;
 use crate::groups::Groups;
 use crate::message::Subject;
@@ -28,12 +30,17 @@ impl Federation {
         issued.note_federate(me);
         members.add(me, port, name.clone(), &join);
         members.log(Level::Info, format!("`{name}` joined"));
-        let mut nonce = 0;
+        let (mut nonce, mut start) = (0, None);
         if let Some(part) = &mut join.part {
             for companion in &part.companions {
                 hold.await_companion(companion, &part.model, members, clocks, models);
             }
-            nonce = models.add_part(me, part, hold.expects(&name));
+            // The model's first part settles the time, and holds everyone there until the others have come.
+            if part.start == Some(Time::NEVER) {
+                part.start = Some(clocks.earliest_ahead());
+            }
+            let model = models.add_part(me, part, hold.expects(&name));
+            (nonce, start) = (model.nonce, Some(model.start));
         }
         hold.note_joined(&name, members.now());
         grants.add(&name, join.part.is_some());
@@ -44,7 +51,7 @@ impl Federation {
         let (tick, modules) = (setting.tick, setting.fom.modules().to_vec());
         self.register_management_object(Some(me));
         self.groups.sync_points.join(&mut self.groups.members, me);
-        Ok(Joined { federate: me, name: name.to_string(), tick, modules, nonce })
+        Ok(Joined { federate: me, name: name.to_string(), tick, modules, nonce, start })
     }
 
     fn merge_modules(&mut self, modules: &[Module]) -> Outcome {
@@ -97,12 +104,27 @@ impl Federation {
     fn check_part(&mut self, part: &Part) -> Outcome {
         let Groups { setting, members, clocks, hold, models, .. } = &mut self.groups;
         models::check_description(setting, part, hold.count_with(&part.companions))?;
-        // The save would wait for the model for ever.
-        if let Some((label, time)) = self.saves.scheduled() {
+        // Time 0 is also the start of a model that sends nobody anything, or goes on from a save of its own.
+        if let Some(start) = part.start.filter(|&start| start > Time::ZERO && models.get(&part.model).is_none())
+            && let Some((past, _)) = clocks.iter().find(|(_, it)| {
+                it.clock.constrained && it.horizon() > just_past(start) && it.horizon().time != Time::NEVER
+            })
+        {
+            refuse!(
+                LogicalTimeAlreadyPassed,
+                "`{}` cannot join at {}, which `{}` has passed; give --join-at {} or later, or --join-at now",
+                part.model,
+                setting.show(start),
+                members.name_of(past),
+                setting.show(clocks.earliest_ahead())
+            );
+        }
+        // The save would wait for such a model for ever.
+        if let Some((label, time)) = self.saves.scheduled().filter(|_| part.start.is_none()) {
             refuse!(
                 SaveInProgress,
-                "federation `{}` is to be saved as `{label}` at {}, and a model takes no part in such a save; start \
-                 `{}` after it, or ask for none and use --save-at",
+                "federation `{}` is to be saved as `{label}` at {}, and `{}` is too old to take part; build it \
+                 anew, or start it after the save",
                 setting.name,
                 setting.show(time),
                 part.model
@@ -197,9 +219,7 @@ impl Federation {
         clocks.remove(handle);
         members.remove(handle, dismissal);
         self.complete_sync_points(None);
-        if let Some(object) = self.groups.management.remove(handle) {
-            self.groups.messages().delete_after_updates(FederateHandle::RTI, object);
-        }
+        self.delete_management_object(handle);
         if self.groups.members.is_empty() {
             self.groups.steering.end_stop();
             self.groups.hold.forget_departed();

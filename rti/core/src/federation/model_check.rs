@@ -148,6 +148,7 @@ impl Setting {
             links: self.ring.then(|| vec![((index as u32 + 1) % 3, self.delay())]),
             companions: Vec::new(),
             nonce: 0,
+            start: Some(Time::ZERO),
         }
     }
 

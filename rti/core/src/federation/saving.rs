@@ -1,11 +1,11 @@
 //! The routes of a save and a restore: from their phases to the groups, which stand still meanwhile.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tidewarp_protocol::{FederateHandle, Notice, Tag, Time, refuse};
 
 use super::execution::Federation;
-use crate::clocks::just_past;
+use crate::clocks::{Timeline, just_past};
 use crate::config::Level;
 use crate::groups::Groups;
 use crate::saves::{Next, StoreDone};
@@ -15,36 +15,53 @@ use crate::types::Outcome;
 impl Federation {
     /// Why this federation can be neither saved nor restored now.
     fn unsavable(&self) -> Option<String> {
-        match self.groups.models.iter().next() {
-            Some((model, _)) => {
-                Some(format!("it runs the model `{model}`, which saves by --save-at and --restore instead"))
-            }
-            None => self.groups.steering.stop().map(|_| "it is stopping".into()),
+        let Groups { clocks, models, steering, .. } = &self.groups;
+        if let Some(old) = models.parts().filter_map(|part| clocks.part(part)).find(|part| part.info.start.is_none()) {
+            return Some(format!("the model `{}` is too old to take part; build it anew", old.info.model));
         }
+        let awaited = self.saves.awaited().map(|it| format!("it has yet to go on from the save `{}`", it.label));
+        awaited.or(steering.stop().map(|_| "it is stopping".into()))
     }
 
-    pub(super) fn request_save(&mut self, me: FederateHandle, label: String, time: Option<Time>) -> Outcome {
+    /// Without a `requester` it is an operator who asks. Returns the time of the save, if it has one.
+    pub(super) fn request_save(
+        &mut self,
+        requester: Option<FederateHandle>,
+        label: String,
+        time: Option<Time>,
+    ) -> Outcome<Option<Time>> {
         check_name("a label", &label)?;
-        if let Some(why) = self.unsavable() {
+        self.saves.check_idle()?;
+        if let Some(why) = self.unsavable().or(self.groups.members.is_empty().then(|| "it has no federates".into())) {
             refuse!(RTIinternalError, "the federation cannot be saved: {why}");
         }
-        let Some(time) = time else {
-            self.begin_save(label, None);
-            return Ok(());
+        let time = match time {
+            Some(time) => self.check_not_passed(requester, time).map(|()| time)?,
+            // Models can be saved only at a time that all of them reach.
+            None if !self.groups.models.is_empty() => self.groups.clocks.earliest_ahead(),
+            None => {
+                self.begin_save(label, None);
+                return Ok(None);
+            }
         };
-        if !self.groups.clocks[me].clock.is_regulating() && self.groups.galt(me).is_none() {
+        self.saves.schedule(label, time);
+        self.groups.clocks.touch_all();
+        Ok(Some(time))
+    }
+
+    fn check_not_passed(&self, requester: Option<FederateHandle>, time: Time) -> Outcome {
+        let clocks = &self.groups.clocks;
+        if requester.is_some_and(|me| !clocks[me].clock.is_regulating() && self.groups.galt(me).is_none()) {
             refuse!(FederateUnableToUseTime, "no federate regulates time; request a save without a time");
         }
-        let mut bound = self.groups.clocks.iter().filter(|(handle, it)| *handle == me || it.clock.constrained);
-        if let Some((past, _)) = bound.find(|(_, federate)| federate.horizon() > just_past(time)) {
+        // A plain federate is saved with all up to the time, and a part before its first event at that time.
+        let has_passed = |it: &Timeline| it.horizon() > if it.part.is_some() { Tag::at(time) } else { just_past(time) };
+        let mut bound = clocks.iter().filter(|(handle, it)| Some(*handle) == requester || it.clock.constrained);
+        if let Some((past, _)) = bound.find(|(_, federate)| has_passed(federate)) {
             let (name, time) = (self.groups.members.name_of(past), self.groups.setting.show(time));
             refuse!(LogicalTimeAlreadyPassed, "`{name}` has passed {time} already; ask for a save at a later time");
         }
-        self.check_save_time(me, time)?;
-        drop(bound);
-        self.saves.schedule(label, time);
-        self.groups.clocks.touch_all();
-        Ok(())
+        requester.map_or(Ok(()), |me| self.check_save_time(me, time))
     }
 
     /// The time must be one that no constrained federate can have reached, however fast it is: one at which the
@@ -65,8 +82,12 @@ impl Federation {
         let groups = &self.groups;
         if !groups.hold.is_on()
             && !groups.members.is_empty()
-            && let Some(label) = self.saves.take_due(&groups.members, |it| groups.is_ready_to_save(it, time))
+            && let Some(label) = self.saves.take_due(groups, time)
         {
+            // With every part at rest, the events that wait here for conservative ones stand. A part saves its own.
+            for part in Vec::from_iter(groups.models.parts()) {
+                self.groups.messages().release_speculative(part, |_| Tag::INFINITY);
+            }
             self.begin_save(label, Some(time));
         }
     }
@@ -78,13 +99,23 @@ impl Federation {
 
     pub(super) fn request_restore(&mut self, me: FederateHandle, label: String) -> Outcome {
         check_name("a label", &label)?;
-        let obstacle = self.unsavable();
+        // A part builds its workers once, when time starts.
+        let running =
+            self.groups.models.iter().find(|(_, model)| model.started).map(|(model, _)| {
+                format!("the model `{model}` is running; start it anew, and restore before time starts")
+            });
+        let obstacle = self.unsavable().or(running);
         self.saves.request_restore(&mut self.groups.members, &self.groups.setting.name, me, label, obstacle);
         Ok(())
     }
 
+    /// The federation, which has just been created, is to go on from this save.
+    pub fn await_restore(&mut self, label: String) {
+        self.saves.await_restore(&mut self.groups, label);
+    }
+
     pub fn stored(&mut self, done: StoreDone) {
-        let next = self.saves.stored(&mut self.groups.members, &self.groups.setting, done);
+        let next = self.saves.stored(&mut self.groups, done);
         self.follow_saves(next);
     }
 
@@ -110,9 +141,15 @@ impl Federation {
     }
 
     fn install(&mut self, label: &str, saved: Groups, becomes: &BTreeMap<FederateHandle, FederateHandle>) {
-        let Groups { members, steering, .. } = std::mem::replace(&mut self.groups, saved);
+        let Groups { members, steering, mut models, .. } = std::mem::replace(&mut self.groups, saved);
+        models.restart(becomes);
         self.groups.members.take_over(members, becomes);
-        self.groups.steering = steering;
+        // Time is held until every part has declared itself again.
+        self.groups.hold.review(&models);
+        if !models.is_empty() {
+            self.groups.hold.note_restored(self.groups.members.iter().map(|(_, member)| &*member.sender));
+        }
+        (self.groups.steering, self.groups.models) = (steering, models);
         self.groups.reindex();
         for handle in self.groups.members.handles() {
             let restored = Box::new(self.overview().standing(handle));
@@ -120,10 +157,23 @@ impl Federation {
         }
         self.groups.members.log(Level::Info, format!("restored `{label}`"));
         self.thaw();
+        self.renew_management_objects();
         // This federation may have more modules than the save, and everyone may have arrived during the save.
         self.renew_subscriptions_to_all();
         if !self.groups.hold.is_on() {
             self.groups.messages().release_parked(None);
+        }
+    }
+
+    /// A restored model may have fewer parts than it was saved with, or more.
+    fn renew_management_objects(&mut self) {
+        let managed = BTreeSet::from_iter(self.groups.management.federates());
+        let members = BTreeSet::from_iter(self.groups.members.handles());
+        for &gone in managed.difference(&members) {
+            self.delete_management_object(gone);
+        }
+        for &new in members.difference(&managed) {
+            self.register_management_object(Some(new));
         }
     }
 }

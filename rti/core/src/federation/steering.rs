@@ -47,6 +47,7 @@ impl Federation {
                 }
                 format!("no longer waiting for `{}`", printable(&federate))
             }
+            Steering::Save { label, time } => return self.request_save(None, label, time),
             Steering::Unknown { code } => {
                 refuse!(ProtocolViolation, "this RTI does not know command {code}; upgrade it")
             }
@@ -68,7 +69,7 @@ impl Federation {
         // All parts of a model must end at one time, which none of them has passed.
         let time = models.parts().map(|part| clocks[part].horizon().ceil().time).fold(front, Time::max);
         steering.stop_at(time, members.now());
-        self.saves.unschedule();
+        self.saves.unschedule(members, "an operator stopped the federation first");
         members.announce(&Notice::Stopping { time });
         members.log(Level::Info, format!("stopping at {}", setting.show(time)));
         clocks.touch_all();

@@ -20,7 +20,10 @@ impl Services<'_> {
         // Only a message that was parked or set aside can be in the past: it was sent in receive order to this receiver.
         let timed = |&stamp: &Time| receiver.clock.constrained && Tag::at(stamp) >= receiver.horizon();
         let place = match delivery.message.stamp().filter(timed) {
-            Some(_) if receiver.is_optimistic_part() => return self.deliver(to, delivery, Order::Timestamp),
+            // A part counts its deliveries anew after a restore, so none may be withheld in a save.
+            Some(_) if receiver.is_optimistic_part() && !self.members.is_frozen() => {
+                return self.deliver(to, delivery, Order::Timestamp);
+            }
             Some(_) => Place::Timed,
             // During a save it stays where the save finds it, with what the receiver must know to take it.
             None if receiver.defers_receive_order() || self.members.is_frozen() => Place::ReceiveOrder,

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use tidewarp_protocol::{FederateHandle, Tag, Time};
 
 use crate::message::{Message, Subject};
+use crate::recast::Recast;
 
 pub type Receivers = SmallVec<[FederateHandle; 4]>;
 
@@ -69,6 +70,13 @@ impl Ledger {
 
     pub fn subjects_mut(&mut self) -> impl Iterator<Item = &mut Subject> {
         self.messages.iter_mut().map(|message| &mut message.subject)
+    }
+
+    /// A retraction must reach every part that a model has after a restore.
+    pub fn recast(&mut self, parts: &Recast) {
+        for message in &mut self.messages {
+            parts.apply_to_set(&mut message.receivers);
+        }
     }
 
     /// The messages of one call.

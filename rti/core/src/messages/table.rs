@@ -19,6 +19,7 @@ use crate::members::Members;
 use crate::message::{Delivery, Message, Subject};
 use crate::objects::{self, Objects};
 use crate::per_federate::PerFederate;
+use crate::recast::Recast;
 use crate::regions::Regions;
 use crate::renumber::{Numbering, Renumber};
 use crate::setting::Setting;
@@ -29,7 +30,7 @@ pub struct Messages {
     pub(super) ledgers: PerFederate<Ledger>,
     pub(super) inboxes: Inboxes,
     pub(super) parked: Parked,
-    /// For each model, the readers in whose queues its messages pile up. A federation with a model is not saved.
+    /// For each model, the readers in whose queues its messages pile up. After a restore its next message finds them.
     #[serde(skip)]
     pub(super) crowded: BTreeMap<Arc<str>, BTreeSet<FederateHandle>>,
     /// A save is made when every part's GVT has passed all its causes, so none is left.
@@ -130,6 +131,15 @@ impl Messages {
         members.are(self.ledgers.keys().copied())
             && self.inboxes.0.iter().all(|(&federate, inbox)| members.has(federate) && holds_sound(inbox))
             && self.parked.iter().all(|parked| is_sound(&parked.message))
+    }
+
+    pub fn recast(&mut self, parts: &Recast) {
+        parts.apply(&mut self.inboxes.0, Inbox::clone);
+        // A part's own ledger holds only tentative messages, of which a save has none.
+        parts.apply(&mut self.ledgers, |_| Ledger::default());
+        for ledger in self.ledgers.values_mut() {
+            ledger.recast(parts);
+        }
     }
 
     /// A save has no trace of an empty inbox.

@@ -35,14 +35,21 @@ impl Services<'_> {
         self.regions.check_pairs(self.setting, me, class, regions, true)?;
         self.declarations[me].check_published(self.fom, class, regions.iter().flat_map(|it| &it.0))?;
         if let Some(name) = &name {
+            if let Some(handle) = self.adopt(me, class, name) {
+                return Ok(self.registered(me, handle));
+            }
             self.check_name_is_free(me, name)?;
             self.check_reserved(me, name)?;
         }
         let handle = self.create_own(me, class, name)?;
         self.associate(handle, regions, true);
         self.rescope_object(handle);
+        Ok(self.registered(me, handle))
+    }
+
+    fn registered(&self, me: FederateHandle, handle: ObjectInstanceHandle) -> Answer {
         let object = &self.objects.table[&handle];
-        Ok(Answer::Object { object: handle, name: object.name.clone(), owned: object.owned_by(me).collect() })
+        Answer::Object { object: handle, name: object.name.clone(), owned: object.owned_by(me).collect() }
     }
 
     /// Registers the object of an entity that a handler has created. A part cannot wait for a reservation, so any name
@@ -55,6 +62,9 @@ impl Services<'_> {
     ) -> Outcome<ObjectInstanceHandle> {
         self.setting.check_attributes(class, &[])?;
         check_object_name(&name)?;
+        if let Some(handle) = self.adopt(me, class, &name) {
+            return Ok(handle);
+        }
         self.check_name_is_free(me, &name)?;
         if self.objects.reserved.contains_key(&name) {
             refuse!(ObjectInstanceNameInUse, "the name `{name}` is reserved; give each entity's object its own");

@@ -5,6 +5,7 @@
 //! [`Next`] steps, for `messages` to take.
 
 mod deletion;
+mod inheritance;
 mod instances;
 mod knowledge;
 mod moves;

@@ -63,7 +63,7 @@ pub struct Slot {
 }
 
 /// An object as one federate knows it.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Known {
     pub class: ObjectClassHandle,
     /// The attributes whose updates reach it, in ascending order.

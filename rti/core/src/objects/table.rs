@@ -36,6 +36,9 @@ pub struct Objects {
     /// The attributes with dimensions that a federate owns and updates in the default region.
     #[serde(skip)]
     pub(super) unplaced: BTreeSet<(AttributeHandle, ObjectClassHandle, ObjectInstanceHandle)>,
+    /// The objects of restored models that no part has registered again. Each restore works them out anew.
+    #[serde(skip)]
+    pub(super) inherited: BTreeSet<ObjectInstanceHandle>,
     /// These are empty between calls.
     #[serde(skip)]
     pub(super) next: VecDeque<Next>,
@@ -170,7 +173,8 @@ impl Objects {
 }
 
 // The indexes are made after the renumbering.
-renumber_fields!(Objects { table } but not { reserved, names, by_class, by_knower, dying, unplaced, next, values_wanted });
+renumber_fields!(Objects { table }
+    but not { reserved, names, by_class, by_knower, dying, unplaced, inherited, next, values_wanted });
 
 impl Services<'_> {
     /// An object that `me` knows, and how it knows it.

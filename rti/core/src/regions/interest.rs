@@ -10,7 +10,7 @@ use tidewarp_protocol::RegionHandle;
 use crate::renumber::renumber_fields;
 
 /// Each `bool` tells whether that part of the subscription is passive.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Interest {
     pub everywhere: Option<bool>,
     pub regions: BTreeMap<RegionHandle, bool>,

@@ -5,6 +5,7 @@ use tidewarp_protocol::{Exception, FederateHandle, Tag};
 
 use super::overview::Overview;
 use crate::hold::Missing;
+use crate::saves::Delay;
 
 /// How many objects a snapshot lists.
 const OBJECTS_SHOWN: usize = 1000;
@@ -17,15 +18,20 @@ impl Overview<'_> {
     /// `failure` is why it last ended badly.
     pub fn status(&self, failure: Option<&Exception>) -> FederationStatus {
         let save_state = self.save_state();
+        let delay = self.saves.awaited().and_then(|awaited| awaited.delay(self));
         let state = match save_state {
             Some(state) => state,
+            None if matches!(delay, Some(Delay::Disk)) => "restoring",
             None if failure.is_some() => "failed",
             None if self.steering.stop().is_some() => "stopping",
             None if self.hold.is_on() => "holding",
             None if self.steering.pause().is_some() => "paused",
             None => "running",
         };
-        let Missing { absent, slow } = self.missing();
+        let Missing { mut absent, slow } = self.missing();
+        if let Some(Delay::Members(mismatch)) = delay {
+            absent = mismatch.absent;
+        }
         let objects = || self.objects.iter().filter(|object| object.is_alive() && !object.is_management());
         let sync_points = self.sync_points.iter().map(|(label, point)| {
             let [achieved, missing] = [&point.achieved, &point.missing].map(|set| self.members.sorted_names(set));
@@ -50,6 +56,9 @@ impl Overview<'_> {
             object_count: objects().count() as u64,
             objects: shown.collect(),
             counters: self.members.counters(),
+            pending_save: self.saves.pending().map(Into::into),
+            last_save: self.saves.outcome().and_then(|outcome| outcome.clone().ok()),
+            save_failure: self.saves.outcome().and_then(|outcome| outcome.clone().err()),
         })
     }
 

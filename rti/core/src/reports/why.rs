@@ -14,6 +14,7 @@ use crate::clocks::just_past;
 use crate::groups::Groups;
 use crate::hold::Missing;
 use crate::outbox::SessionId;
+use crate::saves::Delay;
 use crate::text::{NAMES_SHOWN, list, span};
 
 /// From this many microsteps on, a chain of zero delays is given as the cause.
@@ -64,7 +65,8 @@ impl<'a> Inquiry<'a> {
             (Obstacle::root(text, what, names), underway.missing)
         });
         let save_time = federation.saves.scheduled_time();
-        let unready = |it: &FederateHandle| save_time.is_some_and(|time| !federation.is_ready_to_save(*it, time));
+        let unready =
+            |it: &FederateHandle| save_time.is_some_and(|time| !federation.saves.is_ready(&federation, *it, time));
         let unready = federation.members.by_name().values().copied().filter(unready).collect();
         let mut slow_readers = BTreeMap::new();
         for (handle, _) in federation.members.iter() {
@@ -82,6 +84,9 @@ impl<'a> Inquiry<'a> {
     /// What keeps time from starting.
     fn hold_obstacle(&self) -> Obstacle {
         let federation = self.federation;
+        if let Some(obstacle) = self.restore_obstacle() {
+            return obstacle;
+        }
         let Missing { absent, slow } = federation.missing();
         let mut clauses = Vec::new();
         clauses.extend((!absent.is_empty()).then(|| format!("for {} to join", list(&absent))));
@@ -110,6 +115,20 @@ impl<'a> Inquiry<'a> {
             obstacle = self.among(text, &Vec::from_iter(point.missing.iter().copied()), "sync_point");
         }
         obstacle
+    }
+
+    /// What keeps the restore from beginning for which the federation was created.
+    fn restore_obstacle(&self) -> Option<Obstacle> {
+        let awaited = self.federation.saves.awaited()?;
+        let (why, names) = match awaited.delay(&self.federation)? {
+            Delay::Disk => ("the RTI is reading it".into(), Vec::new()),
+            Delay::Members(mismatch) => (mismatch.to_string(), mismatch.absent),
+            Delay::SettingUp(busy) => {
+                let names = self.federation.members.sorted_names(&busy);
+                (format!("{} must first ask to advance, or wait for callbacks", list(&names)), names)
+            }
+        };
+        Some(Obstacle::root(format!("waits to go on from `{}`: {why}", awaited.label), "restore", names))
     }
 
     /// For each of those who are `absent`, the name that may have been meant.
@@ -274,8 +293,8 @@ impl<'a> Inquiry<'a> {
                 && clock.constrained
                 && (time > at || federate.would_close(at))
             {
-                needs = just_past(at);
-                if federation.is_ready_to_save(handle, at) {
+                needs = if federate.part.is_some() { Tag::at(at) } else { just_past(at) };
+                if federation.saves.is_ready(&federation, handle, at) {
                     let text = format!("waits for the save `{label}` at {}, and so for", self.show(at));
                     return Some(self.among(text, &self.unready, "save"));
                 }

@@ -11,7 +11,7 @@ use super::host::{Closed, Effect, Rti};
 use crate::config::{Level, Right, Rights};
 use crate::federation::{Federation, needs_membership};
 use crate::outbox::{Outbox, Port, SessionId};
-use crate::text::list;
+use crate::text::{check_name, list};
 use crate::types::Outcome;
 
 /// The most output that one frame's own answers may come to.
@@ -143,7 +143,13 @@ impl Rti {
             }
             Call::Create { federation, modules, options } => {
                 rights.require(&federation, &[Right::Join, Right::Control])?;
-                self.create(&federation, &modules, options, false).map(|_| Answer::Done)?
+                let restore = options.restore.clone();
+                restore.iter().try_for_each(|label| check_name("a label", label))?;
+                let id = self.create(&federation, &modules, options, false)?;
+                if let Some(label) = restore {
+                    self.within(id, |federation| federation.await_restore(label))?;
+                }
+                Answer::Done
             }
             Call::Destroy { federation } => {
                 rights.require(&federation, &[Right::Join, Right::Control])?;

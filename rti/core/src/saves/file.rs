@@ -76,7 +76,7 @@ fn header(version: u32, body: &[u8]) -> Vec<u8> {
 fn decode_body(version: u32, body: &[u8]) -> Result<Box<Snapshot>, String> {
     let snapshot = contain(|| {
         let snapshot = if version == 1 { format_1::read(body) } else { parse::<Snapshot>(body) };
-        snapshot.filter(|snapshot| snapshot.groups.is_sound()).map(Box::new)
+        snapshot.filter(|snapshot| snapshot.is_sound()).map(Box::new)
     });
     snapshot
         .map_err(|defect| format!("cannot be read: {defect}"))?

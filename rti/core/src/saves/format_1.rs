@@ -105,5 +105,5 @@ pub(super) fn read(body: &[u8]) -> Option<Snapshot> {
         }
     });
     (groups.declarations, groups.messages) = (declared.into_iter().collect(), Messages::from_parts(ledgers, queued));
-    Some(Snapshot { groups, time: None })
+    Some(Snapshot { groups, time: None, models: BTreeMap::new(), states: BTreeMap::new() })
 }

@@ -7,12 +7,18 @@ use std::collections::BTreeMap;
 
 use tidewarp_protocol::{Call, FederateHandle, Notice, SaveStatus, Time, refuse};
 
+use super::awaited::Awaited;
 use super::file::StoreJob;
+use super::halts::Halts;
 use super::snapshot::Snapshot;
 use crate::config::Level;
 use crate::groups::Groups;
 use crate::members::Members;
 use crate::types::Outcome;
+
+/// The most that all federates and parts together may give a save to keep. A restore sends a part all that its model
+/// gave, and this keeps that within what a link may have waiting.
+const MAX_STATES: usize = 512 << 20;
 
 #[derive(Default)]
 pub(super) enum Phase {
@@ -33,6 +39,16 @@ pub struct Saves {
     pub(super) last: Option<(String, Option<Time>)>,
     /// Who has yet to complete the save or restore under way, and whether each has shown that it knows of it.
     pub(super) unfinished: BTreeMap<FederateHandle, bool>,
+    /// What each has given the save under way to keep, and the sum of their lengths.
+    states: BTreeMap<FederateHandle, Vec<u8>>,
+    state_bytes: usize,
+    /// How the save that was asked for last has ended: its label, or why it failed.
+    outcome: Option<Result<String, String>>,
+    pub halts: Halts,
+    pub(super) awaited: Option<Awaited>,
+    /// Whether the restore under way is one that was awaited, and why it has failed.
+    pub(super) required: bool,
+    pub(super) doom: Option<String>,
     /// Where in the table the last search for a federate that is not ready to save ended.
     laggard: usize,
     /// Work for the disk that the host has yet to be given.
@@ -78,8 +94,21 @@ impl Saves {
         self.scheduled.as_ref().map(|&(_, time)| time)
     }
 
-    pub fn unschedule(&mut self) {
-        self.scheduled = None;
+    pub fn unschedule(&mut self, members: &mut Members, why: &str) {
+        if let Some((label, _)) = self.scheduled.take() {
+            members.log(Level::Warn, format!("`{label}` was not saved: {why}"));
+            self.outcome = Some(Err(why.into()));
+        }
+    }
+
+    /// The label of the save that is scheduled or under way.
+    pub fn pending(&self) -> Option<&str> {
+        let underway = self.underway().filter(|underway| !underway.restore).map(|underway| underway.label);
+        underway.or(self.scheduled().map(|(label, _)| label))
+    }
+
+    pub fn outcome(&self) -> Option<&Result<String, String>> {
+        self.outcome.as_ref()
     }
 
     pub fn last(&self) -> Option<(&str, Option<Time>)> {
@@ -104,6 +133,8 @@ impl Saves {
     /// Ends the present phase, and returns it.
     pub(super) fn end_phase(&mut self) -> Phase {
         self.unfinished.clear();
+        self.states.clear();
+        self.state_bytes = 0;
         std::mem::take(&mut self.phase)
     }
 
@@ -135,7 +166,9 @@ impl Saves {
             Phase::Saving { .. } | Phase::Restoring { .. } => self.unfinished.get(&me) == Some(&false),
         };
         match call {
-            Call::SaveBegun | Call::SaveComplete { .. } | Call::QuerySaveStatus => self.check_not_restoring(),
+            Call::SaveBegun | Call::SaveState { .. } | Call::SaveComplete { .. } | Call::QuerySaveStatus => {
+                self.check_not_restoring()
+            }
             Call::RestoreComplete { .. } | Call::QueryRestoreStatus => self.check_not_saving(),
             Call::AbortSave
             | Call::AbortRestore
@@ -153,15 +186,32 @@ impl Saves {
 
     /// A new request replaces a scheduled one.
     pub fn schedule(&mut self, label: String, time: Time) {
-        self.scheduled = Some((label, time));
+        (self.scheduled, self.outcome) = (Some((label, time)), None);
+        self.halts.renew();
     }
 
-    /// The label of the scheduled save, once all `members` are ready for it.
-    pub fn take_due(&mut self, members: &Members, is_ready: impl Fn(FederateHandle) -> bool) -> Option<String> {
+    /// Has the parts halt while a save is scheduled, and go on when none is.
+    pub fn tell_parts(&mut self, groups: &mut Groups) {
+        let time = self.scheduled_time();
+        self.halts.tell(&mut groups.members, groups.models.parts(), time);
+    }
+
+    /// Whether the save that is scheduled for `time` need not wait for this federate. A part's report must have
+    /// confirmed all its tentative messages.
+    pub fn is_ready(&self, groups: &Groups, federate: FederateHandle, time: Time) -> bool {
+        match groups.clocks.part(federate) {
+            Some(part) => self.halts.has_halted(federate) && part.report.activity.gvt >= time,
+            None => groups.is_about_to_pass(federate, time),
+        }
+    }
+
+    /// The label of the save that is scheduled for `time`, once all members are ready for it.
+    pub fn take_due(&mut self, groups: &Groups, time: Time) -> Option<String> {
+        let members = &groups.members;
         // Going on from the last laggard, all the searches before a save look at each federate about twice.
         let count = members.len();
         let mut places = (0..count).map(|offset| (self.laggard + offset) % count);
-        if let Some(laggard) = places.find(|&place| !is_ready(members.nth(place))) {
+        if let Some(laggard) = places.find(|&place| !self.is_ready(groups, members.nth(place), time)) {
             self.laggard = laggard;
             return None;
         }
@@ -169,7 +219,7 @@ impl Saves {
     }
 
     pub fn begin_save(&mut self, members: &mut Members, label: String, time: Option<Time>) {
-        self.scheduled = None;
+        (self.scheduled, self.outcome) = (None, None);
         members.log(Level::Info, format!("saving `{label}`"));
         members.announce(&Notice::InitiateSave { label: label.clone(), time });
         members.set_frozen(true);
@@ -193,10 +243,29 @@ impl Saves {
         Ok(())
     }
 
-    pub fn save_complete(&mut self, members: &mut Members, me: FederateHandle, success: bool) -> Outcome<Next> {
+    /// Keeps a piece of a federate's own state. Past the limit the save fails.
+    pub fn add_state(&mut self, members: &mut Members, me: FederateHandle, bytes: &[u8]) -> Outcome<Next> {
+        self.check_begun(me)?;
+        self.state_bytes += bytes.len();
+        if self.state_bytes > MAX_STATES {
+            let limit = MAX_STATES >> 20;
+            let why =
+                format!("its federates' states are past the limit of {limit} MiB; save a large model by --save-at");
+            return Ok(self.end_save(members, Some(why)));
+        }
+        self.states.entry(me).or_default().extend_from_slice(bytes);
+        Ok(Next::Nothing)
+    }
+
+    fn check_begun(&self, me: FederateHandle) -> Outcome {
         if self.save_status(me) != SaveStatus::FederateSaving {
             refuse!(FederateHasNotBegunSave, "the federate has begun no save; call federateSaveBegun first");
         }
+        Ok(())
+    }
+
+    pub fn save_complete(&mut self, members: &mut Members, me: FederateHandle, success: bool) -> Outcome<Next> {
+        self.check_begun(me)?;
         self.unfinished.remove(&me);
         Ok(match self.phase {
             _ if !success => {
@@ -211,7 +280,10 @@ impl Saves {
     pub fn write(&mut self, groups: &mut Groups, time: Option<Time>) {
         let Phase::Saving { label, job, .. } = &mut self.phase else { return };
         let number = *job.insert(groups.members.outbox().next_job_number());
-        let body = rmp_serde::to_vec_named(&Snapshot { groups: &*groups, time });
+        let models = groups.models.iter().map(|(name, it)| (name.to_string(), it.parts.values().copied().collect()));
+        let states = std::mem::take(&mut self.states).into_iter().map(|(federate, state)| (federate, state.into()));
+        let snapshot = Snapshot { groups: &*groups, time, models: models.collect(), states: states.collect() };
+        let body = rmp_serde::to_vec_named(&snapshot);
         let body = body.expect("plain data can be written to memory");
         self.jobs.push(StoreJob::new(number, &groups.setting.name, label, Some(body)));
     }
@@ -233,6 +305,7 @@ impl Saves {
     pub(super) fn end_save(&mut self, members: &mut Members, failure: Option<String>) -> Next {
         let Phase::Saving { label, time, .. } = self.end_phase() else { return Next::Nothing };
         members.set_frozen(false);
+        self.outcome = Some(failure.clone().map_or_else(|| Ok(label.clone()), Err));
         match &failure {
             Some(failure) => members.log(Level::Warn, format!("`{label}` was not saved: {failure}")),
             None => {

@@ -1,40 +1,35 @@
 //! Restoring: the joined federates take the places of those in the save.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeSet;
 
-use tidewarp_protocol::{FederateHandle, Notice, RestoreStatus, refuse};
+use tidewarp_protocol::{FederateHandle, Notice, RestoreStatus, STATE_PIECE, refuse};
 
-use super::file::{StoreDone, StoreJob, Stored};
+use super::awaited::Awaited;
+use super::cast::{self, Becomes};
+use super::file::{StoreDone, StoreJob};
 use super::phases::{Next, Phase, Saves};
+use super::snapshot::Snapshot;
 use crate::config::Level;
+use crate::groups::Groups;
 use crate::members::Members;
-use crate::setting::Setting;
-use crate::text::list;
 use crate::types::Outcome;
 
-/// Pairs federates by name, and those whom the RTI named by type.
-fn match_federates(present: &Members, saved: &Members) -> Result<BTreeMap<FederateHandle, FederateHandle>, String> {
-    let (mut joined, mut becomes, mut absent) = (present.by_name().clone(), BTreeMap::new(), Vec::new());
-    let unnamed = |name: &str| name.strip_prefix("federate-").is_some_and(|number| number.parse::<u64>().is_ok());
-    let mut by_type = BTreeMap::<&str, VecDeque<_>>::new();
-    for (name, handle) in present.by_name().iter().filter(|(name, _)| unnamed(name)) {
-        by_type.entry(&present[*handle].federate_type).or_default().push_back(name.clone());
-    }
-    for (handle, saved) in saved.iter() {
-        let mut same_type = || by_type.get_mut(saved.federate_type.as_str())?.pop_front();
-        let name = if unnamed(&saved.name) { same_type() } else { Some(saved.name.clone()) };
-        match name.and_then(|name| joined.remove(&name)) {
-            Some(federate) => _ = becomes.insert(federate, handle),
-            None => absent.push(&saved.name),
+/// Makes a save fit the `present` federation, or says why it does not.
+fn fit(snapshot: &mut Snapshot, present: &Groups) -> Result<Becomes, String> {
+    snapshot.adopt(&present.setting)?;
+    let mut becomes = cast::pair(present, snapshot).map_err(|mismatch| mismatch.to_string())?;
+    cast::recast_models(present, snapshot, &mut becomes);
+    Ok(becomes)
+}
+
+/// Sends a federate what it gave the save to keep, and a part what all parts of its model gave.
+fn send_state(groups: &mut Groups, to: FederateHandle, saved_as: FederateHandle, snapshot: &Snapshot) {
+    let model = groups.clocks.part(to).and_then(|part| snapshot.models.get(&part.info.model));
+    for state in model.unwrap_or(&vec![saved_as]).iter().filter_map(|giver| snapshot.states.get(giver)) {
+        for piece in state.chunks(STATE_PIECE) {
+            groups.members.tell_at_once(to, &Notice::SavedState { bytes: state.slice_ref(piece) });
         }
     }
-    if !absent.is_empty() {
-        return Err(format!("the save has {}, which must join first", list(absent)));
-    }
-    if !joined.is_empty() {
-        return Err(format!("the save does not have {}, which must resign first", list(joined.keys())));
-    }
-    Ok(becomes)
 }
 
 impl Saves {
@@ -57,32 +52,86 @@ impl Saves {
         self.phase = Phase::Reading { label, requester: me, job };
     }
 
-    /// Takes the outcome of writing or reading a file.
-    pub fn stored(&mut self, members: &mut Members, setting: &Setting, done: StoreDone) -> Next {
-        match self.phase {
-            Phase::Saving { job: Some(job), .. } if job == done.job => self.end_save(members, done.outcome.err()),
-            Phase::Reading { job, .. } if job == done.job => match self.begin_restore(members, setting, done.outcome) {
-                Ok(()) => Next::Nothing,
-                Err(failure) => self.fail_restore(members, failure),
-            },
-            _ => Next::Nothing,
+    /// The federation is to go on from this save, which is read now.
+    pub fn await_restore(&mut self, groups: &mut Groups, label: String) {
+        let job = groups.members.outbox().next_job_number();
+        self.jobs.push(StoreJob::new(job, &groups.setting.name, &label, None));
+        self.awaited = Some(Awaited { label, job, snapshot: None, listening: BTreeSet::new() });
+        groups.hold.keep_for_restore();
+    }
+
+    pub fn awaited(&self) -> Option<&Awaited> {
+        self.awaited.as_ref()
+    }
+
+    /// Returns whether that may let an awaited restore begin.
+    pub fn note_listening(&mut self, me: FederateHandle) -> bool {
+        self.awaited.as_mut().is_some_and(|awaited| awaited.listening.insert(me))
+    }
+
+    /// Begins the awaited restore, if there is one and all are there for it.
+    pub fn begin_awaited(&mut self, groups: &mut Groups) {
+        let due = self.awaited.take_if(|awaited| awaited.delay(groups).is_none());
+        let Some(Awaited { label, snapshot: Some(mut snapshot), .. }) = due else { return };
+        self.required = true;
+        match fit(&mut snapshot, groups) {
+            Ok(becomes) => self.begin_restore(groups, label, snapshot, becomes),
+            Err(why) => self.doom = Some(format!("`{label}` was not restored: {why}")),
         }
     }
 
-    fn begin_restore(&mut self, members: &mut Members, setting: &Setting, read: Stored) -> Result<(), String> {
-        let mut snapshot = read?.ok_or("nothing was read")?;
-        snapshot.adopt(setting)?;
-        let becomes = match_federates(members, &snapshot.groups.members)?;
-        let Phase::Reading { label, requester, .. } = self.end_phase() else { return Ok(()) };
-        members.log(Level::Info, format!("restoring `{label}`"));
-        members.tell_at_once(requester, &Notice::RestoreRequested { label: label.clone(), failure: None });
-        members.announce(&Notice::RestoreBegun);
-        for (&handle, &federate) in &becomes {
-            let (label, name) = (label.clone(), snapshot.groups.members[federate].name.to_string());
-            members.tell_at_once(handle, &Notice::InitiateRestore { label, name, federate });
+    /// Why the federation must end: the restore that it was created for has failed.
+    pub fn take_doom(&mut self) -> Option<String> {
+        self.doom.take()
+    }
+
+    /// Takes the outcome of writing or reading a file.
+    pub fn stored(&mut self, groups: &mut Groups, done: StoreDone) -> Next {
+        if let Phase::Saving { job: Some(job), .. } = self.phase
+            && job == done.job
+        {
+            return self.end_save(&mut groups.members, done.outcome.err());
         }
-        self.await_all(members, Phase::Restoring { label, snapshot, becomes });
-        Ok(())
+        let read = done.outcome.and_then(|snapshot| snapshot.ok_or("nothing was read".into()));
+        if let Some(awaited) = self.awaited.as_mut().filter(|awaited| awaited.job == done.job) {
+            match read {
+                Ok(snapshot) => {
+                    // Its creator need not know the tick.
+                    if groups.members.is_empty() {
+                        groups.setting.tick = snapshot.groups.setting.tick;
+                    }
+                    awaited.snapshot = Some(snapshot);
+                }
+                Err(why) => self.doom = Some(format!("`{}` was not restored: {why}", awaited.label)),
+            }
+            groups.clocks.unsettle();
+        } else if let Phase::Reading { job, requester, ref label } = self.phase
+            && job == done.job
+        {
+            let label = label.clone();
+            match read.and_then(|mut snapshot| Ok((fit(&mut snapshot, groups)?, snapshot))) {
+                Ok((becomes, snapshot)) => {
+                    let accepted = Notice::RestoreRequested { label: label.clone(), failure: None };
+                    groups.members.tell_at_once(requester, &accepted);
+                    self.begin_restore(groups, label, snapshot, becomes);
+                }
+                Err(why) => return self.fail_restore(&mut groups.members, why),
+            }
+        }
+        Next::Nothing
+    }
+
+    fn begin_restore(&mut self, groups: &mut Groups, label: String, mut snapshot: Box<Snapshot>, becomes: Becomes) {
+        groups.members.set_frozen(true);
+        groups.members.log(Level::Info, format!("restoring `{label}`"));
+        groups.members.announce(&Notice::RestoreBegun);
+        for (&handle, &federate) in &becomes {
+            send_state(groups, handle, federate, &snapshot);
+            let (label, name) = (label.clone(), snapshot.groups.members[federate].name.to_string());
+            groups.members.tell_at_once(handle, &Notice::InitiateRestore { label, name, federate });
+        }
+        snapshot.states.clear();
+        self.await_all(&mut groups.members, Phase::Restoring { label, snapshot, becomes });
     }
 
     fn restore_status(&self, me: FederateHandle) -> RestoreStatus {
@@ -110,7 +159,10 @@ impl Saves {
         if self.unfinished.is_empty()
             && let Phase::Restoring { label, snapshot, becomes, .. } = self.end_phase()
         {
-            (self.scheduled, self.last) = (None, Some((label.clone(), snapshot.time)));
+            self.unschedule(members, "the federation was restored first");
+            (self.last, self.required) = (Some((label.clone(), snapshot.time)), false);
+            // The parts start anew, under other handles.
+            self.halts = Default::default();
             return Ok(Next::Install { label, snapshot, becomes });
         }
         Ok(Next::Nothing)
@@ -137,7 +189,12 @@ impl Saves {
             }
             _ => return Next::Nothing,
         };
-        members.log(Level::Warn, format!("`{label}` was not restored: {reason}"));
+        let text = format!("`{label}` was not restored: {reason}");
+        if self.required {
+            self.doom = Some(text);
+        } else {
+            members.log(Level::Warn, text);
+        }
         members.set_frozen(false);
         Next::Thaw
     }
@@ -145,8 +202,9 @@ impl Saves {
     /// A save or restore fails when a federate leaves in its midst, unless only the writing of the file is left.
     pub fn leave(&mut self, members: &mut Members, leaver: FederateHandle) -> Next {
         if members.len() == 1 {
-            self.unschedule();
+            self.unschedule(members, "everyone left before its time");
         }
+        self.halts.leave(leaver);
         let name = members[leaver].name.clone();
         match self.phase {
             Phase::Idle | Phase::Saving { job: Some(_), .. } => Next::Nothing,

@@ -1,7 +1,10 @@
 //! What a save holds. The fields of the types in it are the file format.
 
+use std::collections::{BTreeMap, BTreeSet};
+
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use tidewarp_protocol::Time;
+use tidewarp_protocol::{FederateHandle, Time};
 
 use crate::groups::Groups;
 use crate::renumber::{Numbering, Renumber};
@@ -13,9 +16,26 @@ pub struct Snapshot<G = Groups> {
     pub groups: G,
     /// The logical time of the save, if it had one.
     pub time: Option<Time>,
+    /// Each model's parts, by index. In `groups` they look like any federate.
+    #[serde(default)]
+    pub models: BTreeMap<String, Vec<FederateHandle>>,
+    /// What federates and parts have given the RTI to keep. It does not read any of it.
+    #[serde(default)]
+    pub states: BTreeMap<FederateHandle, Bytes>,
 }
 
 impl Snapshot {
+    pub(super) fn is_sound(&self) -> bool {
+        let mut distinct = BTreeSet::new();
+        self.groups.is_sound()
+            && self.models.values().all(|parts| !parts.is_empty())
+            && self.models.values().flatten().all(|&part| self.groups.members.has(part) && distinct.insert(part))
+    }
+
+    pub(super) fn is_part(&self, federate: FederateHandle) -> bool {
+        self.models.values().flatten().any(|&part| part == federate)
+    }
+
     /// Takes on the `present` FOM, whose handles the federates hold, with any further modules of the save.
     pub(super) fn adopt(&mut self, present: &Setting) -> Result<(), String> {
         let saved = &self.groups.setting;

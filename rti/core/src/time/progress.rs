@@ -24,7 +24,8 @@ impl Services<'_> {
             }
             // With a stop near, all parts must reach it, whoever reads.
             let brake = self.below.messages.brake(name, limits).filter(|_| self.steering.stop().is_none());
-            let cap = self.steering.cap().map(Tag::at).into_iter().chain(brake.map(|brake| brake.cap)).min();
+            let caps = self.steering.cap().into_iter().chain(self.save_at).map(Tag::at);
+            let cap = caps.chain(brake.map(|brake| brake.cap)).min();
             for &handle in model.parts.values() {
                 let horizon = match self.kept_back(handle) {
                     _ if overfull => Progress::NO_SPECULATION,

@@ -55,6 +55,7 @@ impl Monkey {
             links: self.flag().then(|| self.some(|it| (it.random.u32(..2), it.interval()))),
             companions: if self.random.u8(..4) == 0 { vec![self.name()] } else { vec![] },
             nonce: 0,
+            start: Some(Time::ZERO),
         });
         let expect = if self.random.u8(..4) == 0 { self.some(Self::name) } else { vec![] };
         let create = Some(FederationOptions { expect, ..FederationOptions::default() });

@@ -11,7 +11,7 @@ pub fn at(seconds: impl ToString) -> Tag {
 
 pub fn part(index: u32, count: u32, optimistic: bool) -> Part {
     let (model, settings, sync) = ("m".into(), vec![("--seed".into(), "1".into())], "any".into());
-    Part { model, index, count, settings, sync, optimistic, links: None, companions: vec![], nonce: index }
+    Part { model, index, count, settings, sync, optimistic, links: None, companions: vec![], nonce: index, start: None }
 }
 
 impl Run {
@@ -249,7 +249,7 @@ fn the_next_run_waits_again_for_a_model_that_has_left() {
 }
 
 #[test]
-fn a_model_is_kept_out_while_a_save_is_scheduled() {
+fn a_model_of_the_first_release_is_kept_out_while_a_save_is_scheduled() {
     let mut run = Run::new();
     run.join_both("A", 1);
     run.ok("A", Call::RequestSave { label: "noon".into(), time: Some(t(12)) });

@@ -51,6 +51,8 @@ pub struct View {
     federate_names: HashMap<FederateHandle, String>,
     /// A refusal that matters only if the restore under way fails.
     overtaken: Option<Exception>,
+    /// What the federate gave the save that is being restored.
+    saved_state: Vec<u8>,
 }
 
 /// Where the federate stands in a save or a restore: from the callback that begins one to that which ends it.
@@ -87,6 +89,7 @@ impl View {
             retractions_seen: 0,
             federate_names: HashMap::new(),
             overtaken: None,
+            saved_state: Vec::new(),
         }
     }
 
@@ -126,6 +129,11 @@ impl View {
     /// The regions that the federate has created.
     pub fn regions(&self) -> &Regions {
         &self.regions
+    }
+
+    /// What the federate gave the save that is being restored.
+    pub fn saved_state(&self) -> &[u8] {
+        &self.saved_state
     }
 
     /// Whether the federate publishes this very class.
@@ -434,8 +442,10 @@ impl View {
             Notice::InitiateSave { .. } => self.phase = Phase::Saving,
             Notice::Saved { .. } => self.phase = Phase::Running,
             Notice::RestoreBegun | Notice::InitiateRestore { .. } => self.phase = Phase::Restoring,
+            Notice::SavedState { bytes } => self.saved_state.extend_from_slice(bytes),
             Notice::Restored { restored } => self.restore(std::mem::take(restored))?,
             Notice::NotRestored { .. } => {
+                self.saved_state = Vec::new();
                 self.phase = Phase::Running;
                 // The call was lost after all, so its refusal is the next thing that the federate hears.
                 if let Some(exception) = self.overtaken.take() {
@@ -558,7 +568,7 @@ fn is_ordinary(call: &Call) -> bool {
 #[inline]
 fn phase_of(call: &Call) -> Option<Phase> {
     match call {
-        Call::SaveBegun | Call::SaveComplete { .. } | Call::AbortSave => Some(Phase::Saving),
+        Call::SaveBegun | Call::SaveState { .. } | Call::SaveComplete { .. } | Call::AbortSave => Some(Phase::Saving),
         Call::RestoreComplete { .. } | Call::AbortRestore => Some(Phase::Restoring),
         _ => None,
     }

@@ -92,7 +92,7 @@ impl Part {
         let turn = |index| {
             let saved = options.restore.map(|(_, save)| save);
             let committed = saved.filter(|_| (layout.part, index) == (0, 0)).map_or(0, |save| save.committed);
-            let start = Start { saved, committed, commands: &[] };
+            let start = Start { saved, committed, commands: &[], time: Time::ZERO };
             let worker = blueprint.worker(&directory, index, policy, options.scope, start);
             worker.map(|worker| Turn { worker, visited: None, rests_at: None, gvt: Tag::ZERO })
         };
@@ -107,6 +107,7 @@ impl Part {
             links: directory.links(&blueprint.world.topology),
             companions: options.with.clone(),
             nonce: 0,
+            start: Some(Time::ZERO),
         };
         let join = Join {
             federation: FEDERATION.into(),
