@@ -74,6 +74,7 @@ impl<E: Event, P: Send + Sync> AnyEngine for Engine<E, P> {
     fn work(&mut self, incoming: &mut Incoming, limit: usize) -> Result<usize, Failure> {
         // Fed one message at a time, Time Warp would chase its own antimessages.
         self.receive_all(incoming)?;
+        self.throttle.count_time(std::mem::take(&mut incoming.time));
         if incoming.tentative {
             self.exports.allow_tentative();
             self.throttle.expect_latency();

@@ -12,6 +12,7 @@ use crate::event::Envelope;
 use crate::export::Export;
 use crate::results::{Counts, Standing};
 use crate::snapshot::Snapshot;
+use crate::throttle::TimeSpent;
 use crate::world::Lookahead;
 use crate::{EntityId, Event, Failure};
 
@@ -58,6 +59,8 @@ pub(crate) struct Incoming {
     pub wants_snapshot: bool,
     /// Whether exports may leave before they commit.
     pub tentative: bool,
+    /// How it has spent the time since it last worked. This comes from its caller, not from the exchange.
+    pub time: TimeSpent,
 }
 
 /// One worker's place: what it said at its last visit, and what waits for its next.

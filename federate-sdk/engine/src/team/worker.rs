@@ -1,6 +1,8 @@
 //! An engine at the exchange. Its round is [`Worker::visit`], the only step that needs the lock, then [`Worker::work`]
 //! and [`Worker::snapshot`]. Whatever can be done outside the lock, such as packing parcels, is done with the work.
 
+use std::time::Duration;
+
 use tidewarp_protocol::part::Progress;
 use tidewarp_protocol::{Tag, Time};
 
@@ -10,6 +12,7 @@ use crate::erased::EventType;
 use crate::output::{Line, Output};
 use crate::results::Ending;
 use crate::snapshot::Snapshot;
+use crate::throttle::TimeSpent;
 
 /// An engine, whatever its model's types.
 ///
@@ -56,6 +59,7 @@ impl Worker {
             halt: None,
             wants_snapshot: false,
             tentative: false,
+            time: TimeSpent::default(),
         };
         let mut outgoing = Outgoing {
             inboxes: events.inboxes(workers),
@@ -71,6 +75,11 @@ impl Worker {
     /// Leaves what it has for others, and takes what they left for it.
     pub fn visit(&mut self, exchange: &mut Exchange) {
         exchange.trade(self.index, self.summary, &mut self.outgoing, &mut self.incoming);
+    }
+
+    /// Tells it how its last round was spent, by which it weighs wasted work. Without this, all waste counts in full.
+    pub fn count_time(&mut self, busy: Duration, waiting: Duration) {
+        self.incoming.time = TimeSpent { busy, waiting };
     }
 
     /// Takes in all that the last visit brought, then handles up to `limit` messages, and returns how many.

@@ -108,6 +108,7 @@ impl Team<'_> {
         let mut now = Instant::now();
         let (mut listened_at, mut told_at) = (now, now);
         loop {
+            let round_began = now;
             let was_idle = worker.summary().idle;
             // A busy worker turns to the RTI only now and then, since that takes system calls.
             let speaks = woken || was_idle || now >= listened_at + batching.listen_every;
@@ -146,10 +147,12 @@ impl Team<'_> {
             // It sleeps only once others know that it is idle.
             woken =
                 was_idle && worker.summary().idle && self.sleep(version, client.as_deref_mut(), !lines.is_empty())?;
+            let worked_until = now;
             if woken {
-                waited += now.elapsed();
                 now = Instant::now();
             }
+            waited += now - worked_until;
+            worker.count_time(worked_until - round_began, now - worked_until);
         }
         self.tell(index, lines, Tag::INFINITY)?;
         let seconds = (done_at.unwrap_or(now) - self.started).as_secs_f64();
