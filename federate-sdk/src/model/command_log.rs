@@ -11,7 +11,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use tidewarp_engine::EntityId;
-use tidewarp_engine::internal::{Action, EventType, Key, Message, Place, SharedEvent, hash, pack_all};
+use tidewarp_engine::internal::{Action, Blueprint, Key, Message, Place, SharedEvent, hash, pack_all};
 use tidewarp_fom::text;
 
 use super::error::RunError;
@@ -46,7 +46,6 @@ struct Entry<'a> {
 
 /// What a run reads from its logs.
 pub(super) struct Commands {
-    events: EventType,
     /// Those that the run has yet to reach.
     pub messages: Vec<Message<SharedEvent>>,
     /// What the user is to be told once, however many processes there are.
@@ -58,10 +57,10 @@ pub(super) fn heading(model: &str) -> String {
     serde_json::json!(Heading { format: FORMAT.into(), version: VERSION, model: model.into() }).to_string()
 }
 
-pub(super) fn read_all(paths: &[PathBuf], run: &Header, events: EventType) -> Result<Commands, RunError> {
-    let mut commands = Commands { events, messages: Vec::new(), warnings: Vec::new() };
+pub(super) fn read_all(paths: &[PathBuf], run: &Header, model: &Blueprint) -> Result<Commands, RunError> {
+    let mut commands = Commands { messages: Vec::new(), warnings: Vec::new() };
     for path in paths {
-        commands.read(path, run).map_err(RunError::Failed)?;
+        commands.read(path, run, model).map_err(RunError::Failed)?;
     }
     // The earlier ones have happened in the run that was saved.
     commands.messages.retain(|command| command.key.tag().time >= run.time);
@@ -69,7 +68,7 @@ pub(super) fn read_all(paths: &[PathBuf], run: &Header, events: EventType) -> Re
 }
 
 impl Commands {
-    fn read(&mut self, path: &Path, run: &Header) -> Result<(), String> {
+    fn read(&mut self, path: &Path, run: &Header, model: &Blueprint) -> Result<(), String> {
         let text::Text { text, warning } = text::read(path, "the commands in", MAX_BYTES)?;
         self.warnings.extend(warning);
         let placed = |offset: usize, what: &str| {
@@ -88,7 +87,7 @@ impl Commands {
             };
             let remarks = match serde_json::from_str::<Heading>(json).ok().filter(|it| it.format == FORMAT) {
                 Some(heading) => heading.check(run).map(|()| Vec::new()),
-                None if headed => self.add(json, run),
+                None if headed => self.add(json, model),
                 None => Err(format!("this is no log of commands; one starts with {}", heading(&run.model))),
             };
             headed = true;
@@ -101,17 +100,20 @@ impl Commands {
     }
 
     /// Adds one command, and returns a remark on each of its unknown keys.
-    fn add(&mut self, json: &str, run: &Header) -> Result<Vec<String>, String> {
+    fn add(&mut self, json: &str, model: &Blueprint) -> Result<Vec<String>, String> {
         let Entry { time, entity, event: written } = serde_json::from_str(json).map_err(|it| not_a_command(&it))?;
-        let event = self.events.read(written.get()).map_err(|error| not_a_command(&error))?;
+        let event = model.events.read(written.get()).map_err(|error| not_a_command(&error))?;
         let time: Time = time.get().trim_matches('"').parse().map_err(|error| format!("{error}"))?;
-        if entity >= run.entities {
-            return Err(format!("there is no entity {entity}; the model's entities are 0 to {}", run.entities - 1));
+        if !model.world.names(entity) {
+            return Err(format!(
+                "there is no entity {entity}; the model's entities are 0 to {}",
+                model.world.entities - 1
+            ));
         }
         let keys: BTreeMap<String, IgnoredAny> = serde_json::from_str(json).unwrap_or_default();
         let unknown = keys.keys().filter(|key| !ENTRY_KEYS.contains(&key.as_str()));
         let mut remarks: Vec<_> = unknown.map(|key| unknown_keys::remark(key, ENTRY_KEYS)).collect();
-        remarks.extend(unknown_keys::in_event(written.get(), &*event, self.events));
+        remarks.extend(unknown_keys::in_event(written.get(), &*event, model.events));
         // Commands for one time keep the order of the logs.
         let key = Key::command(time, Place { sender: Place::LOG, entity: 0, nth: self.messages.len() as u64 });
         self.messages.push(Message { key, to: entity, action: Action::Event, event: Some(event) });

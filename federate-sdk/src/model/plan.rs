@@ -77,7 +77,7 @@ impl Plan {
         }
         awaited.extend(companions.iter().map(|(name, _)| name.clone()));
         let modules = interface.modules(&options.fom)?;
-        let commands = command_log::read_all(&options.commands, &header, blueprint.events)?;
+        let commands = command_log::read_all(&options.commands, &header, &blueprint)?;
         let interface = Arc::new(interface);
         Ok(Self {
             options,

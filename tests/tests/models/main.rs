@@ -7,6 +7,7 @@ mod exactness;
 mod failures;
 mod features;
 mod federation_saves;
+mod growth;
 mod joining;
 mod saves;
 mod steering;

@@ -11,6 +11,8 @@ pub(crate) use placement::founder_of;
 pub use placement::{Directory, Layout, Placement};
 pub use topology::Topology;
 
+use crate::EntityId;
+
 /// What every handler of a run may read.
 pub struct World<P: ?Sized> {
     /// How many entities there are at the start.
@@ -27,6 +29,13 @@ pub struct World<P: ?Sized> {
     pub(crate) has_objects: bool,
     /// Last, so that any world can be seen as an [`AnyWorld`].
     pub(crate) params: P,
+}
+
+impl<P: ?Sized> World<P> {
+    /// Whether an entity can have this number: an initial one, or one that the model may create.
+    pub fn names(&self, id: EntityId) -> bool {
+        founder_of(id, self.entities, self.grows).is_some()
+    }
 }
 
 /// A world, whatever the type of its parameters.
