@@ -52,13 +52,14 @@ impl<T: Entity<E, P> + Clone, E, P> Creature<E, P> for T {
 }
 
 pub(super) type Boxed<E, P> = Box<dyn Creature<E, P>>;
+type Decode<E, P> = fn(&[u8]) -> Result<Boxed<E, P>, String>;
 
 /// A type of which a model creates entities. A save names it by its place among the model's species.
 pub(crate) struct Species<E, P> {
     pub(super) id: TypeId,
     /// Takes what a handler has created, which must be of this type.
     pub(super) adopt: fn(Box<dyn Any + Send>) -> Boxed<E, P>,
-    pub(super) decode: fn(&[u8]) -> Result<Boxed<E, P>, String>,
+    pub(super) decode: Decode<E, P>,
 }
 
 impl<E: Event, P> Species<E, P> {
