@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 /// How often each thing has happened, by name.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Coverage(BTreeMap<String, u64>);
 
 impl Coverage {

@@ -27,7 +27,7 @@ type Checked<T = ()> = Result<T, String>;
 
 /// What any hundred seeds exercise: in the engine, the network, the start, time, objects and `why`.
 const FEATURES: [&[&str]; 6] = [
-    &["rolled back", "antimessages", "rolled forward", "restores"],
+    &["rolled back", "antimessages", "rolled forward", "restores", "restored federations"],
     &["cuts", "kills"],
     &[
         "Expected for 2 models",

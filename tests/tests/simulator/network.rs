@@ -1,18 +1,21 @@
 //! The real RTI core and real links, with a schedule that the dice decide.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use bytes::Bytes;
 use tidewarp_engine::{Random, Time};
 use tidewarp_protocol::link::{Link, Packet};
 use tidewarp_protocol::status::Wait;
-use tidewarp_protocol::{Call, Notice, VERSION};
+use tidewarp_protocol::{Call, FederationOptions, Notice, Steering, VERSION};
 use tidewarp_rti::federation::{Closed, Config, Effect, Rights, Rti, SessionId};
 
 use crate::{Checked, text};
 
 pub const FEDERATION: &str = "trial";
+/// The label of the federation's save.
+const LABEL: &str = "whole";
 const STEP: Duration = Duration::from_micros(200);
 const LIVENESS: Duration = Duration::from_secs(1_000_000);
 
@@ -108,8 +111,12 @@ impl Seat {
     }
 }
 
+/// The RTI's save folder.
+pub type Files = BTreeMap<PathBuf, Vec<u8>>;
+
 pub struct Network {
     rti: Rti,
+    pub files: Files,
     seats: Vec<Seat>,
     pub steps: u64,
     pub cuts: u64,
@@ -141,7 +148,7 @@ impl Network {
             seat
         };
         let seats = (0..members).map(seat).collect();
-        Self { rti, seats, steps: 0, cuts: 0, fault_rate, sleeper: None }
+        Self { rti, files: Files::new(), seats, steps: 0, cuts: 0, fault_rate, sleeper: None }
     }
 
     /// Lets one federate act, or one wire carry.
@@ -190,6 +197,22 @@ impl Network {
         self.flush()
     }
 
+    /// Asks for a save as an operator would. The RTI refuses a time that somebody has passed.
+    pub fn ask_for_save(&mut self, time: Time) -> Checked<bool> {
+        let steering = Steering::Save { label: LABEL.into(), time: Some(time) };
+        let answer = self.rti.operate(&Rights::all(), Call::Steer { federation: FEDERATION.into(), steering });
+        self.flush().map(|()| answer.is_ok())
+    }
+
+    /// Creates the federation as `rti restore` would, so that it goes on from the save among `files`.
+    pub fn await_restore(&mut self, files: &Files) -> Checked {
+        self.files = files.clone();
+        let options = FederationOptions { restore: Some(LABEL.into()), ..Default::default() };
+        let create = Call::Create { federation: FEDERATION.into(), modules: Vec::new(), options };
+        self.rti.operate(&Rights::all(), create).map_err(text)?;
+        self.flush()
+    }
+
     /// Whether everyone has left or is dead.
     pub fn is_deserted(&self, members: &[&mut dyn Member]) -> bool {
         self.seats.iter().zip(members).all(|(seat, member)| seat.dead || member.posture() == Posture::Over)
@@ -212,15 +235,16 @@ impl Network {
     }
 
     fn flush(&mut self) -> Checked {
-        self.rti.drain(|session, bytes| self.seats[session.0 as usize].ends[1].send(Bytes::copy_from_slice(bytes)));
         while let Some(effect) = self.rti.next_effect() {
             match effect {
                 Effect::Drop { reason, .. } => return Err(format!("the RTI dropped a federate: {reason}")),
                 // The core contains its own panics.
                 Effect::Log { text, .. } if text.contains("internal error") => return Err(text),
+                Effect::Store(job) => self.rti.stored(job.run_in_memory(&mut self.files)),
                 _ => {}
             }
         }
+        self.rti.drain(|session, bytes| self.seats[session.0 as usize].ends[1].send(Bytes::copy_from_slice(bytes)));
         Ok(())
     }
 }

@@ -11,23 +11,27 @@ use crate::draw::script::Script;
 use crate::members::{part, plain};
 use crate::oracles::answer::{Answer, Committed, History};
 use crate::oracles::ledger::{Ledger, Sent};
+use crate::run::WholeSave;
 
 /// For each plain federate, the numbers of the messages that a full queue has refused.
 pub type Refusals = BTreeMap<&'static str, BTreeSet<u64>>;
 
 #[derive(Default)]
-pub struct Outcome {
+pub struct Outcome<'a> {
     pub answer: Answer,
     /// Whether a part was killed, so that the answer is cut short.
     pub killed: bool,
     /// One for each model, if all have saved.
     pub saves: Option<Vec<Snapshot>>,
+    pub whole: Option<WholeSave<'a>>,
     pub refusals: Refusals,
+    /// For each model, how many of its committed events came with a save.
+    restored: Vec<u64>,
     /// The messages that stand.
     sent: Vec<Sent>,
 }
 
-impl Outcome {
+impl Outcome<'_> {
     pub fn new(killed: bool, all_saved: bool) -> Self {
         Self { killed, saves: all_saved.then(Vec::new), ..Self::default() }
     }
@@ -35,7 +39,9 @@ impl Outcome {
     pub fn add_model(&mut self, model: &str, parts: impl Iterator<Item = part::Results>) {
         let (mut committed, mut save) =
             (Committed { model: model.into(), ..Committed::default() }, Snapshot::default());
+        let mut restored = 0;
         for results in parts {
+            restored += results.restored;
             committed.ending.merge(&results.ending);
             committed.lines.extend(results.lines);
             results.snapshots.into_iter().for_each(|snapshot| save.merge(snapshot));
@@ -43,6 +49,7 @@ impl Outcome {
         committed.lines.sort_by_key(|line| line.order);
         self.sent.extend(Sent::by_model(model, &committed.lines));
         self.answer.models.push(committed);
+        self.restored.push(restored);
         if let Some(saves) = &mut self.saves {
             saves.push(save);
         }
@@ -55,10 +62,10 @@ impl Outcome {
         coverage.merge(results.coverage);
     }
 
-    /// Each event that ran was committed or rolled back. `restored` has each model's save, if the run began with one.
-    pub fn check_counts(&self, restored: &[Snapshot], coverage: &mut Coverage) -> Checked {
-        for (index, model) in self.answer.models.iter().enumerate() {
-            let (counts, restored) = (model.ending.counts, restored.get(index).map_or(0, |save| save.committed));
+    /// Each event that ran was committed or rolled back.
+    pub fn check_counts(&self, coverage: &mut Coverage) -> Checked {
+        for (model, restored) in self.answer.models.iter().zip(&self.restored) {
+            let counts = model.ending.counts;
             if counts.processed + restored != counts.committed + counts.rolled_back {
                 return Err(format!("the counts of {} do not add up: {counts:?}", model.model));
             }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use tidewarp_engine::internal::{Scope, Snapshot};
-use tidewarp_engine::{Random, Time};
+use tidewarp_engine::{Interval, Random, Time};
 use tidewarp_rti::federation::Config;
 
 use crate::Checked;
@@ -12,7 +12,7 @@ use crate::draw::scenario::Scenario;
 use crate::draw::schedule::{Muster, Schedule};
 use crate::members::part::{AnyPart, Options, part_name};
 use crate::members::plain::Plain;
-use crate::network::{Member, Network, Posture};
+use crate::network::{Files, Member, Network, Posture};
 use crate::oracles::standstill;
 use crate::outcome::{Outcome, Refusals};
 
@@ -29,6 +29,16 @@ pub enum Saving<'a> {
     Saves,
     /// It starts from these, one for each model.
     Restores(&'a [Snapshot]),
+    /// An operator has the whole federation saved while it runs.
+    SavesWhole,
+    RestoresWhole(&'a WholeSave<'a>),
+}
+
+/// A federation's save, and the plain federates, which keep their own states.
+pub struct WholeSave<'a> {
+    pub time: Time,
+    files: Files,
+    plains: Vec<Plain<'a>>,
 }
 
 pub struct Run<'a> {
@@ -44,6 +54,9 @@ pub struct Run<'a> {
 struct Federation<'a> {
     parts: Vec<Box<dyn AnyPart>>,
     plains: Vec<Plain<'a>>,
+    /// The time of the save that an operator has asked for, and what the RTI has written.
+    asked: Option<Time>,
+    files: Files,
 }
 
 impl Federation<'_> {
@@ -57,9 +70,9 @@ impl Federation<'_> {
     }
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
     /// Checks all that can be told from one run.
-    pub fn run(&self, dice: &mut Random, coverage: &mut Coverage) -> Checked<Outcome> {
+    pub fn run(&self, dice: &mut Random, coverage: &mut Coverage) -> Checked<Outcome<'a>> {
         let mut attempt = || {
             let mut federation = self.launch()?;
             let killed = self.drive(&mut federation, dice, coverage)?;
@@ -86,11 +99,16 @@ impl Run<'_> {
         names
     }
 
-    fn launch(&self) -> Checked<Federation<'_>> {
+    fn launch(&self) -> Checked<Federation<'a>> {
         static NONE: BTreeSet<u64> = BTreeSet::new();
         let (scenario, muster) = (self.scenario, self.schedule.muster);
-        let expect = if muster == Muster::Expected { self.names(muster, None) } else { Vec::new() };
-        let mut federation = Federation { parts: Vec::new(), plains: Vec::new() };
+        let mut federation = Federation { parts: Vec::new(), plains: Vec::new(), asked: None, files: Files::new() };
+        let (mut expect, mut is_awaited) = (Vec::new(), muster == Muster::Expected);
+        if let Saving::RestoresWhole(save) = self.saving {
+            (federation.plains, is_awaited) = (save.plains.iter().map(Plain::revived).collect(), true);
+        } else if is_awaited {
+            expect = self.names(muster, None);
+        }
         for (index, model) in scenario.models.iter().enumerate() {
             let options = Options {
                 scope: Scope { end: model.end, save_at: self.save_at(), trace: true },
@@ -100,11 +118,11 @@ impl Run<'_> {
                     None
                 },
                 expect: expect.clone(),
-                with: if muster == Muster::Expected { Vec::new() } else { self.names(muster, Some(index)) },
+                with: if is_awaited { Vec::new() } else { self.names(muster, Some(index)) },
             };
             federation.parts.extend(model.launch(&self.schedule.parts[index], &options)?);
         }
-        for (script, manner) in scenario.scripts.iter().zip(&self.schedule.manners) {
+        for (script, manner) in scenario.scripts.iter().zip(&self.schedule.manners).skip(federation.plains.len()) {
             let omitted = self.omitted.get(script.name).unwrap_or(&NONE);
             federation.plains.push(Plain::new(script, manner, omitted, expect.clone()));
         }
@@ -115,6 +133,11 @@ impl Run<'_> {
     fn drive(&self, federation: &mut Federation, dice: &mut Random, coverage: &mut Coverage) -> Checked<bool> {
         let count = federation.members().len();
         let mut network = Network::new(count, self.config.clone(), self.schedule.fault_rate, dice);
+        if let Saving::RestoresWhole(save) = self.saving {
+            network.await_restore(&save.files)?;
+        }
+        let mut save_chance =
+            matches!(self.saving, Saving::SavesWhole).then(|| *dice.choose(&[1.0, 0.05, 0.005]).unwrap());
         let doomed = self.save_at() < Time::NEVER && dice.chance(0.5);
         let (mut victim, mut killed) = (doomed.then(|| dice.below(federation.parts.len() as u64) as usize), false);
         loop {
@@ -122,6 +145,9 @@ impl Run<'_> {
             if let Some(victim) = victim.take_if(|victim| is_due(victim) && dice.chance(0.02)) {
                 network.kill(victim)?;
                 (killed, network.sleeper) = (true, None);
+            }
+            if save_chance.take_if(|chance| federation.is_in_full_swing() && dice.chance(*chance)).is_some() {
+                federation.asked = self.ask_for_save(&mut network, dice)?;
             }
             // Under `--with` nothing holds time until a part has joined.
             if federation.parts.iter().any(|part| part.has_joined()) {
@@ -142,11 +168,30 @@ impl Run<'_> {
         coverage.add("cuts", network.cuts);
         coverage.add("steps", network.steps);
         coverage.add("kills", killed.into());
+        federation.files = network.files;
         Ok(killed)
     }
 
-    fn collect(&self, federation: Federation, killed: bool, coverage: &mut Coverage) -> Checked<Outcome> {
+    /// Tries every half second until the first model's end, from 0 or from a random one on. Returns the one accepted.
+    fn ask_for_save(&self, network: &mut Network, dice: &mut Random) -> Checked<Option<Time>> {
+        let halves = 2 * self.scenario.models.iter().map(|model| model.end.as_secs()).min().unwrap();
+        for half in dice.below(halves) * dice.below(2)..halves {
+            let time = Time::ZERO + Interval::from_millis(500) * half;
+            if network.ask_for_save(time)? {
+                return Ok(Some(time));
+            }
+        }
+        Ok(None)
+    }
+
+    fn collect(&self, federation: Federation<'a>, killed: bool, coverage: &mut Coverage) -> Checked<Outcome<'a>> {
         let mut outcome = Outcome::new(killed, federation.parts.iter().all(|part| part.has_saved()));
+        if let Some(time) = federation.asked {
+            if federation.files.is_empty() {
+                return Err(format!("the federation was not saved at {time}"));
+            }
+            outcome.whole = Some(WholeSave { time, files: federation.files, plains: federation.plains.clone() });
+        }
         let mut parts = federation.parts.into_iter().map(AnyPart::into_results);
         for (model, plans) in self.scenario.models.iter().zip(&self.schedule.parts) {
             outcome.add_model(&model.name, parts.by_ref().take(plans.len()));
@@ -158,9 +203,9 @@ impl Run<'_> {
             _ if killed => {}
             _ if self.save_at() < Time::NEVER && outcome.saves.is_none() => return Err("a part did not save".into()),
             // It lacks the receipts from before the save, so its messages are only compared with a whole run's.
-            Saving::Restores(saves) => outcome.check_counts(saves, coverage)?,
-            Saving::Not | Saving::Saves => {
-                outcome.check_counts(&[], coverage)?;
+            Saving::Restores(_) | Saving::RestoresWhole(_) => outcome.check_counts(coverage)?,
+            Saving::Not | Saving::Saves | Saving::SavesWhole => {
+                outcome.check_counts(coverage)?;
                 outcome.check_deliveries(self.scenario)?;
             }
         }

@@ -7,6 +7,8 @@ use crate::Checked;
 use crate::coverage::Coverage;
 use crate::draw::scenario::Scenario;
 use crate::draw::schedule::Schedule;
+use crate::draw::script::Script;
+use crate::oracles::answer::Answer;
 use crate::outcome::{Outcome, Refusals};
 use crate::run::{Run, Saving};
 
@@ -46,8 +48,30 @@ pub fn trial(seed: u64, rules: Rules, coverage: &mut Coverage) -> Checked {
         answer.forget_before(scenario.save_at);
         expected.forget_before(scenario.save_at);
         answer.check_against(&expected).map_err(after_restore)?;
+    } else if scenario.scripts.iter().all(Script::is_constrained) {
+        check_whole_save(plainest, expected, dice, coverage)?;
     }
     Ok(())
+}
+
+/// A save of the whole federation changes nothing, and other parts under other protocols go on from it to the same end.
+///
+/// A plain federate that is not constrained would be saved in the middle of a step, which these cannot resume.
+fn check_whole_save(plainest: Run, mut expected: Answer, dice: &mut Random, coverage: &mut Coverage) -> Checked {
+    let scenario = plainest.scenario;
+    let saving = Run { schedule: Schedule::draw(scenario, dice), saving: Saving::SavesWhole, ..plainest };
+    let with_save = |why| format!("with a save of the federation, {why}");
+    let saved = saving.run(dice, coverage).map_err(with_save)?;
+    saved.answer.check_against(&expected).map_err(with_save)?;
+    let Some(save) = &saved.whole else { return Ok(()) };
+
+    coverage.add("restored federations", 1);
+    let restored = Run { schedule: Schedule::draw(scenario, dice), saving: Saving::RestoresWhole(save), ..saving };
+    let after_restore = |why| format!("after the federation's restore at {}, {why}", save.time);
+    let mut answer = restored.run(dice, coverage).map_err(after_restore)?.answer;
+    answer.forget_before(save.time);
+    expected.forget_before(save.time);
+    answer.check_against(&expected).map_err(after_restore)
 }
 
 /// An unfit message that stands is not dropped in silence: the model fails, and names it.

@@ -254,6 +254,9 @@ impl<'a> Inquiry<'a> {
             let obstacle = self.time_obstacle(handle, federate)?;
             return Some(Obstacle { text: format!("{request} and {}", obstacle.text), ..obstacle });
         }
+        if self.federation.saves.awaited().is_some_and(|awaited| awaited.listening.contains(&handle)) {
+            return self.hold.clone();
+        }
         let (label, point) = self.federation.achieved_point(handle)?;
         let text = format!("has achieved the synchronization point `{label}` and waits for");
         if point.missing.is_empty() {

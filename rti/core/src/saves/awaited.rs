@@ -17,7 +17,7 @@ pub struct Awaited {
     pub(super) job: u64,
     pub(super) snapshot: Option<Box<Snapshot>>,
     /// Those who have begun to wait for callbacks.
-    pub(super) listening: BTreeSet<FederateHandle>,
+    pub listening: BTreeSet<FederateHandle>,
 }
 
 /// Why the restore cannot begin yet.

@@ -27,6 +27,7 @@ pub fn join(script: &Script, expect: Vec<String>) -> Call {
     Call::Join { join: join.into() }
 }
 
+#[derive(Clone)]
 pub struct Calls {
     fom: Fom,
     nudge: InteractionClassHandle,

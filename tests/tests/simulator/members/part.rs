@@ -8,8 +8,10 @@ use tidewarp_engine::internal::{
     Blueprint, Directory, Ending, Exchange, Layout, Line, Policy, Protocol, Scope, Snapshot, Start, Worker,
 };
 use tidewarp_engine::{Random, Time};
-use tidewarp_protocol::{Answer, Call, FederationOptions, Join, Joined, Module, Notice, ResignAction, Tag, part};
-use tidewarp_sdk::model::internal::{Interface, Liaison};
+use tidewarp_protocol::{
+    Answer, Call, FederationOptions, Join, Joined, Module, Notice, ResignAction, Restored, Tag, part,
+};
+use tidewarp_sdk::model::internal::{Interface, Liaison, SavedModel};
 
 use crate::network::{FEDERATION, Mail, Member, Posture, is_dismissal_for_a_kill};
 use crate::oracles::names::Names;
@@ -40,6 +42,8 @@ pub struct Results {
     pub lines: Vec<Line>,
     pub snapshots: Vec<Snapshot>,
     pub ending: Ending,
+    /// Of the committed events, those that came with a save.
+    pub restored: u64,
 }
 
 /// A part of whichever model.
@@ -67,6 +71,7 @@ pub struct Part {
     name: String,
     program: Rc<Program>,
     span: std::ops::Range<Time>,
+    scope: Scope,
     policy: Policy,
     directory: Arc<Directory>,
     turns: Vec<Turn>,
@@ -75,12 +80,14 @@ pub struct Part {
     join: Option<Join>,
     /// Notices that came before the answer to the join.
     early: Vec<Notice>,
+    joined: Option<Joined>,
     liaison: Option<Liaison>,
     /// The version of the exchange, if the liaison's last round at that version had nothing to hear or say.
     liaison_rests_at: Option<u64>,
     reported_gvt: Time,
     past: PartPast,
-    names: Names,
+    /// Until a restore, after which it registers its own objects again.
+    names: Option<Names>,
     results: Results,
     over: bool,
 }
@@ -89,13 +96,6 @@ impl Part {
     pub fn new(program: Rc<Program>, options: &Options, layout: Layout, policy: Policy) -> Checked<Self> {
         let blueprint = &program.blueprint;
         let directory = blueprint.directory(layout).map_err(text)?;
-        let turn = |index| {
-            let saved = options.restore.map(|(_, save)| save);
-            let committed = saved.filter(|_| (layout.part, index) == (0, 0)).map_or(0, |save| save.committed);
-            let start = Start { saved, committed, commands: &[], time: Time::ZERO };
-            let worker = blueprint.worker(&directory, index, policy, options.scope, start);
-            worker.map(|worker| Turn { worker, visited: None, rests_at: None, gvt: Tag::ZERO })
-        };
         let name = part_name(&blueprint.name, layout.part as usize);
         let part = part::Part {
             model: blueprint.name.clone(),
@@ -117,34 +117,62 @@ impl Part {
             create: Some(FederationOptions { expect: options.expect.clone(), ..Default::default() }),
             part: Some(part),
         };
-        Ok(Self {
+        let mut part = Self {
             name,
             span: options.restore.map_or(Time::ZERO, |(time, _)| time)..options.scope.end,
+            scope: options.scope,
             policy,
-            turns: (0..layout.workers).map(turn).collect::<Result<_, _>>().map_err(text)?,
+            turns: Vec::new(),
             exchange: Exchange::new(blueprint.events, blueprint.world.lookahead.clone(), layout.workers, false),
             directory,
             program,
             join: Some(join),
             early: Vec::new(),
+            joined: None,
             liaison: None,
             liaison_rests_at: None,
             reported_gvt: Time::ZERO,
             past: PartPast::new(policy.protocol.is_optimistic()),
-            names: Names::default(),
+            names: Some(Names::default()),
             results: Results::default(),
             over: false,
-        })
+        };
+        let saved = options.restore.map(|(_, save)| save);
+        part.build_workers(saved, saved.filter(|_| layout.part == 0).map_or(0, |save| save.committed))?;
+        Ok(part)
     }
 
-    fn declare(&mut self, joined: &Joined, mail: &mut Mail) -> Checked {
-        let Program { blueprint, interface, .. } = &*self.program;
+    fn build_workers(&mut self, saved: Option<&Snapshot>, restored: u64) -> Checked {
+        let turn = |index| {
+            let committed = if index == 0 { restored } else { 0 };
+            let start = Start { saved, committed, commands: &[], time: self.span.start };
+            let worker = self.program.blueprint.worker(&self.directory, index, self.policy, self.scope, start);
+            worker.map(|worker| Turn { worker, visited: None, rests_at: None, gvt: Tag::ZERO })
+        };
+        self.turns = (0..self.directory.layout().workers).map(turn).collect::<Result<_, _>>().map_err(text)?;
+        self.results.restored = restored;
+        Ok(())
+    }
+
+    /// Starts anew from its model's shares of the federation's save.
+    fn follow_restore(&mut self, restored: &Restored, shares: &[u8], mail: &mut Mail) -> Checked {
+        let mut saved = SavedModel::read(shares, &Vec::new(), self.program.blueprint.events, self.directory.layout())?;
+        let joined = self.joined.take().expect("it has joined");
+        let joined = Joined { federate: restored.federate, modules: restored.modules.clone(), ..joined };
+        // Whatever its protocol, the save may hold messages that their senders can still retract.
+        (self.span.start, self.names, self.past) = (saved.time, None, PartPast::new(true));
+        self.declare(joined, Arc::new(self.program.interface.without_objects_of(saved.snapshot.retired())), mail)?;
+        self.liaison.as_mut().expect("it has declared").resume(restored, &mut saved).map_err(text)?;
+        self.build_workers(Some(&saved.snapshot), saved.snapshot.committed)
+    }
+
+    fn declare(&mut self, joined: Joined, interface: Arc<Interface>, mail: &mut Mail) -> Checked {
         let (liaison, calls) = Liaison::new(
-            blueprint,
-            interface.clone(),
+            &self.program.blueprint,
+            interface,
             self.directory.clone(),
             self.policy.protocol,
-            joined,
+            self.joined.insert(joined),
             self.span.clone(),
         )
         .map_err(text)?;
@@ -156,15 +184,19 @@ impl Part {
 
     fn hear(&mut self, notice: Notice, mail: &mut Mail) -> Checked {
         self.past.check(&notice)?;
-        self.names.follow(&notice)?;
+        self.names.iter_mut().try_for_each(|names| names.follow(&notice))?;
         match (notice, &mut self.liaison) {
+            (Notice::Saved { failure: Some(why) }, _) => return Err(format!("the save failed: {why}")),
             (notice, _) if is_dismissal_for_a_kill(&notice) => self.over = true,
-            (Notice::Answer { answer: Answer::Joined { joined }, .. }, _) => self.declare(&joined, mail)?,
+            (Notice::Answer { answer: Answer::Joined { joined }, .. }, _) => {
+                self.declare(*joined, self.program.interface.clone(), mail)?
+            }
             (notice, Some(liaison)) => liaison.notice(notice).map_err(text)?,
             (Notice::Refused { exception, .. }, None) => return Err(format!("its join was refused: {exception}")),
             (notice, None) => self.early.push(notice),
         }
-        Ok(())
+        let restored = self.liaison.as_mut().and_then(Liaison::take_restored);
+        restored.map_or(Ok(()), |(restored, shares)| self.follow_restore(&restored, &shares, mail))
     }
 
     fn liaise(&mut self, mail: &mut Mail, dice: &mut Random, now: Duration) -> Checked {

@@ -31,7 +31,7 @@ const FRUITLESS_FLUSHES: u32 = 4;
 const TICKET: u32 = u32::MAX;
 
 /// What it needs from the RTI before it goes on.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 enum Need {
     Join,
     Regulation,
@@ -43,7 +43,7 @@ enum Need {
 }
 
 /// What a plain federate leaves.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Results {
     /// The messages that it has sent and that stand, by serial.
     pub sent: BTreeMap<u64, Sent>,
@@ -53,9 +53,10 @@ pub struct Results {
     pub coverage: Coverage,
 }
 
+#[derive(Clone)]
 pub struct Plain<'a> {
     script: &'a Script,
-    manner: &'a Manner,
+    manner: Manner,
     /// The numbers of the messages that it leaves out.
     omitted: &'a BTreeSet<u64>,
     /// Whether somebody holds time for the others, so that it may begin.
@@ -77,13 +78,17 @@ pub struct Plain<'a> {
     names: Names,
     pub results: Results,
     over: bool,
+    /// Itself, when the federation was saved.
+    saved: Option<Box<Self>>,
+    /// Whether it has yet to hear that the federation is restored.
+    restoring: bool,
 }
 
 impl<'a> Plain<'a> {
-    pub fn new(script: &'a Script, manner: &'a Manner, omitted: &'a BTreeSet<u64>, expect: Vec<String>) -> Self {
+    pub fn new(script: &'a Script, manner: &Manner, omitted: &'a BTreeSet<u64>, expect: Vec<String>) -> Self {
         let mut plain = Self {
             script,
-            manner,
+            manner: manner.clone(),
             omitted,
             may_begin: !expect.is_empty(),
             join: Some(calls::join(script, expect)),
@@ -100,11 +105,37 @@ impl<'a> Plain<'a> {
             names: Names::default(),
             results: Results::default(),
             over: false,
+            saved: None,
+            restoring: false,
         };
         if manner.eager {
             plain.begin_step();
         }
         plain
+    }
+
+    /// What goes on from the federation's save. One that had left by then stays away.
+    pub fn revived(&self) -> Self {
+        let Some(saved) = &self.saved else { return self.clone() };
+        Self {
+            join: Some(calls::join(self.script, Vec::new())),
+            restoring: true,
+            retractions_seen: 0,
+            ..(**saved).clone()
+        }
+    }
+
+    fn hear_while_restoring(&mut self, notice: Notice, mail: &mut Mail) -> Checked {
+        match notice {
+            Notice::Answer { answer: Answer::Joined { .. }, .. } => mail.call(0, &Call::Listening),
+            Notice::InitiateRestore { .. } => mail.call(0, &Call::RestoreComplete { success: true }),
+            Notice::Restored { restored } => {
+                (self.calls, self.restoring) = (Some(Calls::new(&restored.modules)), false);
+            }
+            Notice::Dismissed { .. } | Notice::Refused { .. } => return Err(format!("it got {notice:?}")),
+            _ => {}
+        }
+        Ok(())
     }
 
     fn calls(&self) -> &Calls {
@@ -140,6 +171,9 @@ impl<'a> Plain<'a> {
     }
 
     fn hear(&mut self, notice: Notice, mail: &mut Mail) -> Checked {
+        if self.restoring {
+            return self.hear_while_restoring(notice, mail);
+        }
         self.names.follow(&notice)?;
         self.results.journal.follow(&notice, &self.names)?;
         self.results.coverage.add(notice.name(), 1);
@@ -168,6 +202,12 @@ impl<'a> Plain<'a> {
             Notice::Acquired { .. } => self.meet(Need::Ownership)?,
             Notice::AnnounceSyncPoint { label, .. } => mail.call(0, &Call::AchieveSyncPoint { label, success: true }),
             Notice::Synchronized { label, .. } => _ = self.need.take_if(|need| *need == Need::Synchronization(label)),
+            Notice::InitiateSave { .. } => {
+                self.saved = Some(Box::new(self.clone()));
+                mail.call(0, &Call::SaveBegun);
+                mail.call(0, &Call::SaveComplete { success: true });
+            }
+            Notice::Saved { failure: Some(why) } => return Err(format!("the save failed: {why}")),
             Notice::RequestRetraction { .. } => self.retractions_seen += 1,
             Notice::Answer { answer: Answer::Sent { .. }, .. } => self.unanswered -= 1,
             Notice::Refused { ticket: serial, exception, .. }
@@ -326,6 +366,7 @@ impl Member for Plain<'_> {
         match self.need {
             _ if self.over => Posture::Over,
             _ if self.join.is_some() || self.may_act() => Posture::Busy,
+            _ if self.restoring => Posture::Waits,
             None if !self.may_begin => Posture::Rests,
             Some(Need::Grant(time)) => Posture::WaitsToPass(time),
             _ => Posture::Waits,

@@ -32,6 +32,7 @@ struct Place {
     serial: Option<u64>,
 }
 
+#[derive(Clone)]
 struct Entry {
     /// None for the federate's own deletion, which is no part of its history, but ends the object in it.
     mark: Option<u64>,
@@ -42,7 +43,7 @@ struct Entry {
     flushed: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Journal {
     /// The messages that stand.
     entries: BTreeMap<Place, Entry>,

@@ -6,6 +6,7 @@ use tidewarp_protocol::{Answer, MessageRetractionHandle, Notice, ObjectInstanceH
 
 use crate::Checked;
 
+#[derive(Clone)]
 struct Object {
     name: String,
     removed: bool,
@@ -13,7 +14,7 @@ struct Object {
     removed_by: Option<MessageRetractionHandle>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Names(BTreeMap<ObjectInstanceHandle, Object>);
 
 impl Names {

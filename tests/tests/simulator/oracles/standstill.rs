@@ -44,9 +44,10 @@ fn check_cause(wait: &Wait, waits: &[Wait], sleeper: &dyn Member) -> Checked {
 
 /// Each one named is another federate that is not done. If the wait is for time, it may still send by that time.
 fn check_holders(wait: &Wait, posture: Posture, members: &[&mut dyn Member]) -> Checked {
-    // The cause is that of the chain's end. Only the words tell whether its first link is a slow reader.
-    let is_slowed = wait.reason.split(", which").next().is_some_and(|first| first.contains("is slowed"));
-    let is_for_time = !is_slowed && ["idle", "working", "transient"].contains(&&*wait.cause);
+    // The cause is that of the chain's end. Only the words tell whether its first link is a slow reader or a save.
+    let first = wait.reason.split(", which").next().unwrap_or_default();
+    let is_otherwise = first.contains("is slowed") || first.contains("waits for the save");
+    let is_for_time = !is_otherwise && ["idle", "working", "transient"].contains(&&*wait.cause);
     let wanted = match posture {
         Posture::WaitsToPass(time) if is_for_time => Some(time),
         _ => None,
