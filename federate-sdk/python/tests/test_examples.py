@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 import pytest
 from conftest import ROOT
 
-from tidewarp import Federate, Rti
+from tidewarp import Federate, Rti, Time
+from tidewarp.callbacks import TimeAdvanceGrant
 
 EXAMPLES = ROOT / "federate-sdk" / "python" / "examples"
 BIN = Path(os.environ.get("BIN", ROOT / "target" / "release"))
@@ -78,3 +80,21 @@ def test_the_python_weather_gives_the_digest_of_the_rust_one(rti: Rti, tmp_path:
     assert f"{sum(digests) % 2**64:016x}" == in_rust["digest"]
     assert printed[3].startswith(f"{in_rust['results']['landings']} landings")
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_federate_that_asks_gets_what_a_model_has_not_committed(rti: Rti) -> None:
+    cells = [BIN / "federate", "cells", "--publish", "--sync", "time-warp", "--end", "10", "--with", "guesser"]
+    with Federate("guesser", federation="cells", rti=rti, lookahead=1, constrained=True) as guesser:
+        guesser.enable_tentative_messages()
+        guesser.subscribe_to_everything()
+        with subprocess.Popen([*cells, "--rti", rti.endpoint, "--entities", "20"]) as model, ExitStack() as running:
+            running.callback(model.kill)
+            # It never leaves time 0, so nothing that the model does from 1 on can commit.
+            deadline, latest = time.monotonic() + 60, Time(0)
+            while latest < 3:
+                assert time.monotonic() < deadline
+                guesser.flush_queue_request(0)
+                for callback in guesser.callbacks():
+                    if isinstance(callback, TimeAdvanceGrant):
+                        break
+                    latest = max(latest, getattr(callback, "time", None) or latest)

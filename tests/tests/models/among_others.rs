@@ -264,3 +264,35 @@ fn a_restored_model_keeps_an_object_whose_removal_before_the_save_is_retracted()
         assert_eq!(heard(&scratch), "1@35 closed@40", "{sync}");
     }
 }
+
+#[test]
+fn a_console_that_asks_gets_what_has_not_committed_and_its_retraction() {
+    let rti = Rti::start();
+    let _model = trader(&rti, "ports --sync time-warp --with guesser --with careful");
+    joined(&rti, "ports-0");
+    let [mut guesser, mut careful] = ["guesser", "careful"].map(|name| rti.console("trade", name, &[]));
+    for console in [&mut guesser, &mut careful] {
+        console.ok("constrain");
+        console.skip_to("timeConstrainedEnabled");
+        console.ok("subscribe Cargo");
+    }
+    for line in ["tentative", "publish Order", "regulate 1"] {
+        guesser.ok(line);
+    }
+    guesser.skip_to("timeRegulationEnabled");
+    // The callbacks of one FQR, with which neither console leaves time 0.
+    let flush = |console: &mut Console| {
+        console.ok("fqr 0");
+        Vec::from_iter(
+            std::iter::repeat_with(|| console.callback()).take_while(|it| it["callback"] != "timeAdvanceGrant"),
+        )
+    };
+    let is_late = |callback: &Value| callback["time"].as_f64().is_some_and(|time| time > 20.0);
+    flush(&mut careful);
+    eventually("a late message", || flush(&mut guesser).into_iter().find(is_late));
+
+    guesser.ok("send Order @5 to=0 n=1");
+    eventually("a retraction", || flush(&mut guesser).into_iter().find(|it| it["callback"] == "requestRetraction"));
+    let committed = flush(&mut careful);
+    assert!(committed.iter().all(|it| it["callback"] == "receiveInteraction" && !is_late(it)), "{committed:?}");
+}
