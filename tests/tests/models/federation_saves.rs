@@ -2,10 +2,13 @@
 
 use std::path::Path;
 
-use serde_json::Value;
+use serde_json::{Value, json};
+use tidewarp_sdk::Interval;
+use tidewarp_sdk::hla::Federate;
+use tidewarp_sdk::model::ExternalModule;
 use tidewarp_tests::process::{self, Console, Finished, Process, Rti, eventually};
 
-use crate::{Scratch, answer, command, joined, result, trader, wait_of};
+use crate::{Scratch, answer, command, joined, result, specimen_command, trader, wait_of};
 
 /// Protocols and parts of the ports, and of the depots.
 type Mix = (&'static str, &'static str);
@@ -214,6 +217,38 @@ fn cancellations_ties_and_created_entities_survive_a_save() {
     check_built_in("cells", "--end 4 --entities 50 --publish", 2);
     check_built_in("scramble", "--end 40", 20);
     check_built_in("queues", "--end 200", 100);
+}
+
+/// The model's result, with a module that answers each question with the count of them. `fifth` runs after that one.
+fn consult(rti: &Rti, sync: &str, mut fifth: impl FnMut()) -> Value {
+    let line = format!("consult --json --with oracle --sync {sync} --rti {}", rti.endpoint);
+    let mut model = Process::spawn(&mut specimen_command(&line));
+    joined(rti, "specimen-0");
+    let builder = Federate::builder().rti(&rti.endpoint).federation("specimen").name("oracle");
+    let (mut oracle, mut count) = (ExternalModule::connect(builder, Interval::ZERO).unwrap(), 0);
+    while oracle.receive_keeping(&mut count).unwrap().is_some() {
+        count += 1;
+        oracle.send(1, Interval::ZERO, &json!({"Add": count})).unwrap();
+        if count == 5 {
+            fifth();
+        }
+    }
+    model.wait().exits(0).json()
+}
+
+#[test]
+fn an_external_module_keeps_its_state_in_the_save() {
+    let (scratch, mut save) = (Scratch::new(), None);
+    let rti = rti_saving_to(&scratch);
+    let unbroken = consult(&rti, "time-warp,btw", || {
+        let asking = Process::spawn(&mut process::rti(["save", "half", "--at", "20.5", "--rti", &rti.endpoint]));
+        save.insert(asking).wait_for_stderr("is to be saved");
+    });
+    assert_eq!(unbroken["results"]["sum"], (1..50).sum::<u64>());
+
+    let rti = rti_saving_to(&scratch);
+    operate(&rti, "restore half --federation specimen").exits(0);
+    assert_eq!(answer(&consult(&rti, "conservative", || panic!("it began anew"))), answer(&unbroken));
 }
 
 #[test]

@@ -1,9 +1,22 @@
 //! A model that joins a running federation, and one that leaves it.
 
+use clap::Args;
 use serde_json::Value;
 use tidewarp_tests::process::{Console, Process, Rti, eventually};
 
 use crate::{answer, joined, run, trader};
+
+#[test]
+fn a_model_of_the_first_release_keeps_its_own_flag_of_that_name() {
+    #[derive(Args)]
+    struct Own {
+        #[arg(long)]
+        join_at: String,
+    }
+    let command = tidewarp_sdk::model::Command::<Own>::augment_args(clap::Command::new("model"));
+    let matches = command.get_matches_from(["model", "--join-at", "junction", "--tidewarp-join-at", "5"]);
+    assert_eq!(matches.get_one::<String>("join_at").unwrap(), "junction");
+}
 
 /// The ports, which a pilot has let run up to 10.
 fn ports_at_ten(rti: &Rti, sync: &str) -> (Process, Console) {
