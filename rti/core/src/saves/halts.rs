@@ -57,7 +57,8 @@ impl Halts {
         self.told.get(&part).is_some_and(|&(told, halted)| halted && told.number == self.number)
     }
 
-    pub(super) fn leave(&mut self, part: FederateHandle) {
-        self.told.remove(&part);
+    /// Returns whether it was told to halt.
+    pub(super) fn leave(&mut self, part: FederateHandle) -> bool {
+        self.told.remove(&part).is_some()
     }
 }

@@ -204,8 +204,12 @@ impl Saves {
         if members.len() == 1 {
             self.unschedule(members, "everyone left before its time");
         }
-        self.halts.leave(leaver);
         let name = members[leaver].name.clone();
+        if self.halts.leave(leaver)
+            && let Some((label, _)) = &self.scheduled
+        {
+            members.log(Level::Warn, format!("the save `{label}` will lack `{name}`, which ends before its time"));
+        }
         match self.phase {
             Phase::Idle | Phase::Saving { job: Some(_), .. } => Next::Nothing,
             Phase::Saving { .. } => self.end_save(members, Some(format!("`{name}` left during the save"))),
