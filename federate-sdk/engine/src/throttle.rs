@@ -5,7 +5,7 @@
 //!
 //! Waste is a loss only where the worker had something better to do. Behind a slow link it mostly waits, and a limit
 //! that shrinks then saves work that costs nothing, at the price of more round trips. So where messages go to other
-//! processes, waste counts only by the share of its time in which the worker was busy, down to a quarter.
+//! processes, waste counts only by the share of its time in which the worker was busy, down to a floor.
 
 use std::time::Duration;
 
@@ -57,8 +57,8 @@ impl Throttle {
     const LEAST_N1: usize = 2;
 
     /// Waste is never quite free: a wrong message sets off others, and its antimessage chases them one hop at a time
-    /// while GVT waits. With this least weight, the limits settle where a third to three fifths of the work is wasted.
-    const LEAST_WEIGHT: f64 = 0.25;
+    /// while GVT waits. With this least weight, the limits settle where 44% to 83% of the work is wasted.
+    const LEAST_WEIGHT: f64 = 0.18;
 
     /// `distant` says that other workers are in other processes.
     pub fn new(policy: &Policy, distant: bool) -> Self {
@@ -199,7 +199,7 @@ mod tests {
     fn a_worker_that_mostly_waits_for_other_processes_bears_more_waste_but_not_any() {
         let adaptive = Policy::new(Protocol::Btw);
         assert_eq!(settled(&adaptive, true, 25, 20), (Throttle::MOST, Throttle::MOST));
-        assert_eq!(settled(&adaptive, true, 70, 20).1, 128);
+        assert_eq!(settled(&adaptive, true, 90, 20).1, 128);
         assert_eq!(settled(&adaptive, true, 25, 0).1, 128);
         assert_eq!(settled(&adaptive, false, 25, 20).1, 128);
     }

@@ -117,13 +117,8 @@ impl History {
     pub fn append(&mut self, tag: Tag, mut record: Record) -> u32 {
         self.stamp = self.stamp.wrapping_add(2);
         record.stamp = self.stamp | 1;
-        let mut least_export = None;
-        if let Some(deferred) = &record.deferred {
-            record.bytes = record.bytes.saturating_add(deferred.weight() as u32);
-            least_export = deferred.least_export();
-        }
         self.bytes += record.bytes as usize;
-        let (stamp, earlier) = (record.stamp, record.earlier);
+        let (stamp, earlier, defers) = (record.stamp, record.earlier, record.deferred.is_some());
         let mark = Mark { tag, record: self.records.insert(record), stamp };
         if earlier != NONE {
             self.records[earlier].later = mark.record;
@@ -132,10 +127,24 @@ impl History {
             Some(last) if last.tag > tag => self.latecomers.push(Reverse(mark)),
             _ => self.in_order.push_back(mark),
         }
-        if let Some(tag) = least_export {
-            self.held.push(Reverse((Mark { tag, ..mark }, Held::Exports)));
+        if defers {
+            self.count_deferred(mark);
         }
         mark.record
+    }
+
+    /// Adds what a record defers to its weight and to what is held. It is rare, and inlined it would make every record
+    /// pass through the stack.
+    #[inline(never)]
+    fn count_deferred(&mut self, mark: Mark) {
+        let record = &mut self.records[mark.record];
+        let Some(deferred) = &record.deferred else { return };
+        let bytes = record.bytes.saturating_add(deferred.weight() as u32);
+        self.bytes += (bytes - record.bytes) as usize;
+        record.bytes = bytes;
+        if let Some(tag) = deferred.least_export() {
+            self.held.push(Reverse((Mark { tag, ..mark }, Held::Exports)));
+        }
     }
 
     /// Notes that a record holds messages from `least` on. They wait for its commit or, given its own tag as
