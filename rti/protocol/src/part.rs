@@ -36,7 +36,7 @@ pub struct Part {
     /// The protocol's name, for people.
     pub sync: String,
     /// Whether it can take a message that may yet be retracted. If not, the RTI holds such a message back until it
-    /// lies below its sender's bound.
+    /// lies below the part's LBTS.
     pub optimistic: bool,
     /// The declared topology: the only parts that it sends timed records to, each with the least delay. `None`
     /// means every part, after the lookahead.

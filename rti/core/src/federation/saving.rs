@@ -86,7 +86,9 @@ impl Federation {
         {
             // With every part at rest, the events that wait here for conservative ones stand. A part saves its own.
             for part in Vec::from_iter(groups.models.parts()) {
-                self.groups.messages().release_speculative(part, |_| Tag::INFINITY);
+                for from in self.groups.messages.inbox(part).speculative.senders() {
+                    self.groups.messages().release_speculative(part, from, Tag::INFINITY);
+                }
             }
             self.begin_save(label, Some(time));
         }

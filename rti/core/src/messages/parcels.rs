@@ -1,7 +1,7 @@
 //! The parcels in which the parts of a model send each other their events.
 //!
 //! The RTI passes a parcel on unread, except from an optimistic part to one that is not. There each speculative event
-//! waits until it lies below its sender's bound, and an antimessage annihilates it in the RTI.
+//! waits until it lies below its receiver's LBTS, and an antimessage annihilates it in the RTI.
 
 use tidewarp_protocol::part::Parcel;
 use tidewarp_protocol::{FederateHandle, Notice, Tag, refuse};
@@ -41,16 +41,10 @@ impl Services<'_> {
         Ok(())
     }
 
-    /// Sends a part the speculative events that have become final, as they lie below the `bound` of their senders.
-    pub fn release_speculative(&mut self, to: FederateHandle, bound: impl Fn(FederateHandle) -> Tag) {
-        if self.messages.inbox(to).speculative.bytes() == 0 {
-            return;
-        }
-        for from in self.messages.inbox(to).speculative.senders() {
-            let bound = bound(from);
-            while let Some(parcel) = self.messages.inbox_mut(to).speculative.release(from, bound) {
-                self.deliver_parcel(to, parcel);
-            }
+    /// Sends a part the speculative events of `from` that lie below `bound`, as final ones.
+    pub fn release_speculative(&mut self, to: FederateHandle, from: FederateHandle, bound: Tag) {
+        while let Some(parcel) = self.messages.inbox_mut(to).speculative.release(from, bound) {
+            self.deliver_parcel(to, parcel);
         }
     }
 

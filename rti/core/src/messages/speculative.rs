@@ -39,8 +39,9 @@ impl Speculative {
         self.by_sender.values().filter_map(|it| it.records.first_key_value()).map(|((tag, _), _)| *tag).min()
     }
 
+    /// Those of whom any record waits.
     pub fn senders(&self) -> Vec<FederateHandle> {
-        self.by_sender.keys().copied().collect()
+        self.by_sender.iter().filter(|(_, it)| !it.records.is_empty()).map(|(&sender, _)| sender).collect()
     }
 
     /// Hashes all that decides what the part will be sent.

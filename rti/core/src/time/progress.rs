@@ -17,7 +17,8 @@ impl Services<'_> {
             let (mut least, mut second) = (Tag::INFINITY, Tag::INFINITY);
             let mut overfull = self.below.messages.tentative().bytes() > limits.queued_bytes;
             for &handle in model.parts.values() {
-                self.release_final(handle);
+                // Only what is stamped strictly above its sender's floor can be retracted.
+                self.below.deliver_until(handle, self.grants.lbts.tag(handle).time, Order::Timestamp);
                 let kept = self.kept_back(handle);
                 (least, second) = (least.min(kept), second.min(least.max(kept)));
                 overfull |= self.below.messages.inbox(handle).speculative.bytes() > limits.queued_bytes;
@@ -43,11 +44,14 @@ impl Services<'_> {
         self.below.clocks.part(handle).map_or(Tag::INFINITY, |part| part.report.held)
     }
 
-    fn release_final(&mut self, handle: FederateHandle) {
-        let lbts = &self.grants.lbts;
-        // Only what is stamped strictly above its sender's floor can be retracted.
-        self.below.deliver_until(handle, lbts.tag(handle).time, Order::Timestamp);
-        self.below.release_speculative(handle, |from| lbts.bound_towards(from, handle));
+    /// Gives a conservative part the events that stand and lie below the `lbts` that it is about to be told. A later one
+    /// may be below its sender's bound too, but a save at an earlier time would still have the sender undo it.
+    fn release_final(&mut self, handle: FederateHandle, lbts: Tag) {
+        for from in self.below.messages.inbox(handle).speculative.senders() {
+            let has_ended = self.below.clocks.part(from).is_none_or(|sender| sender.is_done());
+            let bound = self.grants.lbts.bound_towards(from, handle);
+            self.below.release_speculative(handle, from, if has_ended { bound } else { bound.min(lbts) });
+        }
     }
 
     /// The part's `until` bounds what it is told, so that others can still join or steer a little ahead of it.
@@ -59,6 +63,7 @@ impl Services<'_> {
             self.below.members.count(handle, |counters| counters.grants += 1);
             self.steering.note_reached(lbts.time, self.below.members.now());
         }
+        self.release_final(handle, lbts);
         let progress = Progress { lbts, horizon };
         if self.below.clocks.note_progress(handle, progress) {
             self.below.members.tell_at_once(handle, &Notice::Progress { progress });

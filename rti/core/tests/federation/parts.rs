@@ -324,3 +324,19 @@ fn a_full_queue_in_receive_order_holds_a_model_until_its_reader_advances_or_leav
         run.hears("m-0", "lbts 505");
     }
 }
+
+#[test]
+fn a_speculative_event_that_a_save_could_undo_is_not_given_to_a_cautious_part() {
+    let mut run = Run::new();
+    for (name, part) in [("m-0", part(0, 2, true)), ("m-1", part(1, 2, false))] {
+        run.try_join_part(name, Part { start: Some(Time::ZERO), ..part }).unwrap();
+        run.report(name, 1, 0);
+    }
+    run.parcel("m-0", 1, RecordKind::Speculative, 2000).unwrap();
+    // Nothing can reach `m-0` before that event, but neither part asks for an LBTS past 1000.
+    run.report("m-1", "never", 0);
+    run.report("m-0", "never", 0);
+    assert!(!run.heard("m-1").contains("Final"));
+    run.steer(Steering::Save { label: "early".into(), time: Some(t(1500)) });
+    run.parcel("m-0", 1, RecordKind::Anti, 2000).unwrap();
+}
