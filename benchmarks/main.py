@@ -52,7 +52,7 @@ def measure(cases: list[Case], rounds: int, quick: bool, samples: dict[str, list
                 continue
             samples[case.name] = [*(samples[case.name] if number else []), figures]
             SAMPLES.write_text(json.dumps(samples))
-            rate, seconds = show(figures.get("rate", float("nan"))), time.monotonic() - start
+            rate, seconds = show(figures.get("rate") or float("nan")), time.monotonic() - start
             print(f"round {number + 1}  {case.name:40} {rate:>12} /s  in {seconds:.1f} s", file=sys.stderr)
     return not failed
 

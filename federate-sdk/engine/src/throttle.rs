@@ -4,8 +4,8 @@
 //! Warp an N1 without end.
 //!
 //! Waste is a loss only where the worker had something better to do. Behind a slow link it mostly waits, and a limit
-//! that shrinks then saves work that costs nothing, at the price of more round trips. So where messages go to other
-//! processes, waste counts only by the share of its time in which the worker was busy, down to a floor.
+//! that shrinks then saves work that costs nothing, at the price of more round trips. So for a worker that mostly
+//! waits for other processes, waste counts only by the share of its time in which it was busy, down to a floor.
 
 use std::time::Duration;
 
@@ -25,6 +25,8 @@ pub(crate) struct Throttle {
     /// Whether it sends to other processes.
     distant: bool,
     period: Period,
+    /// How many events the present period has.
+    period_length: usize,
 }
 
 /// What has happened since the limits were last set.
@@ -56,6 +58,11 @@ impl Throttle {
     /// Above zero, or a worker would stop releasing messages early for good.
     const LEAST_N1: usize = 2;
 
+    /// Fewer events give no rate of waste to go by.
+    const SHORTEST_PERIOD: usize = 256;
+    /// A worker that is busy for less of its time than this is behind a slow link.
+    const MOSTLY_WAITING: f64 = 0.25;
+
     /// Waste is never quite free: a wrong message sets off others, and its antimessage chases them one hop at a time
     /// while GVT waits. With this least weight, the limits settle where 44% to 83% of the work is wasted.
     const LEAST_WEIGHT: f64 = 0.18;
@@ -82,6 +89,7 @@ impl Throttle {
             fixed_n1,
             distant,
             period: Period::default(),
+            period_length: Self::SHORTEST_PERIOD,
         }
     }
 
@@ -134,8 +142,7 @@ impl Throttle {
     #[inline]
     pub fn count_event(&mut self) {
         self.period.speculated += 1;
-        // A period is about one window of speculation, but long enough for a rate and short enough to follow the model.
-        if self.period.speculated >= self.n2.clamp(256, 4096) {
+        if self.period.speculated >= self.period_length {
             self.adapt();
         }
     }
@@ -144,7 +151,9 @@ impl Throttle {
     fn adapt(&mut self) {
         let period = std::mem::take(&mut self.period);
         let TimeSpent { busy, waiting } = period.time;
-        let weight = if self.distant && !waiting.is_zero() { busy.div_duration_f64(busy + waiting) } else { 1.0 };
+        let busy_share = if waiting.is_zero() { 1.0 } else { busy.div_duration_f64(busy + waiting) };
+        let waits = self.distant && busy_share < Self::MOSTLY_WAITING;
+        let weight = if waits { busy_share } else { 1.0 };
         let loss = |wasted: usize, of: usize| weight.max(Self::LEAST_WEIGHT) * wasted as f64 / of.max(1) as f64;
         if self.adapts_n2 {
             let most = if self.distant { Self::MOST } else { Self::MOST_AMONG_THREADS }.max(self.fixed_n1);
@@ -152,8 +161,13 @@ impl Throttle {
         }
         if self.adapts_n1 {
             let n1 = steer(self.n1, loss(period.revoked, period.messages), period.met_n1);
+            // Each period with too small an N1 costs many round trips there, so it doubles.
+            let n1 = if waits && n1 > self.n1 { 2 * self.n1 } else { n1 };
             self.n1 = n1.min(self.n2).max(Self::LEAST_N1);
         }
+        // A period is about one window of speculation, but short enough to follow the model.
+        let window = if waits { self.n1.min(self.n2) } else { self.n2 };
+        self.period_length = window.clamp(Self::SHORTEST_PERIOD, 4096);
     }
 }
 
