@@ -288,11 +288,13 @@ fn a_console_that_asks_gets_what_has_not_committed_and_its_retraction() {
         )
     };
     let is_late = |callback: &Value| callback["time"].as_f64().is_some_and(|time| time > 20.0);
-    flush(&mut careful);
+    // Its request lets time start.
+    careful.ok("tar 0");
     eventually("a late message", || flush(&mut guesser).into_iter().find(is_late));
 
     guesser.ok("send Order @5 to=0 n=1");
     eventually("a retraction", || flush(&mut guesser).into_iter().find(|it| it["callback"] == "requestRetraction"));
+    careful.skip_to("timeAdvanceGrant");
     let committed = flush(&mut careful);
     assert!(committed.iter().all(|it| it["callback"] == "receiveInteraction" && !is_late(it)), "{committed:?}");
 }
