@@ -48,9 +48,10 @@ impl Services<'_> {
     /// may be below its sender's bound too, but a save at an earlier time would still have the sender undo it.
     fn release_final(&mut self, handle: FederateHandle, lbts: Tag) {
         for from in self.below.messages.inbox(handle).speculative.senders() {
-            let has_ended = self.below.clocks.part(from).is_none_or(|sender| sender.is_done());
+            // No save halts a part that has ended, or one of the first release.
+            let may_halt = self.below.clocks.part(from).is_some_and(|it| !it.is_done() && it.info.start.is_some());
             let bound = self.grants.lbts.bound_towards(from, handle);
-            self.below.release_speculative(handle, from, if has_ended { bound } else { bound.min(lbts) });
+            self.below.release_speculative(handle, from, if may_halt { bound.min(lbts) } else { bound });
         }
     }
 
