@@ -242,12 +242,20 @@ impl Imports {
         self.unfit.first_key_value().map(|((key, _), why)| (key.tag().time, why.as_str()))
     }
 
-    /// Every message that is neither settled nor retracted, as [`Self::add`] took it.
+    /// Whether it is a timestamped update of an object whose removal is settled, and so can never happen.
+    fn is_void(&self, sender: &Sender, entry: &Entry) -> bool {
+        let About::Update(object) = entry.about else { return false };
+        let removal = self.objects.get(&object).and_then(|object| object.removal.as_ref());
+        sender.stage == Stage::Timestamped && removal.is_some_and(|it| !self.moments.contains_key(&it.time))
+    }
+
+    /// Every message that is neither settled, retracted nor void, as [`Self::add`] took it. A void update must stay out,
+    /// since whoever adds these again does not learn of the removal.
     pub fn standing(&self) -> Vec<(Import, Origin)> {
         let mut standing = Vec::new();
         for (&time, senders) in &self.moments {
             for (sender, series) in senders {
-                for entry in series.entries.iter().filter(|entry| !entry.retracted) {
+                for entry in series.entries.iter().filter(|entry| !entry.retracted && !self.is_void(sender, entry)) {
                     let origin = Origin {
                         federate: entry.from,
                         sender: sender.name.clone(),
