@@ -74,6 +74,14 @@ fn every_mix_of_federates_protocols_and_faults_keeps_the_four_promises() {
     }
 }
 
+/// In these trials FQR hands a part an update, and then a removal before it, which is settled when the federation saves.
+#[test]
+fn a_restore_does_not_revive_the_updates_of_a_removed_object() {
+    for seed in [4036, 5425, 7207, 17075] {
+        assert_eq!(trial(seed, Rules::Sound, &mut Coverage::default()).err(), None, "seed {seed}");
+    }
+}
+
 #[test]
 fn without_transient_accounting_it_fails() {
     let fails = |seed, rules| trial(seed, rules, &mut Coverage::default()).is_err();

@@ -53,6 +53,8 @@ pub struct Journal {
     granted: Time,
     /// Nothing may come, or be retracted, before this.
     horizon: Time,
+    /// The place of each object's removal that was retracted. The updates that it held back are due again.
+    revivals: Vec<(ObjectInstanceHandle, Place)>,
 }
 
 impl Journal {
@@ -68,7 +70,13 @@ impl Journal {
 
     /// The federate has retracted a message of its own.
     pub fn note_retraction(&mut self, handle: MessageRetractionHandle) {
-        self.entries.retain(|_, entry| entry.handle != Some(handle));
+        self.take_back(handle);
+    }
+
+    fn take_back(&mut self, handle: MessageRetractionHandle) -> Option<(Place, Entry)> {
+        let (place, entry) = self.entries.extract_if(.., |_, entry| entry.handle == Some(handle)).next()?;
+        self.revivals.extend(entry.object.filter(|_| entry.removes).map(|object| (object, place.clone())));
+        Some((place, entry))
     }
 
     pub fn follow(&mut self, notice: &Notice, names: &Names) -> Checked {
@@ -102,9 +110,12 @@ impl Journal {
         if let Some(last) = self.last.replace(place.clone()).filter(|last| *last >= place) {
             return Err(format!("{place:?} came after {last:?} in one advance"));
         }
-        // A plain sender's ties are sent in the order of their delivery, so none can overtake another.
+        // A plain sender's ties are sent in the order of their delivery, so none can overtake another, except an
+        // update that a removal held back.
+        let held = self.revivals.iter().any(|(object, removal)| entry.object == Some(*object) && *removal < place);
+        let overtaken = |it: &Place| !held && (it.time, &it.sender, it.rank) == (place.time, &place.sender, None);
         let later = self.entries.range(&place..).next().map(|(later, _)| later);
-        if later.is_some_and(|it| *it == place || (it.time, &it.sender, it.rank) == (place.time, &place.sender, None)) {
+        if later.is_some_and(|it| *it == place || overtaken(it)) {
             return Err(format!("{place:?} came twice, or after a message that was sent later"));
         }
         self.check_removal(&place, &entry)?;
@@ -122,7 +133,7 @@ impl Journal {
     }
 
     fn retract(&mut self, handle: MessageRetractionHandle, time: Time) -> Checked {
-        match self.entries.extract_if(.., |_, entry| entry.handle == Some(handle)).next() {
+        match self.take_back(handle) {
             Some((place, entry)) if entry.flushed && place.time == time && time >= self.horizon => Ok(()),
             Some((place, _)) => Err(format!("{place:?} was taken back, though it was final")),
             None => Err(format!("message {handle} was taken back, though it never came")),
