@@ -244,9 +244,7 @@ impl Imports {
 
     /// Whether it is a timestamped update of an object whose removal is settled, and so can never happen.
     fn is_void(&self, sender: &Sender, entry: &Entry) -> bool {
-        let About::Update(object) = entry.about else { return false };
-        let removal = self.objects.get(&object).and_then(|object| object.removal.as_ref());
-        sender.stage == Stage::Timestamped && removal.is_some_and(|it| !self.moments.contains_key(&it.time))
+        entry.removal(sender, &self.objects).is_some_and(|it| !self.moments.contains_key(&it.time))
     }
 
     /// Every message that is neither settled, retracted nor void, as [`Self::add`] took it. A void update must stay out,
@@ -290,6 +288,14 @@ impl Imports {
 }
 
 impl Entry {
+    /// The removal of its object, if it is a timestamped update. A removal ends no other kind of message.
+    fn removal<'a>(&self, sender: &Sender, objects: &'a HashMap<ObjectInstanceHandle, Object>) -> Option<&'a Removal> {
+        match self.about {
+            About::Update(object) if sender.stage == Stage::Timestamped => objects.get(&object)?.removal.as_ref(),
+            _ => None,
+        }
+    }
+
     /// Where it is to happen as things are, if at all, given the `place` of its sender. The review counts a model's.
     fn place(
         &self,
@@ -301,12 +307,7 @@ impl Entry {
         if self.retracted || matches!(&self.content, Content::Events(events) if events.is_empty()) {
             return None;
         }
-        let removal = match self.about {
-            About::Update(object) if sender.stage == Stage::Timestamped => {
-                objects.get(&object).and_then(|object| object.removal.as_ref())
-            }
-            _ => None,
-        };
+        let removal = self.removal(sender, objects);
         let Turn { rank: Rank { entity, .. }, serial } = self.turn;
         match removal.filter(|it| (it.time, &it.sender, it.turn) < (time, sender, self.turn)) {
             None if sender.is_model => Some(Place { sender: place, entity, nth: 0 }),
